@@ -1,0 +1,3 @@
+from spectrum_survey.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `spectrum-survey` command, one file per subcommand."""

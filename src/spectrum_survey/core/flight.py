@@ -1,0 +1,38 @@
+"""What the aircraft is doing, as every node sees it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Phase(str, Enum):
+    WAITING = "waiting"
+    TAKEOFF = "takeoff"
+    SURVEY = "survey"  # the only phase that spends the budget
+    PAUSED = "paused"  # by the operator
+    HOLD = "hold"  # until a fault clears
+    RETURN = "return"
+    LAND = "land"
+    PILOT = "pilot"  # someone else has control
+    LANDED = "landed"  # final: every node finishes
+
+
+# Any other end reason means the survey ended early.
+COMPLETE_REASONS = frozenset({"budget", "target", "complete"})
+
+
+@dataclass(frozen=True)
+class FlightStatus:
+    time_s: float = 0.0
+    phase: Phase = Phase.WAITING
+    end_reason: str = ""
+    distance_m: float = 0.0  # flown in the survey phase, earlier flights of the run included
+    survey_s: float = 0.0  # spent in the survey phase, likewise
+    remaining_m: float = 0.0  # of the accepted route
+    route_end_m: tuple[float, float, float] = (math.nan, math.nan, math.nan)  # where the next path should start
+    path_stamp_s: float = -1.0  # of the last path accepted
+    battery_pct: float = math.nan
+    airborne: bool = False
+    message: str = ""

@@ -1,0 +1,12 @@
+"""Estimators turn measurements into a map and its uncertainty."""
+
+from spectrum_survey.core.registry import Registry
+from spectrum_survey.estimation.base import Estimator
+
+ESTIMATORS: Registry[Estimator] = Registry(
+    "estimator",
+    {
+        "bayes": "estimation.bayes:BayesEstimator",
+        "kriging": "estimation.kriging:KrigingEstimator",
+    },
+)

@@ -1,0 +1,58 @@
+"""The contract of an estimator."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from spectrum_survey.core import options
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
+from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.geo.grid import Grid
+
+
+@dataclass(frozen=True)
+class EstimatorContext:
+    grid: Grid
+    channel: str = DEFAULT_CHANNEL
+    floor_db: float | None = None  # a reading at or below this means "no signal": the true value is lower
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """One value per point."""
+
+    mean_db: Floats
+    std_db: Floats  # of the local mean
+    reading_std_db: Floats  # of a new reading there: adds fading and noise
+
+
+class Estimator(ABC):
+    """Maps one channel. It gives finite answers with any number of readings, none included.
+
+    The constructor raises InputError at once for a grid or a file that it cannot use.
+    """
+
+    Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
+
+    def __init__(self, options: Any, context: EstimatorContext) -> None:
+        self.options = options
+        self.context = context
+
+    @abstractmethod
+    def add(self, measurements: Measurements) -> None:
+        """Take in readings of this channel."""
+
+    @abstractmethod
+    def predict(self, points_m: Floats) -> Prediction:
+        """Predict at (N, 3) points, on the grid or off it."""
+
+    def predict_grid(self) -> Prediction:
+        """Predict at `context.grid.points_m`."""
+        return self.predict(self.context.grid.points_m)
+
+    def field_model(self) -> FieldModel | None:
+        return None

@@ -1,0 +1,1 @@
+"""The local frame, the airspace, the grid and safe routes."""

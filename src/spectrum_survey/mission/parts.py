@@ -1,0 +1,70 @@
+"""Builds the estimator, planner and sensor that a mission names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.estimation import ESTIMATORS
+from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.mapper import Mapper
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.mission.schema import Mission
+from spectrum_survey.mission.site import Site
+from spectrum_survey.planning import PLANNERS
+from spectrum_survey.planning.base import Planner, PlannerContext
+from spectrum_survey.planning.stop import Budget
+from spectrum_survey.sensors import SENSORS
+from spectrum_survey.sensors.base import Sensor
+
+DEFAULT_LANE_CELLS = 4
+
+
+def make_mapper(mission: Mission, grid: Grid) -> Mapper:
+    kind = ESTIMATORS.get(mission.estimator.name)
+    context = EstimatorContext(grid, floor_db=mission.sensor.keys.get("floor_db"), seed=mission.seed)
+    with _blaming(mission, "estimator"):
+        return Mapper(kind, kind.Options(**mission.estimator.keys), context)
+
+
+def make_planner(mission: Mission, site: Site) -> Planner:
+    kind = PLANNERS.get(mission.planner.name)
+    context = PlannerContext(
+        site.airspace,
+        site.grid,
+        mission.speed_mps,
+        budget_m=budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps),
+        every_m=mission.sensor.keys.get("every_m"),
+        service_threshold_db=mission.service_threshold_db,
+        seed=mission.seed,
+    )
+    with _blaming(mission, "planner"):
+        return kind(kind.Options(**mission.planner.keys), context)
+
+
+def make_sensor(mission: Mission) -> Sensor:
+    kind = SENSORS.get(mission.sensor.name)
+    with _blaming(mission, "sensor"):
+        return kind(kind.Options(**mission.sensor.keys))
+
+
+def budget_of(mission: Mission, site: Site) -> Budget:
+    """The mission's budget. One with no limit at all gets the length of lanes four cells apart."""
+    if mission.budget != Budget():
+        return mission.budget
+    flyable = site.airspace.flyable
+    lanes_m = max(flyable.area / (DEFAULT_LANE_CELLS * mission.cell_m), flyable.convex_hull.length / 2)
+    transit_m = sum(map(math.dist, site.airspace.transit_m, site.airspace.transit_m[1:]))
+    return Budget(distance_m=math.ceil((lanes_m * len(site.altitudes_m) + transit_m) / 10) * 10)
+
+
+@contextmanager
+def _blaming(mission: Mission, part: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None:
+            raise
+        raise InputError(error.cause, mission.source, error.place or part) from None

@@ -1,0 +1,106 @@
+"""The keys of a mission file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
+
+from spectrum_survey.core.options import InputFile, Options
+from spectrum_survey.mission.safety import Safety
+from spectrum_survey.planning.stop import Budget
+
+MAX_VERTICES = 20_000
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Metres = Annotated[float, Field(ge=-100_000, le=100_000)]
+Altitude = Annotated[float, Field(ge=1, le=1000)]
+
+
+class Origin(Options):
+    lat: Latitude
+    lon: Longitude
+
+
+class Outline(Options):
+    """A polygon in local metres, one in [lat, lon] pairs, or a file of polygons."""
+
+    polygon_m: list[tuple[Metres, Metres]] | None = Field(None, min_length=3, max_length=MAX_VERTICES)
+    polygon: list[tuple[Latitude, Longitude]] | None = Field(None, min_length=3, max_length=MAX_VERTICES)
+    file: InputFile | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Outline:
+        if sum(form is not None for form in (self.polygon_m, self.polygon, self.file)) != 1:
+            raise ValueError("give exactly one of polygon_m, polygon and file")
+        return self
+
+
+class Zone(Outline):
+    height_m: float | None = Field(None, gt=0)  # above take-off; without it the zone has no top
+
+
+class Part(Options):
+    """An estimator, planner or sensor: its name, and keys that its own class checks."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Mission(Options):
+    origin: Origin | None = None
+    home_m: tuple[Metres, Metres] = (0.0, 0.0)
+    area: Outline | None = None
+    no_fly: list[Zone] = Field(default_factory=list)
+    clearance_m: float = Field(3.0, ge=0, le=1000)
+    altitude_m: list[Altitude] = Field([15.0], min_length=1, max_length=32)
+    speed_mps: float = Field(5.0, ge=0.1, le=20)
+    cell_m: float = Field(3.0, ge=0.01)
+    service_threshold_db: float | None = None
+    budget: Budget = Budget()
+    estimator: Part = Part(name="bayes")
+    planner: Part = Part(name="min_cost")
+    sensor: Part
+    safety: Safety = Safety()
+    seed: int = Field(0, ge=0)
+
+    _source: Path | None = PrivateAttr(None)
+
+    @field_validator("altitude_m", mode="before")
+    @classmethod
+    def _one_layer(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else [given]
+
+    @field_validator("altitude_m")
+    @classmethod
+    def _distinct_layers(cls, altitudes_m: list[float]) -> list[float]:
+        if len(set(altitudes_m)) < len(altitudes_m):
+            raise ValueError("an altitude is listed twice")
+        return altitudes_m
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Mission:
+        if self.area is None and self.world_file is None:
+            raise ValueError("'area' is required, unless the simulated sensor reads a world file")
+        return self
+
+    @property
+    def source(self) -> Path | None:
+        """The file this mission came from, for messages."""
+        return self._source
+
+    @property
+    def world_file(self) -> Path | None:
+        world = self.sensor.keys.get("world") if self.sensor.name == "simulated" else None
+        return Path(str(world["file"])) if isinstance(world, dict) and world.get("file") else None

@@ -1,0 +1,137 @@
+"""A mission laid on the ground: its frame, airspace and grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry import Point, Polygon
+from shapely.geometry.base import BaseGeometry
+
+from spectrum_survey.core.arrays import Bools, Floats
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.mission.schema import Mission, Outline
+
+MAX_REACH_M = 100_000.0  # of any outline from the origin
+LAYER_TOLERANCE_M = 2.0
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    outline: BaseGeometry
+    height_m: float | None
+
+
+@dataclass(frozen=True)
+class Site:
+    frame: LocalFrame | None  # None where nothing ties the mission to the Earth
+    airspace: Airspace
+    grid: Grid
+    home_m: tuple[float, float]
+    altitudes_m: tuple[float, ...]
+    obstacles: tuple[Obstacle, ...]  # those low enough to fly over too
+
+    def at_survey_height(self, z_m: Floats) -> Bools:
+        """Readings from the climb and the landing say little about the layers being mapped."""
+        return (z_m >= min(self.altitudes_m) - LAYER_TOLERANCE_M) & (z_m <= max(self.altitudes_m) + LAYER_TOLERANCE_M)
+
+    def warnings(self) -> list[str]:
+        pockets = [pocket for pocket in self.airspace.pockets if pocket.area >= 1]
+        found = [
+            f"{pocket.area:,.0f} m2 round ({pocket.representative_point().x:.0f}, "
+            f"{pocket.representative_point().y:.0f}) is unreachable and will be skipped"
+            for pocket in sorted(pockets, key=lambda pocket: -pocket.area)[:5]
+        ]
+        return found + ([f"{len(pockets) - 5} smaller pockets are unreachable too"] if len(pockets) > 5 else [])
+
+
+def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Site:
+    """`takeoff` is the aircraft's (lat, lon), which overrides `home_m`; without it the mission is taken at its word."""
+    try:
+        frame = lay_frame(mission, takeoff)
+        home_m = mission.home_m
+        if takeoff is not None and frame is not None and mission.origin is not None:
+            home_m = frame.to_local(*takeoff)
+        area, obstacles = _outlines(mission, frame)
+        if area.distance(Point(home_m)) > MAX_REACH_M:
+            raise InputError(_too_far(area.distance(Point(home_m)), "the aircraft"), place="area")
+        lowest_m = min(mission.altitude_m)
+        zones = [o.outline for o in obstacles if o.height_m is None or o.height_m + mission.clearance_m > lowest_m]
+        airspace = Airspace(area, zones, mission.clearance_m, home_m)
+        if any(obstacle.outline.intersects(Point(home_m)) for obstacle in obstacles):
+            raise InputError("the take-off point is inside a no-fly zone", place="home_m")
+        grid = Grid.over(area, mission.cell_m, mission.altitude_m, airspace.zones)
+        if not grid.mask.any():
+            raise InputError(f"no cell of {mission.cell_m:g} m falls inside the area", place="cell_m")
+    except InputError as error:
+        raise InputError(error.cause, error.file or mission.source, error.place) from None
+    return Site(frame, airspace, grid, (home_m[0], home_m[1]), tuple(mission.altitude_m), tuple(obstacles))
+
+
+def lay_frame(mission: Mission, takeoff: tuple[float, float] | None = None) -> LocalFrame | None:
+    if mission.origin is not None:
+        return LocalFrame(mission.origin.lat, mission.origin.lon)
+    if takeoff is None and mission.area is not None and mission.area.polygon_m is None:
+        # With no aircraft to ask, it is taken to stand at the area's first corner.
+        lon, lat = shapely.get_coordinates(_geographic(mission.area, "area")[0].outline)[0]
+        takeoff = float(lat), float(lon)
+    return None if takeoff is None else LocalFrame.through(*takeoff, *mission.home_m)
+
+
+def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry, list[Obstacle]]:
+    obstacles = []
+    for index, zone in enumerate(mission.no_fly):
+        found = _local(zone, "no_fly", f"no_fly[{index}]", frame)
+        obstacles += [Obstacle(each.outline, each.height_m or zone.height_m) for each in found]
+    area = None
+    if mission.area is not None:
+        area = shapely.union_all([each.outline for each in _local(mission.area, "area", "area", frame)])
+        if mission.area.file is not None:
+            # A plan's exclusion fences hold even if the file is named only as the area.
+            obstacles += _local(mission.area, "area_zones", "area", frame)
+    if mission.world_file is not None:
+        from spectrum_survey.geo.world_file import read_world
+
+        world = read_world((mission.source.parent if mission.source else mission.world_file.cwd()) / mission.world_file)
+        obstacles += [Obstacle(building, None) for building in world.buildings]
+        area = world.extent if area is None else area
+    return area, obstacles
+
+
+def _geographic(outline: Outline, role: str) -> list[Obstacle]:
+    if outline.file is None:
+        return [Obstacle(Polygon(np.array(outline.polygon)[:, ::-1]), None)]
+    from spectrum_survey.geo.area_files import read_shapes
+
+    return [Obstacle(shape.polygon, shape.height_m) for shape in read_shapes(outline.file, role)]
+
+
+def _local(outline: Outline, role: str, place: str, frame: LocalFrame | None) -> list[Obstacle]:
+    if outline.polygon_m is not None:
+        found = [Obstacle(Polygon(outline.polygon_m), None)]
+    elif frame is None:
+        raise InputError("is in latitude and longitude while the area is in metres; add an 'origin'", place=place)
+    else:
+
+        def project(lon_lat: Floats) -> Floats:
+            return np.column_stack(frame.to_local(lon_lat[:, 1], lon_lat[:, 0]))
+
+        found = [Obstacle(shapely.transform(o.outline, project), o.height_m) for o in _geographic(outline, role)]
+    for each in found:
+        reach_m = float(np.abs(each.outline.bounds).max())
+        if not reach_m <= MAX_REACH_M:
+            raise InputError(_too_far(reach_m, "the origin or take-off point"), place=place)
+        if each.outline.convex_hull.area == 0:
+            raise InputError("the corners lie on one line", outline.file, place)
+        if not each.outline.is_valid:
+            reason = shapely.is_valid_reason(each.outline)
+            raise InputError(f"the outline crosses itself ({reason}); list its corners in order", outline.file, place)
+    return found
+
+
+def _too_far(distance_m: float, what: str) -> str:
+    return f"lies {distance_m / 1000:,.0f} km from {what}; are latitude and longitude swapped?"

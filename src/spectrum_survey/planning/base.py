@@ -1,0 +1,62 @@
+"""The contract of a planner."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from spectrum_survey.core import options
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.grid import Grid
+
+
+@dataclass(frozen=True)
+class PlannerContext:
+    airspace: Airspace
+    grid: Grid  # its layers are the survey altitudes
+    speed_mps: float = 5.0
+    budget_m: float = math.inf  # the whole survey's length, as far as the distance and time budgets tell
+    every_m: float | None = None  # between readings, where the sensor says
+    service_threshold_db: float | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class SurveyState:
+    """The survey as it will stand at the end of the path already handed to the aircraft."""
+
+    position_m: Floats  # (3,) where the new path starts; at first above the take-off point, maybe outside the area
+    flown_m: float  # up to there; a restarted or resumed planner is built afresh and finds its place from this
+    remaining_m: float  # infinite if no budget limits it
+    get_estimate: Callable[[], MapEstimate]  # a function, so that fixed patterns do not pay for a map
+    measurements: Measurements = field(default_factory=Measurements.empty)
+    pending_m: Floats = field(default_factory=lambda: np.empty((0, 3)))  # handed over but not yet measured along
+    heading_rad: float | None = None  # of travel on arrival, anticlockwise from east
+
+
+@dataclass(frozen=True)
+class Plan:
+    path_m: Floats  # (N, 3), starting at the state's position
+    commit_m: float = math.inf  # how much of it to fly before planning again
+
+
+class Planner(ABC):
+    """The constructor raises InputError for options that do not fit the mission."""
+
+    Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
+
+    def __init__(self, options: Any, context: PlannerContext) -> None:
+        self.options = options
+        self.context = context
+
+    @abstractmethod
+    def plan(self, state: SurveyState) -> Plan | None:
+        """The next path, inside the airspace, or None when nothing is left to fly. It may overrun the budget."""

@@ -1,0 +1,41 @@
+"""When a survey is finished."""
+
+from __future__ import annotations
+
+import math
+
+from pydantic import Field
+
+from spectrum_survey.core.options import Options
+
+SPENT_M = 0.05  # less than this is not worth a path
+# A model that has seen little can be sure of itself for no reason.
+MIN_READINGS_FOR_TARGET = 10
+
+
+class Budget(Options):
+    """The first limit reached ends the survey."""
+
+    distance_m: float | None = Field(None, gt=0)
+    time_s: float | None = Field(None, gt=0)
+    battery_pct: float | None = Field(None, gt=0, lt=100)  # the charge left at which to stop
+    target_std_db: float | None = Field(None, gt=0)
+
+    def remaining_m(self, flown_m: float, survey_s: float, speed_mps: float) -> float:
+        by_distance = math.inf if self.distance_m is None else self.distance_m - flown_m
+        by_time = math.inf if self.time_s is None else (self.time_s - survey_s) * speed_mps
+        return max(0.0, min(by_distance, by_time))
+
+    def end_reason(
+        self, flown_m: float, survey_s: float, battery_pct: float, std_db: float, readings: int
+    ) -> str | None:
+        """Values that are not known are NaN, and end nothing."""
+        if self.target_std_db is not None and std_db <= self.target_std_db and readings >= MIN_READINGS_FOR_TARGET:
+            return "target"
+        if self.distance_m is not None and flown_m >= self.distance_m - SPENT_M:
+            return "budget"
+        if self.time_s is not None and survey_s >= self.time_s - 1e-3:
+            return "budget"
+        if self.battery_pct is not None and battery_pct <= self.battery_pct:
+            return "battery"
+        return None

@@ -1,0 +1,1 @@
+"""The run folder: journal, summary, exports and report."""

@@ -1,0 +1,49 @@
+"""The contract of a radio driver."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from spectrum_survey.core import options
+
+
+class SensorOptions(options.Options):
+    """The keys that every sensor has."""
+
+    offset_db: float = 0.0  # calibration, added to every reading
+    latency_s: float = Field(0.0, ge=0, le=10)  # how old a reading is when the radio reports it
+    floor_db: float | None = None  # after the offset: "no signal" is recorded as this level, and so is anything lower
+
+
+@dataclass(frozen=True)
+class Sample:
+    channel: str
+    rss_db: float  # -inf: the radio listened and heard no signal. NaN: it answered with nonsense.
+    age_s: float = 0.0  # on top of `latency_s`, where the radio says how old the value is
+
+
+class SensorError(Exception):
+    """The radio is gone or not answering. It is closed and opened again until it is back."""
+
+
+class Sensor(ABC):
+    """The constructor touches no hardware."""
+
+    Options: ClassVar[type[SensorOptions]] = SensorOptions  # its keys in the mission file
+
+    def __init__(self, options: Any) -> None:
+        self.options = options
+
+    def open(self) -> None:  # noqa: B027
+        """Connect, or raise SensorError."""
+
+    @abstractmethod
+    def read(self) -> list[Sample]:
+        """Wait for the next samples. Return none after about a second without any; raise SensorError if unplugged."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the radio. Safe to call at any time, and twice."""

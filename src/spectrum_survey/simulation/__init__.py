@@ -1,0 +1,1 @@
+"""Radio worlds, the built-in drone and the in-process survey."""
