@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from spectrum_survey.core import options
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
@@ -29,6 +31,12 @@ class Prediction:
     std_db: Floats  # of the local mean
     reading_std_db: Floats  # of a new reading there: adds fading and noise
 
+    @classmethod
+    def of(cls, mean_db: Floats, variance_db2: Floats, scatter_db2: Floats | float) -> Prediction:
+        """From the variance of the local mean, and that of readings about it."""
+        variance_db2 = np.maximum(variance_db2, 0.0)  # rounding can leave it just below
+        return cls(mean_db, np.sqrt(variance_db2), np.sqrt(variance_db2 + scatter_db2))
+
 
 class Estimator(ABC):
     """Maps one channel. It gives finite answers with any number of readings, none included.
@@ -41,6 +49,11 @@ class Estimator(ABC):
     def __init__(self, options: Any, context: EstimatorContext) -> None:
         self.options = options
         self.context = context
+
+    @classmethod
+    def check_size(cls, options: Any, context: EstimatorContext, channels: int) -> None:
+        """Raise InputError if this many estimators on the grid would not fit in memory together."""
+        return
 
     @abstractmethod
     def add(self, measurements: Measurements) -> None:

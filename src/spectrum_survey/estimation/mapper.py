@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.options import Options
 from spectrum_survey.estimation.base import Estimator, EstimatorContext
@@ -15,19 +16,27 @@ from spectrum_survey.geo.estimate import MapEstimate
 class Mapper:
     """Channels appear as their first readings do; until then the map is the estimator's prior."""
 
-    def __init__(self, kind: type[Estimator], options: Options, context: EstimatorContext) -> None:
+    def __init__(self, kind: type[Estimator], options: Options, context: EstimatorContext, channels: int = 1) -> None:
+        """`channels` is how many to expect, where that is known, so that too many are refused at once."""
+        kind.check_size(options, context, max(channels, 1))
         self._kind, self._options, self._context = kind, options, context
         self._prior: Estimator | None = kind(options, context)  # built now, so that a refusal comes before take-off
         self.estimators: dict[str, Estimator] = {}
         self.count = 0
 
     def add(self, measurements: Measurements) -> None:
+        """Raises InputError if new channels do not fit in memory, after taking in those that do."""
         usable = np.isfinite(measurements.rss_db) & np.isfinite(measurements.position_m).all(axis=1)
-        for channel, batch in measurements[usable].by_channel().items():
+        batches = measurements[usable].by_channel()
+        for channel, batch in batches.items():
             if channel not in self.estimators:
+                if not self._fits(len(self.estimators) + 1):
+                    continue
                 self.estimators[channel] = self._new(channel)
             self.estimators[channel].add(batch)
             self.count += len(batch)
+        if batches.keys() - self.estimators.keys():
+            self._kind.check_size(self._options, self._context, len(batches.keys() | self.estimators.keys()))
 
     def estimate(self) -> MapEstimate:
         grid = self._context.grid
@@ -40,6 +49,13 @@ class Mapper:
             np.stack([grid.spread(prediction.std_db) for prediction in predictions]),
             next(iter(estimators.values())).field_model(),
         )
+
+    def _fits(self, channels: int) -> bool:
+        try:
+            self._kind.check_size(self._options, self._context, channels)
+        except InputError:
+            return False
+        return True
 
     def _new(self, channel: str) -> Estimator:
         prior, self._prior = self._prior, None
