@@ -1,0 +1,232 @@
+"""The one table reader: CSV, TSV and xlsx, as people save them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Bools, Floats, Ints
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.header import Column, Recogniser, name_columns
+from spectrum_survey.files.numbers import JOINER, parse_block, shows_decimal
+from spectrum_survey.files.rows import Rows, open_rows
+
+MAX_CELLS = 400_000_000  # rows times columns
+TORN = "torn last line"
+RAGGED = "more cells than the header has columns"
+_CELLS_PER_BLOCK = 20_000
+_CELL_UNITS = frozenset({"db", "dbm", "dbfs", "m", "s", "°", "deg"})  # may follow a number in a column with no unit
+
+# What to do with a last line that has no line end: a journal drops it, a typed list keeps it, a log must be judged.
+LastLine = Literal["judge", "keep", "drop"]
+
+
+@dataclass
+class Table:
+    """Columns are asked for by `Column` or by name; case, punctuation and the spelling of the unit do not matter."""
+
+    path: Path
+    columns: list[Column]
+    lines: Ints  # of each row in the file
+    dropped: dict[str, list[int]] = field(default_factory=dict)  # the lines left out as TORN or RAGGED
+    separator: str = ","
+    guessed_encoding: bool = False
+    # Per column, cells joined into long strings: a tenth of the memory of a string per cell.
+    blocks: list[list[str]] = field(default_factory=list, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, name: str) -> Column | None:
+        found = [column for column in self.columns if column.name == name]
+        found = found or [column for column in self.columns if column.is_called(name)]
+        if len(found) > 1:
+            places = " and ".join(str(column.index + 1) for column in found)
+            raise InputError(f"columns {places} are both called '{name}'; rename or remove one", self.path)
+        return found[0] if found else None
+
+    def column(self, name: str | Column) -> Column:
+        found = name if isinstance(name, Column) else self.find(name)
+        if found is None:
+            raise InputError(f"has no column '{name}'; its columns are {self.listing()}", self.path)
+        return found
+
+    def listing(self) -> str:
+        """The names of the columns, for a message."""
+        names = [repr(column.name[:60]) for column in self.columns if column.name]
+        return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+
+    def texts(self, name: str | Column) -> list[str]:
+        """The cells, trimmed and with accents composed. Equal cells share one string."""
+        cleaned: dict[str, str] = {}
+        texts: list[str] = []
+        for block in self.blocks[self.column(name).index]:
+            cells = block.split(JOINER)
+            for cell in set(cells).difference(cleaned):
+                cleaned[cell] = unicodedata.normalize("NFC", cell.strip())
+            texts += map(cleaned.__getitem__, cells)
+        return texts
+
+    def numbers(self, name: str | Column, blanks: bool = False) -> Floats:
+        """Finite values, or an error that names the line. With `blanks`, an empty cell or "n/a" is NaN."""
+        column = self.column(name)
+        values, unreadable = self.parse(column)
+        faulty = np.flatnonzero(unreadable if blanks else np.isnan(values))
+        if len(faulty):
+            cell = self.texts(column)[faulty[0]]
+            raise self.fault(
+                faulty[0], column, f"expected a number, not {repr(cell[:40]) if cell else 'an empty cell'}"
+            )
+        return values
+
+    def parse(self, name: str | Column) -> tuple[Floats, Bools]:
+        """Values, NaN where there is none, and which of those cells hold something other than a blank."""
+        column = self.column(name)
+        units = frozenset({column.unit}) if column.unit and column.unit not in _CELL_UNITS else _CELL_UNITS
+        parts = [parse_block(block, units) for block in self._with_decimal_points(column)]
+        if not parts:
+            return np.empty(0), np.empty(0, dtype=bool)
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def fault(self, row: int, column: Column, cause: str) -> InputError:
+        return InputError(cause, self.path, f"line {self.lines[row]}, column '{column.name}'")
+
+    def require_whole(self) -> None:
+        """For files in which every row matters."""
+        for reason, lines in self.dropped.items():
+            hint = "; with decimal commas, separate the cells by semicolons" if reason == RAGGED else ""
+            raise InputError(reason + hint, self.path, f"line {lines[0]}")
+
+    def _with_decimal_points(self, column: Column) -> Iterator[str]:
+        blocks = self.blocks[column.index]
+        commas = any("," in block for block in blocks)
+        if not commas and "," not in self._decimal_marks:
+            return iter(blocks)
+        marks = {mark for mark in ".," if shows_decimal(mark, blocks)}
+        if not marks and (commas or any("." in block for block in blocks)):
+            # Every value is like 1,234: only the rest of the file can tell what that means.
+            marks = self._decimal_marks or ({","} if self.separator == ";" else set())
+            if len(marks) != 1 or not commas:
+                self._refuse_ambiguous(column)
+        if marks == {"."}:
+            return (re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", block) for block in blocks)
+        if marks == {","}:
+            return (re.sub(r"(?<=\d)\.(?=\d{3}(?!\d))", "", block).replace(",", ".") for block in blocks)
+        return (block.replace(",", ".") for block in blocks)
+
+    def _refuse_ambiguous(self, column: Column) -> None:
+        for row, cell in enumerate(self.texts(column)):
+            if re.fullmatch(r"[-+\u2212]?\d{1,3}[.,]\d{3}", cell):
+                cause = f"'{cell}' may have decimals or thousands; save the file with decimal points and no grouping"
+                raise self.fault(row, column, cause)
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return {mark for mark in ".," if shows_decimal(mark, (blocks[0] for blocks in self.blocks if blocks))}
+
+
+def read_table(
+    path: Path | str,
+    expected: Sequence[str] | Recogniser = (),
+    *,
+    last_line: LastLine = "judge",
+    encoding: str | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Table:
+    """Read the table below the header, which the `expected` names help to tell from titles and notes.
+
+    Empty rows, comments and repeats of the header are passed over. Short rows are filled with empty cells.
+    """
+    path = Path(path)
+    with open_rows(path, expected if callable(expected) else _counter(expected), encoding) as rows:
+        below = list(islice(rows.body, 1))
+        columns, has_units = name_columns(rows.header, below[0][1] if below else [])
+        table = Table(path, columns, np.empty(0, dtype=int), {}, rows.separator, rows.guessed_encoding)
+        table.blocks = [[] for _ in columns]
+        if not has_units:
+            rows.body = chain(below, rows.body)
+        _fill(table, rows, last_line, on_progress)
+    return table
+
+
+def _counter(names: Sequence[str]) -> Recogniser:
+    return lambda columns: sum(any(column.is_called(name) for column in columns) for name in names)
+
+
+def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[float], None] | None) -> None:
+    width = len(table.columns)
+    lines = [table.lines]
+    earlier: list[list[str]] = []
+    while batch := list(islice(rows.body, max(_CELLS_PER_BLOCK // len(rows.header), 50))):
+        line = batch[-1][0]
+        if max(line, rows.line_count) * width > MAX_CELLS:
+            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells; remove unused columns", table.path)
+        if line == rows.line_count and not rows.ends_in_newline and last_line != "keep":
+            others = [row for row in earlier + [row for _, row in batch[:-1]] if any(row)]
+            if last_line == "drop" or _is_torn(batch[-1][1], others, width):
+                table.dropped[TORN] = [batch.pop()[0]]
+        numbers, earlier = _regular(batch, rows.header, table)
+        if earlier:
+            lines.append(np.array(numbers))
+            for blocks, cells in zip(table.blocks, zip(*earlier, strict=False), strict=False):
+                blocks.append(JOINER.join(cells))
+        if on_progress is not None and rows.line_count:
+            on_progress(line / rows.line_count)
+    table.lines = np.concatenate(lines)
+
+
+def _regular(batch: list[tuple[int, list[str]]], header: list[str], table: Table) -> tuple[list[int], list[list[str]]]:
+    """The rows that hold data, each at least as wide as the table."""
+    width = len(table.columns)
+    lines, rows = [], []
+    for line, row in batch:
+        if not any(row) or row == header:
+            continue
+        if len(row) != width:
+            if row[0].startswith(("#", "```")) or not "".join(row).strip():
+                continue
+            # An unquoted separator inside a cell has moved every value after it.
+            if table.separator and "".join(row[len(header) :]).strip():
+                table.dropped.setdefault(RAGGED, []).append(line)
+                continue
+            row = row[:width] + [""] * (width - len(row))
+        lines.append(line)
+        rows.append(row)
+    return lines, rows
+
+
+def _is_torn(row: list[str], others: list[list[str]], width: int) -> bool:
+    """Whether a last row with no line end lacks cells, or digits, that the rows before it all have."""
+    if not any(row) or row[0].startswith(("#", "```")):
+        return False
+    if len(row) < min((len(other) for other in others), default=width):
+        return True
+    cell = row[-1].strip()
+    if re.fullmatch(r"[-+]?\d+[.,]", cell):
+        return True
+    above = [_digits(other[len(row) - 1]) for other in others if len(other) >= len(row)]
+    shapes = [shape for shape in above if shape is not None]
+    if len(shapes) < 3:
+        return False
+    shape = _digits(cell)
+    if shape is None:
+        return cell in ("", "-") and len(shapes) == len(above) >= 20
+    missing = min(decimals for _, decimals in shapes) - shape[1]
+    if shape[1] == 0:
+        missing += max(min(whole for whole, _ in shapes) - shape[0], 0)
+    # One missing digit happens by chance in a short file.
+    return missing >= (1 if len(shapes) >= 20 else 2)
+
+
+def _digits(cell: str) -> tuple[int, int] | None:
+    """How many digits a number has before and after its decimal mark."""
+    match = re.fullmatch(r"[-+]?(\d+)(?:[.,](\d*))?", cell.strip())
+    return (len(match[1]), len(match[2] or "")) if match else None
