@@ -73,6 +73,7 @@ class Mission(Options):
     planner: Part = Part(name="min_cost")
     sensor: Part
     safety: Safety = Safety()
+    passive: bool = False  # only record, while a pilot flies or someone walks
     seed: int = Field(0, ge=0)
 
     _source: Path | None = PrivateAttr(None)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from shapely.geometry import Point, Polygon
 from shapely.geometry.base import BaseGeometry
 
-from spectrum_survey.core.arrays import Bools, Floats
+from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
@@ -34,10 +35,15 @@ class Site:
     home_m: tuple[float, float]
     altitudes_m: tuple[float, ...]
     obstacles: tuple[Obstacle, ...]  # those low enough to fly over too
+    passive: bool = False
 
-    def at_survey_height(self, z_m: Floats) -> Bools:
-        """Readings from the climb and the landing say little about the layers being mapped."""
-        return (z_m >= min(self.altitudes_m) - LAYER_TOLERANCE_M) & (z_m <= max(self.altitudes_m) + LAYER_TOLERANCE_M)
+    def for_map(self, measurements: Measurements) -> Measurements:
+        """Leave out the climb and landing. A passive survey keeps no set height: readings join the nearest layer."""
+        z_m, layers_m = measurements.position_m[:, 2], np.array(self.altitudes_m)
+        if self.passive:
+            nearest_m = layers_m[np.abs(z_m[:, None] - layers_m).argmin(axis=1)]
+            return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], nearest_m]))
+        return measurements[(z_m >= layers_m.min() - LAYER_TOLERANCE_M) & (z_m <= layers_m.max() + LAYER_TOLERANCE_M)]
 
     def warnings(self) -> list[str]:
         pockets = [pocket for pocket in self.airspace.pockets if pocket.area >= 1]
@@ -69,7 +75,9 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
             raise InputError(f"no cell of {mission.cell_m:g} m falls inside the area", place="cell_m")
     except InputError as error:
         raise InputError(error.cause, error.file or mission.source, error.place) from None
-    return Site(frame, airspace, grid, (home_m[0], home_m[1]), tuple(mission.altitude_m), tuple(obstacles))
+    return Site(
+        frame, airspace, grid, (home_m[0], home_m[1]), tuple(mission.altitude_m), tuple(obstacles), mission.passive
+    )
 
 
 def lay_frame(mission: Mission, takeoff: tuple[float, float] | None = None) -> LocalFrame | None:

@@ -39,3 +39,7 @@ class Budget(Options):
         if self.battery_pct is not None and battery_pct <= self.battery_pct:
             return "battery"
         return None
+
+    def reason_when_plan_ends(self, flown_m: float, survey_s: float, speed_mps: float) -> str:
+        """A pattern fitted to the budget stops a little short of it; any other ended because it was complete."""
+        return "budget" if self.remaining_m(flown_m, survey_s, speed_mps) <= 0.1 * flown_m else "complete"

@@ -17,6 +17,9 @@ class SensorOptions(options.Options):
     offset_db: float = 0.0  # calibration, added to every reading
     latency_s: float = Field(0.0, ge=0, le=10)  # how old a reading is when the radio reports it
     floor_db: float | None = None  # after the offset: "no signal" is recorded as this level, and so is anything lower
+    silent_s: float = Field(5.0, gt=0)  # without a valid reading for this long, the radio counts as lost
+    frozen_s: float | None = Field(30.0, gt=0)  # likewise with one unchanging value while the aircraft moves
+    stuck_drop_db: float | None = Field(20.0, gt=0)  # likewise after falling this far at once and staying flat
 
 
 @dataclass(frozen=True)

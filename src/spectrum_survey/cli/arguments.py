@@ -1,0 +1,17 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MissionFile = Annotated[Path, typer.Argument(metavar="MISSION", help="The mission file.", show_default=False)]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for results.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace results that are already in the folder.")]
+Namespace = Annotated[str, typer.Option(help="The ROS namespace of the survey.", show_default=False)]
+Network = Annotated[
+    bool,
+    typer.Option("--network", help="Open ROS to other computers. Anyone on the network can then command the drone."),
+]

@@ -1,0 +1,57 @@
+"""The table of commands, and the one place where errors become messages and exit statuses."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from spectrum_survey import __version__
+from spectrum_survey.cli.console import complain
+from spectrum_survey.core.errors import InputError, SetupError
+
+# Name: "module:function" under cli/.
+COMMANDS = {
+    "demo": "demo:command",
+    "fly": "fly:command",
+    "simulate": "simulate:command",
+    "check": "check:command",
+    "finish": "finish:command",
+    "start": "operate:start",
+    "pause": "operate:pause",
+    "resume": "operate:resume",
+    "return": "operate:return_home",
+    "land": "operate:land",
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Map radio signal strength with a PX4 drone, or from logs."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    # Importing only the chosen command keeps `land` quick on a small computer.
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        module, _, function = COMMANDS[name].partition(":")
+        app.command(name)(getattr(import_module(f"spectrum_survey.cli.{module}"), function))
+    try:
+        app(arguments, prog_name="spectrum-survey")
+    except InputError as error:
+        complain(f"error: {error}")
+        sys.exit(2)
+    except (SetupError, OSError) as error:
+        complain(f"error: {error}")
+        sys.exit(1)

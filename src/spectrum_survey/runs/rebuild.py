@@ -1,0 +1,47 @@
+"""Results from the journal alone, whether the survey landed or was killed."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+from spectrum_survey.core.flight import COMPLETE_REASONS
+from spectrum_survey.mission import Mission, Site
+from spectrum_survey.mission.parts import make_mapper
+from spectrum_survey.runs.journal import Progress, read_history, read_measurements, read_track
+from spectrum_survey.runs.results import Results
+
+
+def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
+    recorded = read_measurements(folder)
+    used = site.for_map(recorded)
+    mapper = make_mapper(mission, site.grid)
+    mapper.add(used)
+    track, history = read_track(folder), read_history(folder)
+    last = history[-1] if history else Progress()
+    reason = end_reason or last.end_reason or "interrupted"
+    # The battery may be the budget that the user chose, or may have cut a longer survey short.
+    limit_pct = mission.budget.battery_pct or 0.0
+    at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
+    on_budget = reason == "battery" and at_end.battery_pct <= limit_pct + 0.05
+    summary = {
+        "end_reason": reason,
+        "complete": reason in COMPLETE_REASONS or on_budget,
+        "distance_m": last.distance_m,
+        "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
+        "survey_s": last.survey_s,
+        "measurements": len(recorded),
+    }
+    return Results(
+        mapper.estimate(),
+        used,
+        site.frame,
+        site.airspace.area,
+        site.airspace.zones,
+        mission.service_threshold_db,
+        track,
+        history,
+        summary=summary,
+        settings=mission.model_dump(mode="json"),
+        new_mapper=partial(make_mapper, mission, site.grid),
+    )

@@ -1,0 +1,38 @@
+"""Everything that is known when a survey or a log has been mapped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation.mapper import Mapper
+from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.runs.journal import Progress, Track
+
+
+@dataclass(frozen=True)
+class Results:
+    estimate: MapEstimate
+    measurements: Measurements  # those that the map is made from
+    frame: LocalFrame | None = None
+    area: BaseGeometry | None = None
+    zones: BaseGeometry | None = None
+    threshold_db: float | None = None
+    track: Track | None = None
+    history: Sequence[Progress] = ()
+    truth_db: Floats | None = None  # shaped like the estimate
+    summary: dict[str, Any] = field(default_factory=dict)  # end_reason, distance_m, duration_s and the like
+    settings: dict[str, Any] = field(default_factory=dict)
+    new_mapper: Callable[[], Mapper] | None = None  # an empty one like that which made the map
+
+    def rmse_db(self) -> float | None:
+        if self.truth_db is None or not len(self.measurements):
+            return None
+        return float(np.sqrt(np.nanmean((self.estimate.mean_db - self.truth_db) ** 2)))

@@ -1,0 +1,54 @@
+"""The `world` keys of the simulated sensor."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field, model_serializer, model_validator
+
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL
+from spectrum_survey.core.options import InputFile, Options
+
+
+class Transmitter(Options):
+    x_m: float | None = None  # drawn within the area's bounds if left out
+    y_m: float | None = None
+    z_m: float = 20.0
+    power_db: float = 10.0
+    channel: str = Field(DEFAULT_CHANNEL, min_length=1, max_length=16)  # transmitters on one channel add up
+
+
+class WorldOptions(Options):
+    file: InputFile | None = None
+    model: Literal["gudmundson", "free_space"] | None = None
+    transmitters: list[Transmitter] = Field([Transmitter(), Transmitter()], min_length=1, max_length=64)
+    frequency_hz: float = Field(2.4e9, gt=0)
+    exponent: float = Field(2.0, ge=0, le=10)
+    shadowing_db: float = Field(10**0.5, ge=0)  # standard deviation; gudmundson only
+    correlation_m: float = Field(50.0, gt=0)  # where the correlation has fallen to a half; gudmundson only
+    fading_db: float = Field(0.0, ge=0)
+    seed: int | None = Field(None, ge=0)  # the mission's, if left out
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_of_transmitters(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("transmitters"), int):
+            return given | {"transmitters": [{}] * min(given["transmitters"], 65)}
+        return given
+
+    @model_validator(mode="after")
+    def _one_source(self) -> WorldOptions:
+        if (self.file is None) == (self.model is None):
+            raise ValueError("give either 'file' or 'model'")
+        if unused := sorted(self.model_fields_set & self._unused_keys()):
+            raise ValueError(f"'{unused[0]}' has no effect on {self.model or 'a world file'}")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, serialize: Any) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if key not in self._unused_keys()}
+
+    def _unused_keys(self) -> set[str]:
+        if self.file is not None:
+            return set(type(self).model_fields) - {"file"}
+        return {"file"} | ({"shadowing_db", "correlation_m"} if self.model == "free_space" else set())
