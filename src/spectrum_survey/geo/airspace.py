@@ -47,7 +47,8 @@ class Airspace:
         self.flyable, self.transit_m = self._enter(parts)
         self.pockets: list[Polygon] = [part for part in parts if part is not self.flyable]
         self._router = Router(self.flyable)
-        shapely.prepare(self.zones)
+        self._edge = self.flyable.boundary
+        shapely.prepare([self.zones, self._edge])
 
     def contains(self, points_m: ArrayLike) -> Bools:
         """Whether routes may pass through each of (N, 2 or 3) points."""
@@ -59,9 +60,16 @@ class Airspace:
 
     def nearest(self, point_m: ArrayLike) -> Floats:
         """The flyable point nearest to this one."""
-        if self.contains(point_m)[0]:
-            return _flat(point_m)
-        return np.array(nearest_points(self.flyable, Point(_flat(point_m)))[0].coords[0])
+        return self.nearest_each(_flat(point_m)[None])[0]
+
+    def nearest_each(self, points_m: ArrayLike) -> Floats:
+        """The (N, 2) flyable points nearest to (N, 2 or 3) points."""
+        nearest_m = _flat(points_m).copy()
+        outside = ~self.contains(nearest_m)
+        if outside.any():
+            links = shapely.shortest_line(self._edge, shapely.points(nearest_m[outside]))
+            nearest_m[outside] = shapely.get_coordinates(links)[::2]
+        return nearest_m
 
     def route(self, start_m: ArrayLike, end_m: ArrayLike) -> Floats:
         """The shortest safe (N, 2) route to the flyable point nearest to `end_m`, from anywhere."""

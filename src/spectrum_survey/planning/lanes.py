@@ -1,0 +1,151 @@
+"""Parallel lanes over the flyable space, joined into one path and fitted to a length."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.paths import length_m, section
+from spectrum_survey.planning.legs import spaced, through
+
+_SCORED_CELLS = 1500
+_MANY_PIECES = 150  # beyond this, routing is dear and one way of joining them has to do
+_NEAREST_TRIED = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    angle_rad: float  # of the lanes, anticlockwise from east
+    spacing_m: float
+    inset_m: float  # of each lane's ends from the edge
+    phase: float = 0.5  # where the lanes lie, in spacings; 0.5 centres them
+    nearest_first: bool = False  # finish one side of an obstacle first, rather than go round it on every lane
+
+
+def axes_rad(airspace: Airspace) -> list[float]:
+    """The directions of the sides of the tightest rectangle round the flyable space, the longer first."""
+    hull_m = shapely.get_coordinates(airspace.flyable.convex_hull)
+    sides_m = np.diff(hull_m, axis=0)
+    angles_rad = np.unique(np.round(np.arctan2(sides_m[:, 1], sides_m[:, 0]) % (np.pi / 2), 9))
+    sizes_m = np.array([np.ptp(hull_m @ _rotation(angle_rad), axis=0) for angle_rad in angles_rad])
+    best = int(sizes_m.prod(axis=1).round(6).argmin())
+    both = [float(angles_rad[best]), float(angles_rad[best]) + math.pi / 2]
+    return both if sizes_m[best, 0] >= sizes_m[best, 1] else both[::-1]
+
+
+def lane_path(airspace: Airspace, start_m: Floats, layout: Layout) -> Floats:
+    """A safe (N, 2) path from the start along every lane."""
+    lanes = _lanes(airspace, layout)
+    if not lanes:
+        return start_m[None]
+    if layout.nearest_first:
+        ends_m = _nearest_first(airspace, start_m, np.concatenate(lanes))
+    else:
+        ends_m = _in_turn(start_m, lanes)
+    return through(airspace, np.vstack([start_m, ends_m]))
+
+
+def fit_lanes(
+    airspace: Airspace, grid: Grid, start_m: Floats, budget_m: float, angles_rad: list[float], min_spacing_m: float
+) -> tuple[Floats, Layout]:
+    """The path, and its layout, that within the budget passes closest to the map's cells on average."""
+    cells_m = grid.points_m[: grid.mask.sum(), :2]
+    cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_SCORED_CELLS]]
+    tried: dict[Layout, tuple[float, Floats]] = {}
+
+    def excess_m(layout: Layout) -> float:
+        if layout not in tried:
+            path_m = lane_path(airspace, start_m, layout)
+            flown_m = spaced(section(path_m, 0.0, budget_m), max(layout.spacing_m / 8, budget_m / 20_000))
+            tried[layout] = float(cKDTree(flown_m).query(cells_m)[0].mean()), path_m
+        return length_m(tried[layout][1]) - budget_m
+
+    for angle_rad in angles_rad:
+        width_m = float(np.ptp(shapely.get_coordinates(airspace.flyable.exterior) @ _rotation(angle_rad)[:, 1]))
+        most = max(1, int(width_m / min_spacing_m))
+        guess = min(most, max(1, round(budget_m * width_m / airspace.flyable.area)))
+        pieces = [len(lane) for lane in _lanes(airspace, Layout(angle_rad, width_m / guess, 0.0))]
+        orders = [False] if max(pieces, default=1) == 1 else [True] if sum(pieces) > _MANY_PIECES else [False, True]
+        for nearest_first in orders:
+            # Close in on the two lane counts whose lengths lie either side of the budget.
+            fits, too_many, count = 0, most + 1, guess
+            found = {}
+            while fits + 1 < too_many:
+                found[count] = Layout(angle_rad, width_m / count, width_m / count / 2, nearest_first=nearest_first)
+                over_m = excess_m(found[count])
+                fits, too_many = (fits, count) if over_m > 0 else (count, too_many)
+                scaled = round(count * budget_m / max(budget_m + over_m, 1e-9))
+                count = min(max(scaled, fits + 1), too_many - 1)
+            for count in found.keys() & {fits, too_many}:
+                # Moving both ends of every lane in or out takes up the difference.
+                layout = found[count]
+                for _ in range(1 if sum(pieces) > _MANY_PIECES else 3):
+                    over_m = excess_m(layout)
+                    if 0 <= over_m <= 0.005 * budget_m:
+                        break
+                    shift_m = (over_m - 0.002 * budget_m) / max(2 * count - 1, 1)
+                    layout = replace(layout, inset_m=max(0.0, layout.inset_m + shift_m))
+                    excess_m(layout)
+    best = min(tried, key=lambda layout: tried[layout][0])
+    return tried[best][1], best
+
+
+def _rotation(angle_rad: float) -> Floats:
+    """Its columns point along the lanes and across them."""
+    return np.array([[math.cos(angle_rad), -math.sin(angle_rad)], [math.sin(angle_rad), math.cos(angle_rad)]])
+
+
+def _lanes(airspace: Airspace, layout: Layout) -> list[Floats]:
+    """For each lane the ends of its flyable pieces, (pieces, 2, 2), all in one direction."""
+    rotation = _rotation(layout.angle_rad)
+    rings_m = [shapely.get_coordinates(ring) @ rotation for ring in shapely.get_rings(airspace.flyable)]
+    starts_m, ends_m = np.vstack([ring[:-1] for ring in rings_m]), np.vstack([ring[1:] for ring in rings_m])
+    low_m, high_m = starts_m[:, 1].min(), starts_m[:, 1].max()
+    count = max(1, math.ceil((high_m - low_m) / layout.spacing_m - 1e-6))
+    offsets = np.arange(count) - count / 2 + layout.phase
+    lanes = []
+    for across_m in np.clip((low_m + high_m) / 2 + layout.spacing_m * offsets, low_m + 1e-6, high_m - 1e-6):
+        crossing = (starts_m[:, 1] <= across_m) != (ends_m[:, 1] <= across_m)
+        if not crossing.any():
+            continue
+        a_m, b_m = starts_m[crossing], ends_m[crossing]
+        along_m = np.sort(a_m[:, 0] + (across_m - a_m[:, 1]) * (b_m[:, 0] - a_m[:, 0]) / (b_m[:, 1] - a_m[:, 1]))
+        inset_m = min(layout.inset_m, 0.45 * (along_m[-1] - along_m[0]))
+        pieces_m = np.clip(along_m, along_m[0] + inset_m, along_m[-1] - inset_m).reshape(-1, 2)
+        pieces_m = pieces_m[pieces_m[:, 1] - pieces_m[:, 0] > 1e-6]
+        if len(pieces_m):
+            lanes.append(np.stack([pieces_m, np.full_like(pieces_m, across_m)], axis=-1) @ rotation.T)
+    return lanes
+
+
+def _in_turn(start_m: Floats, lanes: list[Floats]) -> Floats:
+    """Lane after lane, back and forth, from the nearest of the four corners."""
+    corners = [(side, way) for side in (1, -1) for way in (1, -1)]
+    side, way = min(corners, key=lambda c: round(math.dist(start_m, lanes[:: c[0]][0].reshape(-1, 2)[:: c[1]][0]), 6))
+    return np.vstack([lane.reshape(-1, 2)[:: -way if i % 2 else way] for i, lane in enumerate(lanes[::side])])
+
+
+def _nearest_first(airspace: Airspace, start_m: Floats, pieces_m: Floats) -> Floats:
+    ends_m, order, here_m = pieces_m.reshape(-1, 2), [], start_m
+    left = np.ones(len(ends_m), dtype=bool)
+    while left.any():
+        straight_m = np.where(left, np.linalg.norm(ends_m - here_m, axis=1), np.inf)
+        nearest = np.argsort(straight_m, kind="stable")[:_NEAREST_TRIED]
+        best, best_m = nearest[0], math.inf
+        for end, clear in zip(nearest, airspace.sees(here_m, ends_m[nearest]), strict=True):
+            if straight_m[end] >= best_m:
+                break
+            way_m = straight_m[end] if clear else length_m(airspace.route(here_m, ends_m[end]))
+            if way_m < best_m:
+                best, best_m = end, way_m
+        order += [best, best ^ 1]  # a piece's two ends are neighbours in the list
+        left[order[-2:]] = False
+        here_m = ends_m[order[-1]]
+    return ends_m[order]
