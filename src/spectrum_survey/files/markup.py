@@ -10,7 +10,7 @@ from xml.parsers import expat
 from spectrum_survey.core.errors import InputError
 
 MAX_DEPTH = 100
-MAX_CHILDREN = 1_000_000  # within one wanted element
+MAX_CHILDREN = 200_000  # within one wanted element
 
 
 @dataclass(slots=True)
@@ -20,6 +20,7 @@ class Element:
     tag: str
     attributes: dict[str, str]
     line: int
+    ancestors: tuple[tuple[str, int], ...] = ()  # of an outermost element: each one's tag and place in the file
     children: list[Element] = field(default_factory=list)
     pieces: list[str] = field(default_factory=list)
 
@@ -67,7 +68,8 @@ class _Collector:
         self._wanted, self._path = wanted, path
         self._open: list[Element] = []
         self._done: list[Element] = []
-        self._depth = self._count = 0
+        self._ancestors: list[tuple[str, int]] = []
+        self._count = 0
         self.parser = expat.ParserCreate("utf-8")  # the text is already decoded, whatever it declares
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
@@ -83,11 +85,11 @@ class _Collector:
         raise InputError(cause, self._path, f"line {self.parser.CurrentLineNumber}")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
-        if self._depth > MAX_DEPTH:
+        if len(self._ancestors) + len(self._open) >= MAX_DEPTH:
             self._refuse(f"nested deeper than the limit of {MAX_DEPTH}")
         tag = name.rpartition(":")[2].lower()
         if not self._open and tag not in self._wanted:
+            self._ancestors.append((tag, self.parser.CurrentByteIndex))
             return
         element = Element(tag, attributes, self.parser.CurrentLineNumber)
         self._count = self._count + 1 if self._open else 0
@@ -95,14 +97,14 @@ class _Collector:
             self._refuse(f"one element holds more than the limit of {MAX_CHILDREN:,} others")
         if self._open:
             self._open[-1].children.append(element)
+        else:
+            element.ancestors = tuple(self._ancestors)
         self._open.append(element)
 
     def _end(self, name: str) -> None:
-        self._depth -= 1
-        if self._open:
-            element = self._open.pop()
-            if not self._open:
-                self._done.append(element)
+        if len(self._open) == 1:
+            self._done.append(self._open[0])
+        (self._open or self._ancestors).pop()
 
     def _text(self, text: str) -> None:
         if self._open:
