@@ -13,7 +13,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, section
-from spectrum_survey.planning.legs import spaced, through
+from spectrum_survey.planning.routes import spaced, through
 
 _SCORED_CELLS = 1500
 _MANY_PIECES = 150  # beyond this, routing is dear and one way of joining them has to do

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
-from spectrum_survey.planning.legs import leg, moving
+from spectrum_survey.planning.routes import leg, moving
 from spectrum_survey.planning.uncertainty import Destinations, UncertaintyOptions
 
 

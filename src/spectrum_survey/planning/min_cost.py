@@ -12,7 +12,7 @@ from spectrum_survey.geo.paths import along_m
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
 from spectrum_survey.planning.bellman_ford import cheapest_route
 from spectrum_survey.planning.lattice import Lattice
-from spectrum_survey.planning.legs import leg, moving
+from spectrum_survey.planning.routes import leg, moving
 from spectrum_survey.planning.uncertainty import Destinations, UncertaintyOptions
 
 

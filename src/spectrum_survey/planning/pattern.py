@@ -13,7 +13,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.paths import at_height, length_m, points_at, section
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
-from spectrum_survey.planning.legs import MIN_LEG_M, leg, merged, moving, progress_m
+from spectrum_survey.planning.routes import MIN_LEG_M, leg, merged, moving, progress_m
 
 MAX_LANES = 2000
 OPEN_ENDED_SPACING_CELLS = 4  # when no distance or time limits the survey

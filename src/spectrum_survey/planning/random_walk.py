@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.planning.base import Plan, Planner, SurveyState
-from spectrum_survey.planning.legs import leg, moving
+from spectrum_survey.planning.routes import leg, moving
 
 _DRAWS = 256
 

@@ -9,8 +9,8 @@ from shapely.geometry.polygon import orient
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import length_m, section
-from spectrum_survey.planning.legs import merged, through
 from spectrum_survey.planning.pattern import MAX_LANES, PatternPlanner
+from spectrum_survey.planning.routes import merged, through
 
 _FIT_STEPS = 8
 

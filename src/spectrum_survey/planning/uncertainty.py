@@ -17,7 +17,7 @@ from spectrum_survey.geo.estimate import Combine
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.planning.base import PlannerContext, SurveyState
 from spectrum_survey.planning.lattice import Lattice
-from spectrum_survey.planning.legs import spaced
+from spectrum_survey.planning.routes import spaced
 
 REMEMBERED_DESTINATIONS = 8
 

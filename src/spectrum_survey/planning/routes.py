@@ -1,0 +1,72 @@
+"""Safe routes in three dimensions, and the tidying that every path gets before a multicopter flies it."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
+
+MIN_LEG_M = 0.1
+ON_PATH_M = 0.05
+
+
+def merged(path_m: Floats) -> Floats:
+    """The same path without the vertices at which it goes straight on."""
+    path_m = without_repeats(path_m)
+    if len(path_m) < 3:
+        return path_m
+    steps_m = np.diff(path_m, axis=0)
+    headings = steps_m / np.linalg.norm(steps_m, axis=1, keepdims=True)
+    turns = np.linalg.norm(np.diff(headings, axis=0), axis=1) > 1e-9
+    return path_m[np.concatenate([[True], turns, [True]])]
+
+
+def leg(airspace: Airspace, start_m: Floats, end_m: Floats) -> Floats:
+    """The shortest safe route between two points, (N, 2) or (N, 3) as they are. Height changes evenly along it."""
+    route_m = airspace.route(start_m, end_m)
+    if len(start_m) == 2:
+        return route_m
+    if len(route_m) == 1:
+        return without_repeats(np.array([start_m, [*route_m[0], end_m[2]]]))
+    knots_m = along_m(route_m)
+    return np.column_stack([route_m, start_m[2] + (end_m[2] - start_m[2]) * knots_m / knots_m[-1]])
+
+
+def through(airspace: Airspace, points_m: Floats) -> Floats:
+    """A safe path through points in order. The first may be anywhere; the others must be flyable."""
+    parts = [points_m[:1]]
+    if len(points_m) > 1:
+        starts_m, ends_m = points_m[:-1], points_m[1:]
+        for start_m, end_m, clear in zip(starts_m, ends_m, airspace.sees(starts_m, ends_m), strict=True):
+            parts.append(end_m[None] if clear else leg(airspace, start_m, end_m)[1:])
+    return merged(np.vstack(parts))
+
+
+def moving(airspace: Airspace, path_m: Floats) -> Floats:
+    """This path, tidied; or, if it goes nowhere, a leg to the far side of the airspace."""
+    if length_m(path_m) >= MIN_LEG_M:
+        return merged(path_m)
+    start_m = path_m[0]
+    outline_m = shapely.get_coordinates(airspace.flyable.exterior)
+    far_m = outline_m[np.linalg.norm(outline_m - start_m[:2], axis=1).argmax()]
+    return merged(leg(airspace, start_m, np.append(far_m, start_m[2:])))
+
+
+def progress_m(path_m: Floats, point_m: Floats, expected_m: float) -> float | None:
+    """How far along the path a point lies, or None if it is off it. Of several passes, that nearest the expected."""
+    path_m = without_repeats(path_m)
+    steps_m, knots_m = np.diff(path_m, axis=0), along_m(path_m)
+    lengths_m = np.diff(knots_m)
+    shares = np.clip(((point_m - path_m[:-1]) * steps_m).sum(axis=1) / lengths_m**2, 0.0, 1.0)
+    on_path = np.linalg.norm(path_m[:-1] + shares[:, None] * steps_m - point_m, axis=1) <= ON_PATH_M
+    places_m = (knots_m[:-1] + shares * lengths_m)[on_path]
+    return float(places_m[np.abs(places_m - expected_m).argmin()]) if len(places_m) else None
+
+
+def spaced(path_m: Floats, step_m: float) -> Floats:
+    """Points along a path, its ends among them, evenly spaced and at most a step apart."""
+    total_m = length_m(path_m)
+    return points_at(path_m, np.linspace(0.0, total_m, int(np.ceil(total_m / step_m)) + 1))
