@@ -19,6 +19,7 @@ from spectrum_survey.runs.folder import (
     BRIDGE_STATE,
     INPUTS,
     MISSION,
+    RUN,
     SUMMARY,
     locked,
     prepare_folder,
@@ -30,7 +31,9 @@ from spectrum_survey.runs.folder import (
 
 def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
     sources = [mission.source] if mission.source else []
-    prepare_folder(folder, force, reading=[*sources, *_paths(mission.model_dump())])
+    # A run that never left the ground holds nothing worth protecting.
+    never_started = (folder / RUN).exists() and not any(folder.glob("*.csv"))
+    prepare_folder(folder, force or never_started, reading=[*sources, *_paths(mission.model_dump())])
     write_run_info(folder)
     save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
 

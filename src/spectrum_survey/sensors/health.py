@@ -108,9 +108,11 @@ class RadioHealth:
 
     def _suspicion(self, channel: _Channel, rss_db: float, moving: bool) -> str:
         options = self._options
-        if not channel.recent_db or (options.floor_db is not None and rss_db <= options.floor_db):
+        if not moving or not channel.recent_db:
+            return ""  # standing still, a level may well stay put
+        if options.floor_db is not None and rss_db <= options.floor_db:
             return ""  # "no signal" is data
-        if options.frozen_s is not None and moving and rss_db == channel.recent_db[-1]:
+        if options.frozen_s is not None and rss_db == channel.recent_db[-1]:
             return "frozen"
         if options.stuck_drop_db is not None and len(channel.recent_db) >= 3:
             drop_db = statistics.median(channel.recent_db) - rss_db

@@ -1,0 +1,125 @@
+"""What all nodes share: the mission, a heartbeat, and a clean start and end."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.mission import load_mission
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.environment import confine_discovery
+from spectrum_survey.nodes.messages import Health, health_message
+from spectrum_survey.runs.folder import MISSION
+
+HEARTBEAT_S = 0.5
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class TopicNode(Node):
+    """A node that uses the table of topics."""
+
+    def publisher(self, topic: topics.Topic) -> Any:
+        return self.create_publisher(topic.type, topic.name, topic.qos())
+
+    def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> Any:
+        """A malformed message is dropped: anything may publish, and a node that died of it would die again."""
+
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except (ValueError, KeyError) as error:
+                self.get_logger().warning(f"ignored a message on {topic.name}: {error!r}", throttle_duration_sec=5.0)
+
+        return self.create_subscription(topic.type, topic.name, guarded, topic.qos(subscribing=True))
+
+    def parameter(self, name: str, default: Any) -> Any:
+        """A parameter converted to the type of its default, as YAML may have read `50` or `true` otherwise."""
+        value = self.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True, read_only=True)).value
+        return str(value).lower() in ("true", "1") if isinstance(default, bool) else type(default)(value)
+
+
+class MissionNode(TopicNode):
+    """Parameters: `mission`, and `run_dir`, whose own copy of the mission wins since it holds the survey's frame."""
+
+    def __init__(self, name: str, parts: tuple[str, ...] = ()) -> None:
+        super().__init__(name)
+        self.role = name  # the name in diagnostics, even if the node is renamed
+        self.done = False
+        self.stop_requested = False  # by a signal
+        self.exit_status = 0
+        given, run_dir = self.parameter("mission", ""), self.parameter("run_dir", "")
+        self.run_dir = Path(run_dir) if run_dir else None
+        if self.run_dir is not None and (self.run_dir / MISSION).is_file():
+            given = self.run_dir / MISSION
+        if not given:
+            raise InputError("no mission; add --ros-args -p mission:=FILE", place=name)
+        self.mission = load_mission(given, only=parts)
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self.create_timer(HEARTBEAT_S, self.beat)
+
+    def now_s(self) -> float:
+        """The survey clock, as far as this node knows it."""
+        return 0.0
+
+    def health(self) -> Health:
+        return Health()
+
+    def beat(self) -> None:
+        self._diagnostics.publish(health_message(self.now_s(), self.role, self.health()))
+
+    def after_spin(self) -> None:
+        """Called after every callback, and at least five times a second. Set `done` to end the node."""
+        self.done |= self.stop_requested
+
+    def close(self) -> None:
+        """Called once, however the node ends."""
+
+
+@contextmanager
+def ros_session(arguments: list[str] | None = None) -> Iterator[SingleThreadedExecutor]:
+    """rclpy's own signal handlers would end all communication at Ctrl-C, with the aircraft still in the air."""
+    confine_discovery()
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor()
+    try:
+        yield executor
+    finally:
+        for node in executor.get_nodes():
+            node.destroy_node()
+        executor.shutdown()
+        rclpy.try_shutdown()
+
+
+def run_node(make: Callable[[], MissionNode]) -> None:
+    signalled: list[float] = []
+    for number in STOP_SIGNALS:
+        signal.signal(number, lambda *_: signalled.append(time.monotonic()))
+    # The supervisor starts nodes with these blocked, so that none dies of Ctrl-C while still importing.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    try:
+        with ros_session() as executor:
+            node = make()
+            executor.add_node(node)
+            try:
+                while not node.done:
+                    executor.spin_once(timeout_sec=0.2)
+                    node.stop_requested = bool(signalled)
+                    node.after_spin()
+            finally:
+                node.close()
+    except (InputError, SetupError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    sys.exit(node.exit_status)

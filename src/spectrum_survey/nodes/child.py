@@ -1,0 +1,62 @@
+"""A process that never outlives the one that started it unawares."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Child:
+    """Starts with the stop signals blocked: a node unblocks them once it can handle them, the drone never does."""
+
+    def __init__(self, module: str, arguments: Sequence[str], log: Path, held: Sequence[int], orphaned: int) -> None:
+        """`held` are locks for the child to inherit, and `orphaned` the signal it gets if this process dies."""
+        self.log = log
+        self.began_s = time.monotonic()
+        self.heard_s: float | None = None
+        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+        def prepare() -> None:
+            signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+            if prctl is not None:
+                prctl(_PR_SET_PDEATHSIG, int(orphaned))
+
+        with contextlib.ExitStack() as stack:
+            output = subprocess.DEVNULL
+            with contextlib.suppress(OSError):  # a full disk must not stop a restart
+                output = stack.enter_context(log.open("ab")).fileno()
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", module, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                pass_fds=held,
+                preexec_fn=prepare,
+            )
+
+    @property
+    def running(self) -> bool:
+        return self.process.poll() is None
+
+    def last_words(self) -> str:
+        status = self.process.returncode
+        if status < 0:
+            return f"killed by signal {-status}"
+        with contextlib.suppress(OSError, IndexError):
+            return (
+                self.log.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1].removeprefix("error: ")
+            )
+        return f"exit status {status}"
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()

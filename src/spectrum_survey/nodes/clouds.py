@@ -1,0 +1,124 @@
+"""Readings, measurements and maps as point clouds with named fields."""
+
+from __future__ import annotations
+
+import array
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sensor_msgs.msg import PointCloud2, PointField
+
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, MAX_CHANNEL_BYTES, Measurements
+from spectrum_survey.geo.estimate import FieldModel, MapEstimate
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.nodes.messages import header, seconds
+from spectrum_survey.sensors.calibration import channel_name
+
+_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")  # by PointField's datatype number
+_TEXT = f"S{MAX_CHANNEL_BYTES}"
+
+
+def cloud_message(time_s: float, columns: dict[str, NDArray[Any]]) -> PointCloud2:
+    """Text travels as a run of UINT8."""
+    rows = np.rec.fromarrays(list(columns.values()), names=list(columns))
+    message = PointCloud2(header=header(time_s), height=1, width=len(rows), is_dense=True)
+    message.point_step, message.row_step = rows.itemsize, rows.nbytes
+    for name, (kind, offset, *_) in (rows.dtype.fields or {}).items():
+        datatype, count = (PointField.UINT8, kind.itemsize) if kind.kind == "S" else (_TYPES.index(kind.str[1:]), 1)
+        message.fields.append(PointField(name=name, offset=offset, datatype=datatype, count=count))
+    # Any other container is checked byte by byte.
+    message.data = array.array("B", rows.tobytes())
+    return message
+
+
+def rows_of(message: PointCloud2) -> NDArray[Any]:
+    """Raises ValueError if the message contradicts itself."""
+    order = ">" if message.is_bigendian else "<"
+    try:
+        layout: Any = {
+            "names": [each.name for each in message.fields],
+            "formats": [
+                f"S{each.count}" if each.count > 1 else order + _TYPES[each.datatype] for each in message.fields
+            ],
+            "offsets": [each.offset for each in message.fields],
+            "itemsize": message.point_step,
+        }
+        return np.frombuffer(message.data, dtype=np.dtype(layout), count=message.width * message.height)
+    except (IndexError, TypeError) as error:
+        raise ValueError(f"a field has no valid type: {error}") from None
+
+
+def readings_message(batch: Measurements, reason: str | None = None) -> PointCloud2:
+    """Without positions; with a reason, for readings that were rejected."""
+    columns = _reading_columns(batch)
+    if reason is not None:
+        columns["reason"] = np.full(len(batch), reason.encode(), dtype=_TEXT)
+    return cloud_message(float(batch.time_s.max()), columns)
+
+
+def measurements_message(batch: Measurements) -> PointCloud2:
+    return cloud_message(float(batch.time_s.max()), _xyz(batch.position_m) | _reading_columns(batch))
+
+
+def measurements_of(message: PointCloud2) -> Measurements:
+    """Only `rss_db` is required: the header's stamp, the default channel and NaN positions stand in for the rest."""
+    rows = rows_of(message)
+    names = rows.dtype.names or ()
+    position_m = np.column_stack([rows[axis] if axis in names else np.full(len(rows), np.nan) for axis in "xyz"])
+    channel: Any = DEFAULT_CHANNEL
+    if "channel" in names:
+        raw = rows["channel"].tolist()
+        channel = [
+            channel_name(name.decode(errors="replace") if isinstance(name, bytes) else f"{name:g}") for name in raw
+        ]
+    return Measurements.of(
+        position_m, rows["rss_db"], rows["time_s"] if "time_s" in names else seconds(message), channel
+    )
+
+
+def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None) -> PointCloud2:
+    """A point per mapped cell and channel, stamped with the time of the newest measurement in it."""
+    grid, channels = estimate.grid, len(estimate.channels)
+    layers = {"mean_db": estimate.mean_db, "std_db": estimate.std_db}
+    if threshold_db is not None:
+        layers["service_probability"] = estimate.service_probability(threshold_db)
+    columns = _xyz(np.tile(grid.points_m, (channels, 1)))
+    columns |= {name: values[..., grid.mask].ravel().astype("<f4") for name, values in layers.items()}
+    columns["channel"] = np.repeat(np.arange(channels, dtype="<u4"), len(grid.points_m))
+    return cloud_message(time_s, columns)
+
+
+def map_of(message: PointCloud2, grid: Grid, model: FieldModel | None = None) -> MapEstimate:
+    """Channels are numbered; the estimator's diagnostics name them."""
+    rows = rows_of(message)
+    if not len(rows) or len(rows) % len(grid.points_m):
+        raise ValueError(f"expected a multiple of {len(grid.points_m)} cells, got {len(rows)}")
+    by_channel = rows.reshape(-1, len(grid.points_m))
+    mean_db, std_db = (np.stack([grid.spread(each[name]) for each in by_channel]) for name in ("mean_db", "std_db"))
+    if not (np.isfinite(rows["mean_db"]).all() and np.isfinite(rows["std_db"]).all()):
+        raise ValueError("the map holds a value that is not a number")
+    return MapEstimate(grid, tuple(map(str, range(len(by_channel)))), mean_db, std_db, model)
+
+
+def model_values(model: FieldModel | None) -> dict[str, float]:
+    return {} if model is None else {name: float(value) for name, value in asdict(model).items()}
+
+
+def model_of(values: Any) -> FieldModel | None:
+    names = [each.name for each in fields(FieldModel)]
+    return FieldModel(*(float(values[name]) for name in names)) if all(name in values for name in names) else None
+
+
+def _xyz(points_m: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    # RViz reads coordinates only as FLOAT32.
+    return {axis: points_m[:, index].astype("<f4") for index, axis in enumerate("xyz")}
+
+
+def _reading_columns(batch: Measurements) -> dict[str, NDArray[Any]]:
+    return {
+        "time_s": batch.time_s.astype("<f8"),
+        "rss_db": batch.rss_db.astype("<f8"),
+        "channel": np.char.encode(batch.channel, "utf-8").astype(_TEXT),
+    }

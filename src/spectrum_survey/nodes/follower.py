@@ -1,0 +1,66 @@
+"""The base of the nodes that follow the flight: they begin at `home` and end when it has landed."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.mission import Site, lay_site
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import MissionNode
+from spectrum_survey.nodes.clouds import measurements_of
+from spectrum_survey.nodes.messages import flight_of
+from spectrum_survey.runs.catch_up import CatchUp
+from spectrum_survey.runs.journal import read_measurements
+
+BRIDGE_SILENT_S = 5.0
+
+
+class FollowerNode(MissionNode):
+    linger_s = 0.3  # after landing, for the last messages to pass down the chain
+
+    def __init__(self, name: str, parts: tuple[str, ...] = ()) -> None:
+        super().__init__(name, parts)
+        self.site: Site | None = None
+        self.flight = FlightStatus()
+        self._flight_wall_s = -math.inf
+        self._landed_wall_s = math.inf
+        self.subscribe(topics.HOME, self._on_home)
+        self.subscribe(topics.FLIGHT, self._on_flight)
+
+    def on_site(self, site: Site, home: Any) -> None:
+        """The survey has started, and has its frame."""
+
+    def on_flight(self, status: FlightStatus) -> None:
+        """`self.flight` is already `status`."""
+
+    def follow_measurements(self, take: Callable[[Measurements], None]) -> Measurements:
+        """Return the journal's measurements, and pass every other one to `take`."""
+        self.subscribe(topics.MEASUREMENTS, lambda message: take(catch_up.unseen(measurements_of(message))))
+        journalled = Measurements.empty() if self.run_dir is None else read_measurements(self.run_dir)
+        catch_up = CatchUp(journalled)
+        return journalled
+
+    def now_s(self) -> float:
+        return self.flight.time_s
+
+    def after_spin(self) -> None:
+        now_s = time.monotonic()
+        # A signal in the air brings the aircraft home, and the way home is still worth recording.
+        under_way = self.flight.phase is not Phase.WAITING and now_s - self._flight_wall_s < BRIDGE_SILENT_S
+        self.done |= now_s - self._landed_wall_s > self.linger_s or (self.stop_requested and not under_way)
+
+    def _on_home(self, home: Any) -> None:
+        if self.site is None:
+            self.site = lay_site(self.mission, (home.latitude, home.longitude))
+            self.on_site(self.site, home)
+
+    def _on_flight(self, message: Any) -> None:
+        self.flight, self._flight_wall_s = flight_of(message), time.monotonic()
+        if self.flight.phase is Phase.LANDED:
+            self._landed_wall_s = min(self._landed_wall_s, self._flight_wall_s)
+        self.on_flight(self.flight)

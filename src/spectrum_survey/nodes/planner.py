@@ -1,0 +1,102 @@
+"""Publishes the next path, and decides when the survey is finished."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+from spectrum_survey.core.flight import FlightStatus
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.mission import Site
+from spectrum_survey.mission.parts import budget_of, make_planner
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import run_node
+from spectrum_survey.nodes.clouds import map_of, model_of
+from spectrum_survey.nodes.follower import FollowerNode
+from spectrum_survey.nodes.messages import Health, health_of, path_message, seconds
+from spectrum_survey.nodes.worker import Worker
+from spectrum_survey.planning.base import Planner, SurveyState
+from spectrum_survey.planning.dispatch import Dispatcher
+from spectrum_survey.planning.legs import Leg, next_leg
+from spectrum_survey.sensors.clock import FixClock
+
+DELIVERY_WALL_S = 0.1
+STATUS_PERIOD_S = 0.5
+
+
+class PlannerNode(FollowerNode):
+    def __init__(self) -> None:
+        super().__init__("planner", ("planner",))
+        self._paths, self._plans = self.publisher(topics.PATH), self.publisher(topics.PLAN)
+        self._worker: Worker[Leg | None] = Worker(self.create_guard_condition(lambda: None).trigger)
+        self._dispatcher: Dispatcher | None = None
+        self._planner: Planner | None = None
+        self._map: Any = None
+        self._model: FieldModel | None = None
+        self._std_db, self._mapped = math.nan, 0
+        self._batches: list[Measurements] = []
+        self._pace = FixClock()
+        self._planning_wall_s = 0.2
+        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+
+    def on_site(self, site: Site, home: Any) -> None:
+        self._dispatcher = Dispatcher(budget_of(self.mission, site), self.mission.speed_mps)
+        self._batches.append(self.follow_measurements(lambda batch: self._batches.append(batch)))
+        self.subscribe(topics.MAP, self._on_map)
+
+    def on_flight(self, status: FlightStatus) -> None:
+        self._pace.observe(time.monotonic(), status.time_s)
+        if self._dispatcher is None or self._dispatcher.end_reason:
+            return
+        self._dispatcher.observe(status, self._std_db, self._mapped)
+        if self._dispatcher.end_reason:
+            self.beat()
+
+    def health(self) -> Health:
+        reason = self._dispatcher and self._dispatcher.end_reason
+        return Health(values={"finished": reason}) if reason else Health()
+
+    def after_spin(self) -> None:
+        super().after_spin()
+        self._worker.collect(self._send)
+        if self._dispatcher is None or self.site is None or self._map is None or self._worker.busy:
+            return
+        lead_s = STATUS_PERIOD_S + self._pace.rate * (self._planning_wall_s + DELIVERY_WALL_S)
+        if self._dispatcher.due(time.monotonic(), lead_s):
+            self._batches = [Measurements.join(self._batches)]
+            estimate = map_of(self._map, self.site.grid, self._model)
+            state = self._dispatcher.state(lambda: estimate, seconds(self._map), self.site.for_map(self._batches[0]))
+            self._worker.start(partial(self._plan, self.site, state))
+
+    def _plan(self, site: Site, state: SurveyState) -> Leg | None:
+        self._planner = self._planner or make_planner(self.mission, site)
+        return next_leg(self._planner, state)
+
+    def _send(self, leg: Leg | None) -> None:
+        assert self._dispatcher is not None
+        self._planning_wall_s = max(self._worker.took_s, 0.7 * self._planning_wall_s)
+        stamp_s = self._dispatcher.offer(None if leg is None else leg.path_m, time.monotonic())
+        if leg is not None:
+            self._paths.publish(path_message(stamp_s, leg.path_m))
+            self._plans.publish(path_message(stamp_s, leg.plan_m))
+
+    def _on_map(self, message: Any) -> None:
+        assert self.site is not None
+        self._std_db = map_of(message, self.site.grid).total_std_db()
+        self._map = message
+
+    def _on_diagnostics(self, message: Any) -> None:
+        if estimator := health_of(message).get("estimator"):
+            self._model = model_of(estimator.values)
+            self._mapped = int(estimator.values.get("measurements", 0))
+
+
+def main() -> None:
+    run_node(PlannerNode)
+
+
+if __name__ == "__main__":
+    main()

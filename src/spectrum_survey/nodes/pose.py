@@ -1,0 +1,87 @@
+"""Turns fixes into the survey's frame, and gives each reading the position at its stamp."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import NavSatStatus
+
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.pose_history import PoseHistory
+from spectrum_survey.mission import Site
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import run_node
+from spectrum_survey.nodes.clouds import measurements_message, measurements_of, readings_message
+from spectrum_survey.nodes.follower import FollowerNode
+from spectrum_survey.nodes.messages import WARN, Health, pose_message, seconds
+
+WAIT_FOR_FIX_S = 5.0
+
+
+class PoseNode(FollowerNode):
+    linger_s = 0.6
+
+    def __init__(self) -> None:
+        super().__init__("pose")
+        self._history = PoseHistory()
+        self._home_altitude_m = self._began_s = math.nan
+        self._trusted = False
+        self._waiting: list[tuple[float, Measurements]] = []  # for the fix after them, since this wall time
+        self._poses, self._rejected = self.publisher(topics.POSE), self.publisher(topics.REJECTED)
+        self._measurements = self.publisher(topics.MEASUREMENTS)
+        self.subscribe(topics.FIX, self._on_fix)
+        self.subscribe(topics.READINGS, self._on_readings)
+
+    def on_site(self, site: Site, home: Any) -> None:
+        self._home_altitude_m, self._began_s = home.altitude, seconds(home)
+
+    def health(self) -> Health:
+        self._place_readings()
+        return Health() if self._trusted or self.site is None else Health(WARN, "no position that can be trusted")
+
+    def _on_fix(self, fix: Any) -> None:
+        if self.site is None or self.site.frame is None:
+            return
+        position_m = None
+        if fix.status.status >= NavSatStatus.STATUS_FIX and (fix.latitude, fix.longitude) != (0, 0):
+            z_m = fix.altitude - self._home_altitude_m
+            # A receiver with a 2-D fix gives no altitude, which a walked survey can do without.
+            z_m = 0.0 if self.mission.passive and math.isnan(z_m) else z_m
+            position_m = (*self.site.frame.to_local(fix.latitude, fix.longitude), z_m)
+        self._trusted = self._history.add(seconds(fix), position_m)
+        if self._trusted:
+            self._poses.publish(pose_message(seconds(fix), position_m))
+        self._place_readings()
+
+    def _on_readings(self, message: Any) -> None:
+        batch = measurements_of(message)
+        batch = batch[batch.time_s >= self._began_s]  # none until the survey starts
+        if len(batch):
+            self._waiting.append((time.monotonic(), batch))
+            self._place_readings()
+
+    def _place_readings(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for since_s, batch in waiting:
+            if batch.time_s.max() > self._history.latest_s and time.monotonic() - since_s < WAIT_FOR_FIX_S:
+                self._waiting.append((since_s, batch))
+                continue
+            placed = replace(batch, position_m=self._history.at(batch.time_s))
+            known, valid = np.isfinite(placed.position_m[:, 0]), np.isfinite(placed.rss_db)
+            if (known & valid).any():
+                self._measurements.publish(measurements_message(placed[known & valid]))
+            for reason, rows in (("no position", ~known & valid), ("not a number", ~valid)):
+                if rows.any():
+                    self._rejected.publish(readings_message(placed[rows], reason))
+
+
+def main() -> None:
+    run_node(PoseNode)
+
+
+if __name__ == "__main__":
+    main()

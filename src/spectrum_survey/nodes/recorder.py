@@ -1,0 +1,110 @@
+"""Appends everything to the run folder as it happens, and writes the results at the end."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.mission import Site, lay_site, load_mission
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import run_node
+from spectrum_survey.nodes.clouds import measurements_of, rows_of
+from spectrum_survey.nodes.follower import FollowerNode
+from spectrum_survey.nodes.messages import ERROR, Health, health_of, position_of, seconds
+from spectrum_survey.runs.flown import anchored, begin_run, save_mission
+from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
+from spectrum_survey.runs.journal import Journal, read_track
+
+PROGRESS_EVERY_S = 1.0
+
+
+class RecorderNode(FollowerNode):
+    linger_s = 1.0
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        if self.run_dir is None:
+            raise InputError("no run folder; add --ros-args -p run_dir:=DIR", place="recorder")
+        self._folder: Path = self.run_dir
+        if (self._folder / SUMMARY).exists():
+            raise InputError("holds a finished run; choose another run_dir", self._folder)
+        if not (self._folder / RUN).exists():
+            mission = load_mission(self.mission.source or "")
+            begin_run(mission, lay_site(mission), self._folder, force=False)
+        self._journal: Journal | None = None
+        self._poses: deque[tuple[float, tuple[float, float, float]]] = deque()  # waiting to learn their phase
+        self._track_s, self._phase = -math.inf, Phase.TAKEOFF.value
+        self._noted = FlightStatus(time_s=-math.inf)
+        self._std_db = math.nan
+        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+
+    def on_site(self, site: Site, home: Any) -> None:
+        # Until the frame is on disk, nothing recorded in it could be resumed.
+        if self.mission.origin is None or math.dist(self.mission.home_m, site.home_m) > 0.01:
+            save_mission(anchored(load_mission(self._folder / MISSION), site), self._folder)
+        self._journal = journal = Journal(self._folder, site.frame)
+        track = read_track(self._folder)
+        if len(track.time_s):
+            self._track_s = float(track.time_s[-1])
+            self._phase = str(track.phase[-1]) if self._track_s > seconds(home) else self._phase
+        self.follow_measurements(journal.add_measurements)
+        self.subscribe(topics.POSE, lambda pose: self._poses.append((seconds(pose), position_of(pose))))
+        self.subscribe(topics.REJECTED, self._on_rejected)
+
+    def on_flight(self, status: FlightStatus) -> None:
+        if self._journal is None or status.phase is Phase.WAITING:
+            return
+        self._write_track(status.time_s)
+        self._phase = status.phase.value
+        changed = (status.phase, status.end_reason) != (self._noted.phase, self._noted.end_reason)
+        if changed or status.time_s - self._noted.time_s >= PROGRESS_EVERY_S:
+            self._journal.add_progress(status, self._std_db)
+            self._noted = status
+
+    def health(self) -> Health:
+        """Also syncs the journal, twice a second."""
+        if self._journal is None:
+            return Health()
+        self._journal.sync()
+        error = self._journal.error
+        return Health() if error is None else Health(ERROR, f"cannot write to {self._folder}: {error.strerror}")
+
+    def close(self) -> None:
+        if self._journal is None:
+            return
+        self._write_track(math.inf)
+        self._journal.close()
+        if self._journal.error is not None:
+            raise OSError(self._journal.error.errno, self._journal.error.strerror, str(self._folder))
+        if self.done:
+            from spectrum_survey.simulation.finish import finish_run
+
+            finish_run(self._folder, self.flight.end_reason or None)
+
+    def _write_track(self, before_s: float) -> None:
+        assert self._journal is not None
+        while self._poses and self._poses[0][0] < before_s:
+            time_s, position_m = self._poses.popleft()
+            if time_s > self._track_s + 1e-3:
+                self._journal.add_track(time_s, position_m, self._phase)
+                self._track_s = time_s
+
+    def _on_rejected(self, message: Any) -> None:
+        if self._journal is not None and message.width:
+            self._journal.add_rejected(measurements_of(message), rows_of(message)["reason"][0].decode())
+
+    def _on_diagnostics(self, message: Any) -> None:
+        if estimator := health_of(message).get("estimator"):
+            self._std_db = float(estimator.values.get("std_db", self._std_db))
+
+
+def main() -> None:
+    run_node(RecorderNode)
+
+
+if __name__ == "__main__":
+    main()

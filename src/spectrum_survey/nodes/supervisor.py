@@ -1,0 +1,181 @@
+"""Starts the nodes, restarts those that die or hang, and sees them all out."""
+
+from __future__ import annotations
+
+import json
+import math
+import signal
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import STOP_SIGNALS, TopicNode, ros_session
+from spectrum_survey.nodes.child import Child
+from spectrum_survey.nodes.messages import OK, flight_of, health_of
+from spectrum_survey.nodes.table import BRIDGE, RECORDER, NodeSpec
+from spectrum_survey.runs.folder import NODE_LOGS
+
+HUNG_S = 6.0
+STARTING_S = 90.0  # imports are slow on a small computer
+LEAVING_S = 10.0
+MAX_RESTARTS = 3
+
+
+@dataclass(frozen=True)
+class Flight:
+    nodes: Sequence[NodeSpec]
+    folder: Path
+    parameters: dict[str, Any]
+    namespace: str
+    held: Sequence[int]  # locks that last as long as any node does
+    tell: Callable[[str], None]
+    show: Callable[[FlightStatus, float], None]
+
+
+def supervise(flight: Flight) -> FlightStatus:
+    """Returns the last status once every node has gone."""
+    with ros_session([]) as executor:
+        supervisor = _Supervisor(flight)
+        executor.add_node(supervisor)
+        for number in STOP_SIGNALS:
+            signal.signal(number, supervisor.on_signal)
+        try:
+            while supervisor.tend():
+                executor.spin_once(timeout_sec=0.1)
+        finally:
+            supervisor.dismiss()
+    return supervisor.status
+
+
+class _Supervisor(TopicNode):
+    def __init__(self, flight: Flight) -> None:
+        super().__init__("supervisor", namespace=flight.namespace, start_parameter_services=False, enable_rosout=False)
+        self.status = FlightStatus()
+        self._flight = flight
+        self._std_db = math.nan
+        self._signals = self._signals_handled = 0
+        self._restarts: Counter[str] = Counter()
+        self._said: dict[str, str] = {}
+        self._tended_s = time.monotonic()
+        self._leave_by_s = math.inf
+        self._children: dict[str, Child] = {}
+        (flight.folder / NODE_LOGS).mkdir(exist_ok=True)
+        self.subscribe(topics.FLIGHT, self._on_flight)
+        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+
+    def on_signal(self, *_: Any) -> None:
+        self._signals += 1
+
+    def tend(self) -> bool:
+        """Returns whether any node is left."""
+        now_s = time.monotonic()
+        if now_s - self._tended_s < 0.1 and self._children:
+            return True
+        if now_s - self._tended_s > HUNG_S / 2:
+            # This process was the one that stood still, so the others' silence proves nothing.
+            for child in self._children.values():
+                child.heard_s = child.heard_s and now_s
+        self._tended_s = now_s
+        if not self._children:
+            self._children = {spec.name: self._start(spec) for spec in self._flight.nodes}
+        self._pass_on_signals()
+        if self.status.phase is Phase.LANDED:
+            self._begin_leaving()
+        for spec in self._flight.nodes:
+            if math.isinf(self._leave_by_s):
+                self._keep_alive(spec, now_s)
+            elif now_s > self._leave_by_s and self._may_be_killed(spec.name, now_s):
+                self._children[spec.name].kill()
+        return math.isinf(self._leave_by_s) or any(child.running for child in self._children.values())
+
+    def dismiss(self) -> None:
+        """After an error here, nodes in the air still get to come home."""
+        for child in self._children.values():
+            child.process.terminate()
+            if self.status.phase is Phase.WAITING:
+                child.kill()
+        for child in self._children.values():
+            child.process.wait()
+
+    def _start(self, spec: NodeSpec) -> Child:
+        # Only the first bridge may arm unasked.
+        parameters = self._flight.parameters | ({"arm": False} if self._restarts[spec.name] else {})
+        arguments = ["--ros-args", "--disable-external-lib-logs", "-r", f"__ns:=/{self._flight.namespace.strip('/')}"]
+        for name in spec.parameters:
+            arguments += ["-p", f"{name}:={json.dumps(parameters[name], ensure_ascii=False)}"]
+        log = self._flight.folder / NODE_LOGS / f"{spec.name}.log"
+        return Child(f"spectrum_survey.nodes.{spec.name}", arguments, log, self._flight.held, signal.SIGTERM)
+
+    def _keep_alive(self, spec: NodeSpec, now_s: float) -> None:
+        child = self._children[spec.name]
+        if self._restarts[spec.name] > MAX_RESTARTS:
+            return
+        if child.running:
+            if now_s < (child.began_s + STARTING_S if child.heard_s is None else child.heard_s + HUNG_S):
+                return
+            child.kill()
+            cause = "hung"
+        else:
+            cause = f"stopped: {child.last_words()}"
+        status, waiting = child.process.returncode, self.status.phase is Phase.WAITING
+        if waiting and status > 0:
+            raise (
+                InputError(child.last_words()) if status == 2 else SetupError(f"{spec.name} {cause} (see {child.log})")
+            )
+        if status == 0 or (self._signals and spec.name == BRIDGE):
+            # A node leaves by itself only when the flight is over, or when it was told to before take-off.
+            if spec.name == BRIDGE or waiting:
+                self._begin_leaving()
+            return
+        self._restarts[spec.name] += 1
+        if self._restarts[spec.name] <= MAX_RESTARTS:
+            self._flight.tell(f"{spec.name} {cause}; restarting it")
+            self._children[spec.name] = self._start(spec)
+            return
+        self._flight.tell(f"{spec.name} {cause}; giving up on it after {MAX_RESTARTS} restarts (see {child.log})")
+        if spec.name == BRIDGE:
+            self._begin_leaving()
+
+    def _begin_leaving(self) -> None:
+        if math.isinf(self._leave_by_s):
+            self._leave_by_s = time.monotonic() + LEAVING_S
+            for child in self._children.values():
+                child.process.terminate()
+
+    def _may_be_killed(self, name: str, now_s: float) -> bool:
+        if name == BRIDGE:
+            return now_s > (self._children[name].heard_s or 0.0) + HUNG_S
+        return name != RECORDER or now_s > self._leave_by_s + 30 * LEAVING_S  # it is writing the results
+
+    def _pass_on_signals(self) -> None:
+        if self._signals == self._signals_handled:
+            return
+        self._signals_handled = self._signals
+        self._children[BRIDGE].process.terminate()
+        if self.status.airborne and self.status.phase is not Phase.PILOT:
+            self._flight.tell("Coming home. To land where it is, run `spectrum-survey land` or take over.")
+
+    def _on_flight(self, message: Any) -> None:
+        self.status = flight_of(message)
+        self._say_once("flight", self.status.message)
+        self._flight.show(self.status, self._std_db)
+
+    def _on_diagnostics(self, message: Any) -> None:
+        for name, health in health_of(message).items():
+            if name in self._children:
+                self._children[name].heard_s = time.monotonic()
+                self._std_db = float(health.values.get("std_db", self._std_db))
+                self._say_once(name, "" if health.level == OK or name == BRIDGE else health.message)
+
+    def _say_once(self, source: str, text: str) -> None:
+        # Counts and timers in a message change while its meaning does not.
+        gist = "".join(character for character in text if not character.isdigit())
+        if text and gist != self._said.get(source):
+            self._flight.tell(text)
+        self._said[source] = gist

@@ -1,0 +1,28 @@
+"""The one list of nodes, from which `fly` and the launch files start them. Importable without ROS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+BRIDGE, RECORDER = "mavlink_bridge", "recorder"
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str  # also the executable, and the module in this package
+    parameters: tuple[str, ...] = ("mission", "run_dir")
+    passive: bool = True  # runs in a passive survey too
+
+
+NODES = (
+    NodeSpec(RECORDER),
+    NodeSpec("estimator"),
+    NodeSpec("planner", passive=False),
+    NodeSpec("pose"),
+    NodeSpec("rss_sensor"),
+    NodeSpec(BRIDGE, ("mission", "run_dir", "link", "arm")),
+)
+
+
+def nodes_for(passive: bool) -> list[NodeSpec]:
+    return [node for node in NODES if node.passive or not passive]
