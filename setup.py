@@ -22,6 +22,7 @@ setup(
     install_requires=[
         "matplotlib>=3.5",
         "numpy>=1.21",
+        "openpyxl>=3.0",
         "pydantic>=2.5",
         "pymavlink>=2.4.41",
         "pyproj>=3.3",
@@ -34,7 +35,9 @@ setup(
     ],
     extras_require={
         "ros": ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"],
-        "test": ["hypothesis", "networkx", "pytest>=7,<9", "scikit-learn"],
+        "ulog": ["pyulog>=1.0"],
+        "bag": ["rosbags>=0.10"],
+        "test": ["gpxpy", "hypothesis", "networkx", "pytest>=7,<9", "pyulog", "rosbags", "scikit-learn", "simplekml"],
         "dev": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
     entry_points={
@@ -45,6 +48,7 @@ setup(
             "estimator = spectrum_survey.nodes.estimator:main",
             "planner = spectrum_survey.nodes.planner:main",
             "mavlink_bridge = spectrum_survey.nodes.mavlink_bridge:main",
+            "fix_watcher = spectrum_survey.nodes.fix_watcher:main",
             "recorder = spectrum_survey.nodes.recorder:main",
         ],
     },

@@ -18,7 +18,7 @@ from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.base import STOP_SIGNALS, TopicNode, ros_session
 from spectrum_survey.nodes.child import Child
 from spectrum_survey.nodes.messages import OK, flight_of, health_of
-from spectrum_survey.nodes.table import BRIDGE, RECORDER, NodeSpec
+from spectrum_survey.nodes.table import RECORDER, NodeSpec
 from spectrum_survey.runs.folder import NODE_LOGS
 
 HUNG_S = 6.0
@@ -58,6 +58,7 @@ class _Supervisor(TopicNode):
         super().__init__("supervisor", namespace=flight.namespace, start_parameter_services=False, enable_rosout=False)
         self.status = FlightStatus()
         self._flight = flight
+        self._leader = flight.nodes[-1].name
         self._std_db = math.nan
         self._signals = self._signals_handled = 0
         self._restarts: Counter[str] = Counter()
@@ -128,9 +129,9 @@ class _Supervisor(TopicNode):
             raise (
                 InputError(child.last_words()) if status == 2 else SetupError(f"{spec.name} {cause} (see {child.log})")
             )
-        if status == 0 or (self._signals and spec.name == BRIDGE):
+        if status == 0 or (self._signals and spec.name == self._leader):
             # A node leaves by itself only when the flight is over, or when it was told to before take-off.
-            if spec.name == BRIDGE or waiting:
+            if spec.name == self._leader or waiting:
                 self._begin_leaving()
             return
         self._restarts[spec.name] += 1
@@ -139,7 +140,7 @@ class _Supervisor(TopicNode):
             self._children[spec.name] = self._start(spec)
             return
         self._flight.tell(f"{spec.name} {cause}; giving up on it after {MAX_RESTARTS} restarts (see {child.log})")
-        if spec.name == BRIDGE:
+        if spec.name == self._leader:
             self._begin_leaving()
 
     def _begin_leaving(self) -> None:
@@ -149,7 +150,7 @@ class _Supervisor(TopicNode):
                 child.process.terminate()
 
     def _may_be_killed(self, name: str, now_s: float) -> bool:
-        if name == BRIDGE:
+        if name == self._leader:
             return now_s > (self._children[name].heard_s or 0.0) + HUNG_S
         return name != RECORDER or now_s > self._leave_by_s + 30 * LEAVING_S  # it is writing the results
 
@@ -157,7 +158,7 @@ class _Supervisor(TopicNode):
         if self._signals == self._signals_handled:
             return
         self._signals_handled = self._signals
-        self._children[BRIDGE].process.terminate()
+        self._children[self._leader].process.terminate()
         if self.status.airborne and self.status.phase is not Phase.PILOT:
             self._flight.tell("Coming home. To land where it is, run `spectrum-survey land` or take over.")
 
@@ -171,7 +172,7 @@ class _Supervisor(TopicNode):
             if name in self._children:
                 self._children[name].heard_s = time.monotonic()
                 self._std_db = float(health.values.get("std_db", self._std_db))
-                self._say_once(name, "" if health.level == OK or name == BRIDGE else health.message)
+                self._say_once(name, "" if health.level == OK or name == self._leader else health.message)
 
     def _say_once(self, source: str, text: str) -> None:
         # Counts and timers in a message change while its meaning does not.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 BRIDGE, RECORDER = "mavlink_bridge", "recorder"
+SIM_LINK, NO_LINK = "sim", "none"
 
 
 @dataclass(frozen=True)
@@ -24,5 +25,10 @@ NODES = (
 )
 
 
-def nodes_for(passive: bool) -> list[NodeSpec]:
-    return [node for node in NODES if node.passive or not passive]
+FIX_WATCHER = NodeSpec("fix_watcher")
+
+
+def nodes_for(passive: bool, link: str) -> list[NodeSpec]:
+    """The last one leads: it says when the survey starts and ends."""
+    nodes = [node for node in NODES if node.passive or not passive]
+    return [*nodes[:-1], FIX_WATCHER] if link == NO_LINK else nodes

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+# A sourced ROS brings its own rclpy, which the wheels would shadow.
+ifdef ROS_DISTRO
+VENV_FLAGS = --system-site-packages
+else
+ROS_EXTRA = ros,
+endif
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.runs
+	$(BIN)/spectrum-survey demo
+
+test: $(VENV)/.tests
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(VENV)/.runs: setup.py
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/pip install --quiet --upgrade pip
+	$(BIN)/pip install --quiet --editable '.[$(ROS_EXTRA)ulog]'
+	touch $@
+
+$(VENV)/.tests: $(VENV)/.runs
+	$(BIN)/pip install --quiet --editable '.[test,dev]'
+	touch $@

@@ -1,0 +1,118 @@
+"""`check`: is the mission sound, and are the aircraft and the radio ready for it?"""
+
+from __future__ import annotations
+
+import math
+import tempfile
+import time
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spectrum_survey.cli.arguments import MissionFile
+from spectrum_survey.cli.console import complain, say
+from spectrum_survey.core.errors import InputError
+
+if TYPE_CHECKING:
+    from spectrum_survey.mission import Mission, Site
+    from spectrum_survey.vehicle.finding import Finding
+
+
+def command(
+    mission_file: MissionFile,
+    link: Annotated[str | None, typer.Option(metavar="URL", help="Also check this vehicle, and the radio.")] = None,
+) -> None:
+    """Validate a mission and, with a link, the vehicle and the radio. Nothing on the vehicle is changed."""
+    from spectrum_survey.mission import load_mission
+
+    mission = load_mission(mission_file)
+    site = inspect_mission(mission)
+    _describe(mission, site)
+    if link is not None:
+        findings = [*_inspect_vehicle(mission, site, link), _inspect_radio(mission)]
+        for finding in findings:
+            say(f"{finding.level}: {finding.text}")
+        if errors := [finding.text for finding in findings if finding.level == "error"]:
+            raise InputError(f"not ready to fly: {errors[0]}", mission.source)
+    say("The mission is valid." if link is None else "Ready to fly.")
+
+
+def inspect_mission(mission: Mission) -> Site:
+    """Build everything that a flight will, so that a refusal comes now and not in the air."""
+    from spectrum_survey.mission import lay_site
+    from spectrum_survey.mission.parts import make_mapper, make_planner, make_sensor
+
+    site = lay_site(mission)
+    make_mapper(mission, site.grid)
+    make_planner(mission, site)
+    make_sensor(mission)
+    for warning in site.warnings():
+        complain(f"warning: {warning}")
+    return site
+
+
+def _describe(mission: Mission, site: Site) -> None:
+    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.safety import flight_config
+    from spectrum_survey.vehicle.preflight import expected_flight_s
+
+    budget = budget_of(mission, site)
+    heights = ", ".join(f"{altitude_m:g}" for altitude_m in site.altitudes_m)
+    limits = ", ".join(f"{key} {value:g}" for key, value in budget.model_dump(exclude_none=True).items())
+    flight_s = expected_flight_s(flight_config(mission.model_copy(update={"budget": budget})), site.airspace)
+    say(f"Area: {site.airspace.area.area:,.0f} m2 with {len(site.obstacles)} no-fly zones, at {heights} m")
+    say(f"Map: {len(site.grid.points_m):,} cells of {mission.cell_m:g} m")
+    say(f"Estimator {mission.estimator.name}, planner {mission.planner.name}, sensor {mission.sensor.name}")
+    say(f"Budget: {limits}")
+    if math.isfinite(flight_s):
+        say(f"Expected flight time: {flight_s / 60:.1f} min")
+
+
+def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
+    from spectrum_survey.mission import lay_site
+    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.safety import flight_config
+    from spectrum_survey.nodes.built_in_drone import built_in_drone
+    from spectrum_survey.nodes.table import NO_LINK, SIM_LINK
+    from spectrum_survey.vehicle.preflight import inspect_vehicle
+
+    if link == NO_LINK:
+        return []
+    config = flight_config(mission.model_copy(update={"budget": budget_of(mission, site)}))
+    with ExitStack() as stack:
+        if link == SIM_LINK:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            link = stack.enter_context(built_in_drone(site, mission.seed, 5.0, scratch))
+        return inspect_vehicle(link, config, partial(lay_site, mission))
+
+
+def _inspect_radio(mission: Mission) -> Finding:
+    import numpy as np
+
+    from spectrum_survey.mission.parts import make_sensor
+    from spectrum_survey.sensors.calibration import calibrated_db
+    from spectrum_survey.sensors.reader import SensorReader
+    from spectrum_survey.simulation.radio import SimulatedRadio
+    from spectrum_survey.vehicle.finding import Finding
+
+    sensor = make_sensor(mission)
+    if isinstance(sensor, SimulatedRadio):
+        return Finding("warning", "the radio is simulated: the map will not show the real world")
+    reader, deadline_s = SensorReader(sensor), time.monotonic() + 2 * sensor.options.silent_s
+    problem = "no reading"
+    try:
+        while time.monotonic() < deadline_s:
+            for _, sample in reader.take():
+                level_db = float(calibrated_db(np.array(sample.rss_db), sensor.options))
+                if sample.rss_db == -math.inf:
+                    return Finding("warning", f"the radio works, but hears no signal on {sample.channel}")
+                if math.isfinite(level_db):
+                    return Finding("ok", f"the radio reads {level_db:.1f} dB on {sample.channel}")
+                problem = "its readings are not numbers"
+            time.sleep(0.05)
+        return Finding("error", f"radio: {reader.problem or problem}")
+    finally:
+        reader.close()
