@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from scipy.linalg import blas, cholesky, solve_triangular
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -126,12 +127,15 @@ class BayesEstimator(Estimator):
     def _update_block(self, covariance: Floats, index: Ints, weights: Floats, noise: Floats, surprise: Floats) -> None:
         """Many readings in one pass over the covariance: the same result, at the speed of a matrix product."""
         used, column = np.unique(index, return_inverse=True)
-        observed = np.zeros((len(index), len(used)))
-        np.put_along_axis(observed, column.reshape(index.shape), weights, axis=1)
-        rows = covariance[used] + covariance[:, used].T
-        rows[np.arange(len(used)), used] /= 2
-        cross = observed @ rows
-        root = cholesky(cross[:, used] @ observed.T + np.diag(noise), lower=True, check_finite=False)
+        starts = np.arange(0, index.size + 1, index.shape[1])
+        observed = csr_matrix((weights.ravel(), column.ravel(), starts), shape=(len(index), len(used)))
+        upper = covariance.T  # in C order, so that rows are gathered from contiguous memory
+        cross = csr_matrix((weights.ravel(), index.ravel(), starts), shape=(len(index), len(upper))) @ upper
+        for start in range(0, used[-1] + 1, 256):
+            strip = upper[start : start + 256]
+            cross[:, start : start + 256] += observed @ strip.take(used, axis=1).T
+        cross[:, used] -= observed.toarray() * upper[used, used]  # both triangles hold the diagonal
+        root = cholesky(observed @ cross[:, used].T + np.diag(noise), lower=True, check_finite=False)
         gain = solve_triangular(root, cross, lower=True, check_finite=False)
         self._mean += solve_triangular(root, surprise, lower=True, check_finite=False) @ gain
         blas.dsyrk(-1.0, gain, beta=1.0, c=covariance, trans=1, lower=1, overwrite_c=1)
