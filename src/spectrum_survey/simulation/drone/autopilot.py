@@ -1,0 +1,256 @@
+"""PX4's arming, modes and failsafes, as far as a survey can meet them."""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import dataclass, field
+
+from shapely.geometry import Point
+from shapely.geometry.base import BaseGeometry
+
+from spectrum_survey.simulation.drone.airframe import STILL, Airframe
+from spectrum_survey.simulation.drone.faults import Fault
+from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.position import Vector
+
+# As PX4 SITL has them, but for stick override. An integer here is an integer parameter there.
+DEFAULT_PARAMETERS: dict[str, float] = {
+    "BAT_CRIT_THR": 0.07,
+    "BAT_EMERGEN_THR": 0.05,
+    "COM_DISARM_LAND": 2.0,
+    "COM_DISARM_PRFLT": 10.0,
+    "COM_FLT_TIME_MAX": -1,
+    "COM_LOW_BAT_ACT": 3,
+    "COM_OBL_RC_ACT": 0,
+    "COM_OF_LOSS_T": 1.0,
+    "COM_RC_OVERRIDE": 3,
+    "GF_ACTION": 2,
+    "GF_MAX_HOR_DIST": 0.0,
+    "GF_MAX_VER_DIST": 0.0,
+    "GF_PREDICT": 0,
+    "MAV_FWDEXTSP": 1,
+    "MPC_XY_VEL_MAX": 12.0,
+    "NAV_DLL_ACT": 0,
+    "NAV_RCL_ACT": 2,
+    "RTL_RETURN_ALT": 30.0,
+}
+_READY_S = 4.0
+_DEAD_RECKONING_S = 5.0
+_DRIFT_MPS2 = 0.05
+_BRAKING_MPS2 = 3.0
+_CRUISE_MPS = 5.0
+_SEVERITY = (modes.HOLD, modes.RETURN, modes.LAND)
+
+
+@dataclass(frozen=True)
+class Target:
+    position_m: Vector | None
+    velocity_mps: Vector = STILL
+    acceleration_mps2: Vector = STILL
+
+
+@dataclass
+class Setup:
+    parameters: dict[str, float] = field(default_factory=dict)  # those that differ from the defaults
+    faults: list[Fault] = field(default_factory=list)
+    wind_mps: tuple[float, float] = (0.0, 0.0)
+    battery_s: float = 1500.0
+    battery_pct: float = 100.0
+    seed: int = 0
+
+
+class Autopilot:
+    def __init__(self, setup: Setup) -> None:
+        self.parameters = DEFAULT_PARAMETERS | setup.parameters
+        self.airframe = Airframe(setup.wind_mps, random.Random(setup.seed))
+        self.faults = list(setup.faults)
+        self.active: dict[str, Fault] = {}
+        self.time_s = 0.0
+        self.battery_pct = setup.battery_pct
+        self.fence: list[tuple[bool, BaseGeometry]] = []
+        self.first_armed_s = math.inf
+        self.boots = 0
+        self._battery_s = setup.battery_s
+        self._bearing_rad = random.Random(setup.seed).uniform(0, math.tau)  # of a wrong position
+        self._boot()
+
+    def _boot(self) -> None:
+        self.boots += 1
+        self.boot_s = 0.0
+        self.armed = False
+        self.mode = self.intended_mode = self._mode_after_disarming = modes.HOLD
+        self.yaw_rad = 0.0
+        self.home_m: Vector = STILL
+        self._target, self._target_s = Target(None), -math.inf
+        self._no_gps_s = self._grounded_s = 0.0
+        self._has_flown = False
+        self._latched: int | None = None
+        self._cruise_mps: Vector = STILL
+
+    @property
+    def has_gps(self) -> bool:
+        return self.boot_s >= _READY_S / 2 and "gps_lost" not in self.active
+
+    @property
+    def has_position(self) -> bool:
+        return self.boot_s >= _READY_S and self._no_gps_s < _DEAD_RECKONING_S
+
+    @property
+    def drift_m(self) -> float:
+        return _DRIFT_MPS2 * self._no_gps_s**2 / 2
+
+    @property
+    def estimate_m(self) -> Vector:
+        x_m, y_m, z_m = self.airframe.position_m
+        off_m = self.drift_m + self._amount("gps_jump")
+        east_m, north_m = off_m * math.sin(self._bearing_rad), off_m * math.cos(self._bearing_rad)
+        return x_m + east_m, y_m + north_m, z_m + self._amount("height_jump")
+
+    @property
+    def landed(self) -> bool:
+        return self.airframe.on_ground and (self._grounded_s > 1 or not self._has_flown or not self.armed)
+
+    def objections(self) -> list[str]:
+        """The checks that fail for Offboard mode, by PX4's names for them."""
+        failing = {
+            "check_mag_not_calibrated": "refuse_arm" in self.active,
+            "check_modes_local_pos": not self.has_position,
+            "check_modes_offboard_signal": not self._has_setpoints or "refuse_offboard" in self.active,
+            "check_battery_critical": self.battery_pct < 100 * self.parameters["BAT_CRIT_THR"],
+        }
+        return [name for name, fails in failing.items() if fails]
+
+    def arm(self) -> bool:
+        ignored = set() if self.mode == modes.OFFBOARD else {"check_modes_offboard_signal"}
+        if not self.armed and not set(self.objections()) - ignored and self.mode not in (modes.LAND, modes.RETURN):
+            self.armed, self._has_flown, self._grounded_s, self.home_m = True, False, 0.0, self.estimate_m
+            self.first_armed_s = min(self.first_armed_s, self.time_s)
+        return self.armed
+
+    def disarm(self) -> bool:
+        if self.landed:
+            self.armed, self._latched = False, None
+            self.mode = self.intended_mode = self._mode_after_disarming
+        return not self.armed
+
+    def set_mode(self, mode: int) -> bool:
+        if mode not in (modes.OFFBOARD, modes.POSITION, modes.ALTITUDE, modes.MANUAL, *_SEVERITY):
+            return False
+        if mode == modes.OFFBOARD and ("refuse_offboard" in self.active or (self.armed and not self._has_setpoints)):
+            return False
+        self.intended_mode, self._latched = mode, None
+        if mode not in (modes.LAND, modes.RETURN):
+            self._mode_after_disarming = mode
+        self._choose_mode()
+        return True
+
+    def set_target(self, target: Target, yaw_rad: float | None) -> None:
+        if self.parameters["MAV_FWDEXTSP"]:
+            self._target, self._target_s = target, self.time_s
+            if yaw_rad is not None and self.mode == modes.OFFBOARD:
+                self.yaw_rad = yaw_rad
+
+    @property
+    def setpoint_age_s(self) -> float:
+        return self.time_s - self._target_s
+
+    def step(self, step_s: float) -> None:
+        self.time_s += step_s
+        self.boot_s += step_s
+        self._inject_faults()
+        self._no_gps_s = self._no_gps_s + step_s if "gps_lost" in self.active else 0.0
+        if not self.armed:
+            if not self.airframe.on_ground:
+                self.airframe.fall(step_s)
+            return
+        drain = self._amount("battery") if "battery" in self.active else 1.0
+        self.battery_pct = max(self.battery_pct - 100 * drain * step_s / self._battery_s, 0.0)
+        self._choose_mode()
+        if self.battery_pct == 0:
+            self.airframe.fall(step_s)
+        else:
+            self._fly(step_s)
+        self._has_flown |= self.airframe.position_m[2] > 0.2
+        self._grounded_s = self._grounded_s + step_s if self.airframe.on_ground else 0.0
+        wait_s = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
+        if 0 < wait_s < self._grounded_s - self._has_flown:
+            self.disarm()
+
+    @property
+    def _has_setpoints(self) -> bool:
+        return self.setpoint_age_s < self.parameters["COM_OF_LOSS_T"]
+
+    def _amount(self, kind: str) -> float:
+        return self.active[kind].amount if kind in self.active else 0.0
+
+    def _inject_faults(self) -> None:
+        before, flown_s = self.active, self.time_s - self.first_armed_s
+        self.active = {fault.kind: fault for fault in self.faults if fault.is_active(self.time_s, flown_s)}
+        for kind in self.active.keys() - before.keys():
+            if kind == "reboot":
+                self._boot()
+            elif kind in ("pilot", "return"):
+                self.set_mode(modes.POSITION if kind == "pilot" else modes.RETURN)
+        if "pilot" in before and "pilot" not in self.active and self.intended_mode == modes.POSITION:
+            self.set_mode(modes.LAND)
+
+    def _choose_mode(self) -> None:
+        """The worst failsafe wins. As in PX4, that for lost setpoints ends by itself when they come back."""
+        actions = [self._latched]
+        if self.armed:
+            if not self.has_position:
+                actions.append(modes.LAND)
+            if self.intended_mode == modes.OFFBOARD and not self._has_setpoints:
+                # There is no RC, so a manual mode falls through to the action for its loss.
+                without_rc = {1: modes.HOLD, 3: modes.LAND}.get(int(self.parameters["NAV_RCL_ACT"]), modes.RETURN)
+                choices = {3: modes.RETURN, 4: modes.LAND, 5: modes.HOLD}
+                actions.append(choices.get(int(self.parameters["COM_OBL_RC_ACT"]), without_rc))
+            self._latched = _worst([self._latched, self._battery_action(), self._fence_action()])
+        action = _worst([*actions, self._latched])
+        mode = self.intended_mode if action is None or self.intended_mode == modes.LAND else action
+        if mode != self.mode:
+            east_mps, north_mps, _ = self.airframe.velocity_mps
+            self.mode, self._cruise_mps = mode, (east_mps, north_mps, 0.0)
+
+    def _battery_action(self) -> int | None:
+        action, share = int(self.parameters["COM_LOW_BAT_ACT"]), self.battery_pct / 100
+        if action == 0 or share >= self.parameters["BAT_CRIT_THR"]:
+            return None
+        return modes.LAND if action == 2 or share < self.parameters["BAT_EMERGEN_THR"] else modes.RETURN
+
+    def _fence_action(self) -> int | None:
+        if not self.fence or self.intended_mode != modes.OFFBOARD or round(self.time_s * 20) % 4:
+            return None
+        place = Point(self.estimate_m[:2])
+        if all(includes == shape.intersects(place) for includes, shape in self.fence):
+            return None
+        return {2: modes.HOLD, 3: modes.RETURN, 5: modes.LAND}.get(int(self.parameters["GF_ACTION"]))
+
+    def _fly(self, step_s: float) -> None:
+        x_m, y_m, z_m = self.estimate_m
+        if self.mode == modes.OFFBOARD:
+            goal_m = self._target.position_m
+            error_m = STILL if goal_m is None else (goal_m[0] - x_m, goal_m[1] - y_m, goal_m[2] - z_m)
+            self.airframe.fly(step_s, error_m, self._target.velocity_mps, self._target.acceleration_mps2)
+            return
+        east_mps = north_mps = up_mps = 0.0
+        east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
+        away_m = math.hypot(east_m, north_m)
+        if self.mode == modes.RETURN and away_m > 3 and height_m < self.parameters["RTL_RETURN_ALT"] - 0.5:
+            up_mps = 2.5
+        elif self.mode == modes.RETURN:
+            share = min(_CRUISE_MPS / max(away_m, 1e-9), 0.4)
+            east_mps, north_mps = east_m * share, north_m * share
+        if self.mode == modes.LAND or (self.mode == modes.RETURN and away_m < 1):
+            up_mps = -1.5 if self.airframe.position_m[2] > 7.5 else -0.7
+        change = (east_mps - self._cruise_mps[0], north_mps - self._cruise_mps[1])
+        share = min(1.0, _BRAKING_MPS2 * step_s / max(math.hypot(*change), 1e-9))
+        self._cruise_mps = (self._cruise_mps[0] + share * change[0], self._cruise_mps[1] + share * change[1], up_mps)
+        self.airframe.fly(
+            step_s, STILL, self._cruise_mps, (share * change[0] / step_s, share * change[1] / step_s, 0.0)
+        )
+
+
+def _worst(actions: list[int | None]) -> int | None:
+    return max((action for action in actions if action is not None), key=_SEVERITY.index, default=None)

@@ -1,0 +1,234 @@
+"""The whole bridge without its I/O: MAVLink bytes, paths and orders in; bytes, fixes and a status out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.vehicle.clock import Every, SurveyClock
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
+from spectrum_survey.vehicle.finding import Finding, Level
+from spectrum_survey.vehicle.flight import Flight
+from spectrum_survey.vehicle.guidance import Guidance
+from spectrum_survey.vehicle.launch import Launch
+from spectrum_survey.vehicle.paths import PathGate
+from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.watchdog import NodeWatchdog
+
+_PROGRESS_S = 20.0
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a bridge must know after a restart. With a `home`, the motors may have been started."""
+
+    clock_offset_s: float | None = None
+    home: Home | None = None
+    end_reason: str = ""
+
+
+class Bridge:
+    def __init__(
+        self,
+        config: FlightConfig,
+        lay_site: LaySite,
+        arm: bool = False,
+        earlier: FlightStatus | None = None,
+        memory: Memory | None = None,
+        remember: Callable[[Memory], None] = lambda memory: None,
+    ) -> None:
+        """`earlier` holds the run's last time and totals. `remember` stores a memory, or raises OSError."""
+        self.memory = memory or Memory()
+        self._earlier = earlier or FlightStatus()
+        self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s))
+        self.commands = Commands()
+        self.now = self.vehicle.clock.now(-math.inf)
+        self._config, self._remember = config, remember
+        self._nodes = NodeWatchdog(config.safety.node_timeout_s)
+        self._notices: list[Finding] = []
+        self._message = self._rejection = ""
+        self._end_reason: str | None = None  # of a survey that never had a flight
+        self._flight: Flight | None = None
+        self._launch: Launch | None = None
+        self._gate: PathGate | None = None
+        self._leaving = False
+        self._first_wall_s: float | None = None
+        self._heartbeat, self._progress_s = Every(1.0), 0.0
+        self._lay_site, self._arm = lay_site, arm
+        self._begin()
+
+    def _begin(self) -> None:
+        if self.memory.home is None:
+            self._launch = Launch(self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm)
+            self.vehicle.on_reply = self._launch.take
+        else:
+            flight = self._board(self.memory.home, self._lay_site((self.memory.home.lat, self.memory.home.lon)))
+            if self.memory.end_reason:
+                flight.task, flight.end_reason = Phase.RETURN, self.memory.end_reason
+            self._say("warning", "the bridge was restarted, and leaves the aircraft alone until the operator resumes")
+
+    @property
+    def phase(self) -> Phase:
+        if self._end_reason is not None:
+            return Phase.LANDED
+        return self._flight.phase if self._flight else Phase.WAITING
+
+    @property
+    def path_stamp_s(self) -> float:
+        return self._gate.accepted_s if self._gate else -1.0
+
+    @property
+    def status(self) -> FlightStatus:
+        status = FlightStatus(
+            time_s=self.now.survey_s,
+            phase=self.phase,
+            end_reason=self._end_reason or "",
+            distance_m=self._earlier.distance_m,
+            survey_s=self._earlier.survey_s,
+            battery_pct=self.vehicle.battery.percent,
+            airborne=self.vehicle.airborne,
+            message=self._message,
+        )
+        flight = self._flight
+        if flight is None:
+            return status
+        return replace(
+            status,
+            end_reason=flight.end_reason or status.end_reason,
+            distance_m=status.distance_m + flight.distance_m,
+            survey_s=status.survey_s + flight.survey_s,
+            remaining_m=flight.guidance.follower.remaining_m,
+            route_end_m=flight.guidance.follower.end_m,
+            path_stamp_s=self.path_stamp_s,
+        )
+
+    def take_notices(self) -> list[Finding]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def hear_node(self, node: str, error: str | None, finished: str, wall_s: float) -> None:
+        """A node's heartbeat. `finished` is the planner's reason for ending the survey, or empty."""
+        self._nodes.take(node, error, wall_s)
+        if finished and node == "planner" and self._flight and self._flight.task in (Phase.TAKEOFF, Phase.SURVEY):
+            self._flight.end(Phase.RETURN, finished, f"survey over ({finished})")
+
+    def offer_path(self, path_m: Floats, stamp_s: float, objection: str | None = None) -> bool:
+        """Fly an (N, 3) path if it is safe. `objection` is what the caller already has against it."""
+        if self._gate is None or self._flight is None or self.phase is Phase.LANDED:
+            objection = f"came in the phase '{self.phase.value}'"
+        elif stamp_s == self._gate.accepted_s:
+            return False  # sent again before our status got there
+        else:
+            objection = objection or self._gate.objection(path_m, stamp_s, self.now) or self._flight.follow(path_m)
+            if objection is None:
+                self._gate.accepted_s, self._rejection = stamp_s, ""
+                return True
+        if objection[:12] != self._rejection:
+            self._rejection = objection[:12]
+            self._say("warning", f"rejected a path that {objection}")
+        return False
+
+    def order(self, name: str) -> tuple[bool, str]:
+        """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply."""
+        flight, launch = self._flight, self._launch
+        refusal: str | None
+        if self.phase is Phase.LANDED:
+            refusal = "the survey is over"
+        elif launch is not None and name == "start":
+            return launch.start(self.now)
+        elif launch is not None and name in ("return", "land"):
+            self._finish("operator", "ended before take-off", "ok")
+            refusal = None
+        elif launch is not None and name == "pause" and launch.cancel():
+            return True, "the start is taken back"
+        elif flight is None or name == "start":
+            refusal = f"the survey has {'already' if flight else 'not'} started"
+        elif name == "pause":
+            refusal = flight.pause()
+        elif name == "resume":
+            refusal = flight.resume()
+        else:
+            refusal = flight.end(Phase(name), "operator", "the operator's order")
+        return refusal is None, refusal or f"{name}: accepted"
+
+    def leave(self) -> None:
+        """The process was told to stop: come home and land first, unless somebody else is flying."""
+        self._leaving = True
+        if self._flight is not None and self.phase is not Phase.LANDED:
+            self._flight.end(Phase.RETURN, "operator", "told to stop")
+
+    def step(self, wall_s: float) -> list[bytes]:
+        """Act on what `vehicle.receive` was given, and return the packets to send."""
+        self.now = now = self.vehicle.clock.now(wall_s)
+        self._first_wall_s = wall_s if self._first_wall_s is None else self._first_wall_s
+        system = self.vehicle.system or self._config.safety.system_id
+        if system is not None:
+            self.commands.address(system)
+        if self._heartbeat.due(now):
+            self.commands.heartbeat()
+        if self.phase is Phase.LANDED:
+            return self.commands.take()
+        if self._leaving and self.phase in (Phase.WAITING, Phase.PILOT):
+            self._finish(self._flight.yield_reason if self._flight else "operator", "told to stop", "ok")
+        elif self._launch is not None:
+            self._step_launch(self._launch)
+        elif self._flight is not None and self._gate is not None and self.vehicle.system is not None:
+            self._gate.tick(now)
+            self._flight.step(now, self._nodes.fault(wall_s))
+            self._report_progress()
+        elif wall_s - self._first_wall_s > self._config.safety.link_timeout_s:
+            self._finish("link_lost", "the link is lost", "error")
+        self._store(self.memory.home)
+        return self.commands.take()
+
+    def _step_launch(self, launch: Launch) -> None:
+        launch.step(self.now, self._nodes.fault(self.now.wall_s))
+        if launch.refusal is not None:
+            self._finish(launch.refusal.end_reason, f"not taking off: {launch.refusal.text}", "error")
+        elif launch.cleared is not None:
+            error = self._store(launch.cleared[0])
+            if error:
+                self.memory = replace(self.memory, home=None)
+                self._finish("refused", f"not taking off: cannot write to the run folder: {error}", "error")
+            else:
+                self._launch, self.vehicle.on_reply = None, lambda frame: None
+                self._board(*launch.cleared).take_off(self.now)
+
+    def _board(self, home: Home, site: Site) -> Flight:
+        guidance = Guidance(self._config, site, home, self.vehicle.position, self.commands)
+        self._gate = PathGate(site.airspace, self._config.altitudes_m)
+        self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
+        return self._flight
+
+    def _store(self, home: Home | None) -> OSError | None:
+        """A failure is not tried again, and in the air it changes nothing."""
+        end_reason = self._flight.end_reason if self._flight else ""
+        memory = Memory(self.vehicle.clock.offset_s, home, end_reason)
+        if memory != self.memory:
+            self.memory = memory
+            try:
+                self._remember(memory)
+            except OSError as error:
+                return error
+        return None
+
+    def _finish(self, end_reason: str, why: str, level: Level) -> None:
+        self._end_reason = end_reason
+        self._say(level, why)
+
+    def _report_progress(self) -> None:
+        if self._flight and self.phase is Phase.SURVEY and self._flight.survey_s >= self._progress_s + _PROGRESS_S:
+            self._progress_s, status = self._flight.survey_s, self.status
+            of = f" of {self._config.budget_m:.0f}" if math.isfinite(self._config.budget_m) else ""
+            self.commands.text("ok", f"Survey: {status.distance_m:.0f}{of} m, battery {status.battery_pct:.0f}%")
+
+    def _say(self, level: Level, text: str) -> None:
+        self._notices.append(Finding(level, text))
+        self._message = text
+        # The checks are too long for a ground station's 50 characters, and are shown where the survey was started.
+        if self.vehicle.system is not None and (self._launch is None or level == "error" or text.startswith("ready")):
+            self.commands.text(level, f"Survey: {text}")

@@ -1,0 +1,66 @@
+"""What the bridge is told about a mission."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from pydantic import Field
+
+from spectrum_survey.core.options import Options
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.frame import LocalFrame
+
+
+class Safety(Options):
+    """The `safety` keys of a mission file; docs/safety.md explains each."""
+
+    battery_reserve_pct: float = Field(20.0, ge=0, lt=100)
+    hold_s: float = Field(20.0, ge=0, le=3600)
+    node_timeout_s: float = Field(5.0, ge=1, le=600)
+    link_timeout_s: float = Field(30.0, ge=2, le=3600)
+    max_home_distance_m: float = Field(500.0, ge=0)
+    max_position_error_m: float = Field(5.0, gt=0)
+    geofence: Literal["upload", "replace", "none"] = "upload"
+    geofence_margin_m: float = Field(10.0, ge=2, le=1000)
+    system_id: int | None = Field(None, ge=1, le=255)
+
+
+@dataclass(frozen=True)
+class FlightConfig:
+    speed_mps: float = 5.0
+    altitudes_m: tuple[float, ...] = (15.0,)
+    budget_m: float = math.inf
+    budget_s: float = math.inf
+    safety: Safety = field(default_factory=Safety)
+
+
+class Site(Protocol):
+    """The part of a laid-out mission that flying needs."""
+
+    @property
+    def frame(self) -> LocalFrame | None: ...
+
+    @property
+    def airspace(self) -> Airspace: ...
+
+
+# Lays the mission out for a take-off at (lat, lon), or raises InputError.
+LaySite = Callable[[tuple[float, float]], Site]
+
+
+@dataclass(frozen=True)
+class Home:
+    """The take-off point. Its altitude is above mean sea level, as everywhere in MAVLink."""
+
+    lat: float
+    lon: float
+    altitude_m: float
+
+
+def frame_of(site: Site) -> LocalFrame:
+    if site.frame is None:
+        raise ValueError("a site laid at a take-off point has a frame")
+    return site.frame

@@ -1,0 +1,303 @@
+"""The flight state machine, from arming to disarming. It is handed the time and a sender, and does no I/O.
+
+    takeoff -> survey -> return -> land -> landed      the task, which only moves forward
+    paused, hold                                       interrupt the first three; the task then goes on
+    pilot                                              interrupts anything, until the operator resumes
+
+Each step looks first at whatever takes control away, then at faults, and only then at progress.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.geo.airspace import NoRouteError
+from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.battery import BatteryGauge, way_home_s
+from spectrum_survey.vehicle.clock import NEVER, Every, Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig
+from spectrum_survey.vehicle.finding import Level, Say
+from spectrum_survey.vehicle.guidance import Guidance
+from spectrum_survey.vehicle.handover import Handover, Outcome
+from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.watchdog import Fault
+
+# PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
+BLIND_WALL_S = 1.0
+_SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
+_STUCK_S = 30.0
+_IDLE_S = 60.0
+_OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
+
+
+class Flight:
+    def __init__(
+        self, config: FlightConfig, vehicle: Telemetry, commands: Commands, guidance: Guidance, say: Say
+    ) -> None:
+        """It begins without control; `take_off` or `resume` asks for it."""
+        self.phase = Phase.PILOT
+        self.task = Phase.SURVEY
+        self.end_reason = ""  # set when the survey ends, which may be long before the landing
+        self.distance_m = self.survey_s = 0.0
+        self.guidance = guidance
+        self.yield_reason = "node_lost"  # the end reason if control does not come back
+        self._config, self._vehicle, self._commands, self._say = config, vehicle, commands, say
+        self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
+        self._handover: Handover | None = None
+        self._paused = self._has_route = self._must_leave = self._land_asked = False
+        self._now = self._blind = NEVER
+        self._reboots = vehicle.clock.reboots
+        self._since: dict[str, Time] = {}
+        self._retry, self._battery_check = Every(1.0), Every(1.0)
+
+    # What the operator and the planner ask for. Each returns why it cannot be done, or None.
+
+    def take_off(self, now: Time) -> None:
+        self.phase = self.task = Phase.TAKEOFF
+        self._handover, self._now = Handover(self._vehicle, self._commands, now, arm=True), now
+        self._say("ok", "arming")
+
+    def pause(self) -> str | None:
+        if self.phase is Phase.PILOT or self.task is Phase.LAND or self._handover:
+            return f"cannot pause in the phase '{self.phase.value}'"
+        if self._must_leave:
+            return "the battery allows no pause"
+        self._paused = True
+        return None
+
+    def resume(self) -> str | None:
+        if self.phase is Phase.PILOT and self._handover is None:
+            if not self._vehicle.airborne:
+                return "the aircraft is on the ground"
+            self._vehicle.position.accept()
+            doubt = self._vehicle.position.doubt(self._now.survey_s)
+            if doubt:
+                return doubt
+            if self.guidance.over_zone:
+                return "the aircraft is over a no-fly zone; the pilot must bring it out first"
+            self._handover, self._land_asked = Handover(self._vehicle, self._commands, self._now, arm=False), False
+        elif self.phase is Phase.HOLD and self._vehicle.position.jumped:
+            self._vehicle.position.accept()
+        elif not self._paused:
+            return f"nothing to resume in the phase '{self.phase.value}'"
+        self._paused = False
+        return None
+
+    def end(self, task: Phase, end_reason: str, why: str, level: Level = "ok") -> str | None:
+        """Stop surveying, and `task` is RETURN or LAND."""
+        if self.phase is Phase.PILOT:
+            return "the pilot has control; resume first"
+        self._paused = False
+        if self.task in (task, Phase.LAND):
+            return None
+        self.task, self.end_reason = task, self.end_reason or end_reason
+        self._say(level, f"{'returning' if task is Phase.RETURN else 'landing'}: {why}")
+        if self._handover is not None:
+            self._handover.give_up(self._now, why)
+        elif not self.guidance.adrift:
+            self._lay_route(None)
+        return None
+
+    def finish(self, end_reason: str, why: str, level: Level = "warning") -> None:
+        self.phase, self.end_reason = Phase.LANDED, self.end_reason or end_reason
+        self._say(level, why)
+
+    def follow(self, path_m: Floats) -> str | None:
+        if self.task is not Phase.SURVEY or self.phase is Phase.PILOT or self.guidance.adrift:
+            return f"came in the phase '{self.phase.value}'"
+        try:
+            self.guidance.follow(path_m)
+        except NoRouteError as error:
+            return f"cannot be reached: {error}"
+        return None
+
+    def step(self, now: Time, node_fault: Fault | None) -> None:
+        before, self._now = self._now, now
+        if self.phase is Phase.LANDED or self._is_over():
+            return
+        if self._vehicle.armed and self._battery_check.due(now):
+            self._watch_battery()
+        if self._is_blind(before):
+            return
+        if self._handover is not None:
+            self._take_control(self._handover, node_fault)
+        elif self.phase is not Phase.PILOT and not self._lost_control():
+            self._fly(node_fault, now.survey_s - before.survey_s)
+
+    # Whatever takes control away.
+
+    def _is_over(self) -> bool:
+        vehicle = self._vehicle
+        if vehicle.clock.reboots > self._reboots:
+            self.finish("autopilot_reboot", "the autopilot rebooted", "error")
+        elif self._now.wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:
+            self.finish("link_lost", "the link is lost; the aircraft is left to PX4's failsafe and the pilot", "error")
+        # The wait lets a reboot, which also disarms, show itself.
+        elif self._lasted("disarmed", not vehicle.armed and not (self._handover and self._handover.arm), 1.5, True):
+            expected = self.phase in (Phase.LAND, Phase.PILOT)
+            reason = self.yield_reason if self.phase is Phase.PILOT else "disarmed"
+            self.finish(reason, "landed" if expected else "disarmed by PX4 or the pilot", "ok" if expected else "error")
+        return self.phase is Phase.LANDED
+
+    def _is_blind(self, before: Time) -> bool:
+        """From a silence of the link, or of this process, until the mode has been heard afresh."""
+        now, vehicle = self._now, self._vehicle
+        if now.wall_s - min(vehicle.heard_wall_s, before.wall_s) > BLIND_WALL_S:
+            self._blind = now
+            if self.phase not in (Phase.PILOT, Phase.HOLD, Phase.LAND) and self._handover is None:
+                self._enter(Phase.HOLD, "warning", "the link is silent")
+            self.guidance.adrift = True
+        return vehicle.mode_wall_s <= self._blind.wall_s
+
+    def _lost_control(self) -> bool:
+        vehicle = self._vehicle
+        if not vehicle.armed:
+            return True
+        # On disarming, PX4 goes back to the mode that it had before Land.
+        if vehicle.mode == modes.OFFBOARD or (self._land_asked and (vehicle.mode == modes.LAND or vehicle.on_ground)):
+            return False
+        if self._now.wall_s - self._blind.wall_s < 3 * BLIND_WALL_S or vehicle.objections.lacks_setpoints:
+            self.yield_reason = "link_lost"
+        else:
+            self.yield_reason = "position_lost" if vehicle.position.doubt(self._now.survey_s) else "pilot"
+        who = "a PX4 failsafe" if vehicle.in_failsafe else "the pilot"
+        self._yield(f"{who} took over in {modes.name(vehicle.mode)} mode")
+        return True
+
+    def _yield(self, why: str) -> None:
+        self.guidance.let_go()
+        self._handover = None
+        self.phase = Phase.PILOT
+        self._say("warning", why)
+
+    def _take_control(self, handover: Handover, node_fault: Fault | None) -> None:
+        healthy = node_fault is None and self._vehicle.position.doubt(self._now.survey_s) is None
+        outcome = handover.step(self._now, may_arm=healthy)
+        if outcome is Outcome.FAILED and not self._vehicle.armed:
+            self.finish("refused", handover.failure, "error")
+        elif outcome is Outcome.FAILED:
+            self.yield_reason = "pilot" if handover.arm else self.yield_reason
+            self._yield(handover.failure)
+        else:
+            self.guidance.steer(self._now, moving=False)
+        if outcome is Outcome.TAKEN:
+            self._handover, self._since = None, {}
+            self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD
+            self._say("ok", "taking off" if handover.arm else "control taken back")
+
+    # Faults.
+
+    def _watch_battery(self) -> None:
+        self._gauge.take(self._now.survey_s, self._vehicle.battery.percent)
+        if self.phase is Phase.PILOT or self.task is Phase.LAND or self._must_leave:
+            return
+        *place_m, height_m = self.guidance.position_m if not self.guidance.adrift else self.guidance.follower.rest()[0]
+        try:
+            home_s = way_home_s(self.guidance.airspace.route_home(place_m), height_m, self._config.speed_mps)
+        except NoRouteError:
+            return
+        if self._gauge.must_leave(self._now.survey_s, home_s):
+            self._must_leave = True
+            self.end(Phase.RETURN, "battery", f"battery at {self._vehicle.battery.percent:.0f}%", "warning")
+
+    def _watch_faults(self, node_fault: Fault | None) -> str | None:
+        """Ends the survey for a fault that has lasted, and returns the one to hold for."""
+        hold_s, guidance = self._config.safety.hold_s, self.guidance
+        doubt = self._vehicle.position.doubt(self._now.survey_s)
+        if self._lasted("doubt", doubt is not None, hold_s):
+            self.end(Phase.LAND, "position_lost", f"{doubt}", "error")
+        if self._lasted("node", node_fault is not None, wall_s=hold_s) and node_fault and self.task in _OUTBOUND:
+            self.end(Phase.RETURN, node_fault.end_reason, node_fault.text, "error")
+        if self._lasted("stuck", guidance.held_back, _STUCK_S):
+            self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
+        if self._lasted("idle", self.phase is Phase.SURVEY and guidance.follower.arrived, _IDLE_S, wall_s=_IDLE_S):
+            self.end(Phase.RETURN, "node_lost", "the planner sends no path that can be flown", "error")
+        guidance.adrift |= doubt is not None
+        return doubt or (node_fault.text if node_fault and self.task in _OUTBOUND else None)
+
+    # Progress.
+
+    def _fly(self, node_fault: Fault | None, step_s: float) -> None:
+        guidance, vehicle = self.guidance, self._vehicle
+        fault = self._watch_faults(node_fault)
+        ready = guidance.adrift and guidance.follower.stopped and vehicle.position.doubt(self._now.survey_s) is None
+        if self._lasted("adrift", ready, _SETTLE_S) or (ready and math.hypot(*vehicle.position.velocity_mps) < 0.5):
+            self._lay_route(guidance.anchor())
+        if self.task is Phase.LAND:
+            self._land()
+            return
+        if fault or guidance.adrift:
+            self._enter(Phase.HOLD, "warning", f"holding: {fault}" if fault else "")
+        elif self._paused:
+            self._enter(Phase.PAUSED, "ok", "paused")
+        else:
+            self._enter(self.task, "ok", "surveying" if self.task is Phase.SURVEY else f"going on: {self.task.value}")
+        flown_m = guidance.follower.flown_m
+        guidance.steer(self._now, moving=self.phase is self.task)
+        if self.phase is Phase.SURVEY:
+            self.distance_m += guidance.follower.flown_m - flown_m
+            self.survey_s += step_s
+        elif self.phase is self.task and self._has_settled(guidance.follower.arrived):
+            if self.task is Phase.TAKEOFF:
+                self.task = Phase.SURVEY
+            else:
+                self.end(Phase.LAND, "", "above the take-off point")
+
+    def _land(self) -> None:
+        self.phase, vehicle = Phase.LAND, self._vehicle
+        if self._lasted("down", self._land_asked and vehicle.on_ground, 6.0) and self._retry.due(self._now):
+            self._commands.set_armed(False)  # PX4 does it sooner, unless COM_DISARM_LAND is off
+        if vehicle.mode == modes.LAND:
+            self._since["landing"] = self._now
+        elif "landing" in self._since:
+            if not vehicle.on_ground:
+                self.yield_reason = "pilot"
+                self._yield("someone else chose Offboard mode")
+        else:
+            self.guidance.steer(self._now, moving=False)
+            if (self._land_asked or self._has_settled(self.guidance.follower.stopped)) and self._retry.due(self._now):
+                self._land_asked = True
+                self._commands.set_mode(modes.LAND)
+
+    def _lay_route(self, rest_m: Floats | None) -> None:
+        """The route for the task; `rest_m` is what an interruption left of the last one."""
+        guidance, altitudes_m = self.guidance, self._config.altitudes_m
+        try:
+            if self.task is Phase.TAKEOFF:
+                guidance.follow(np.array([[*guidance.airspace.home_m, altitudes_m[0]]]))
+            elif self.task is Phase.SURVEY and self._has_route and rest_m is not None:
+                guidance.follow(rest_m)
+            elif self.task is Phase.SURVEY:
+                *place_m, height_m = guidance.position_m
+                layer_m = min(altitudes_m, key=lambda each_m: abs(each_m - height_m))
+                guidance.follow(np.array([[*guidance.airspace.nearest(place_m), layer_m]]))
+            elif self.task is Phase.RETURN:
+                guidance.go_home()
+            else:
+                guidance.follower.cut()
+        except NoRouteError as error:
+            self.end(Phase.LAND, "off_course", str(error), "error")
+        self._has_route = True
+
+    def _has_settled(self, setpoint_still: bool) -> bool:
+        near = self.guidance.on_point or self.guidance.adrift
+        waited = self._lasted("settling", setpoint_still and not self.guidance.held_back, _SETTLE_S)
+        return setpoint_still and (near or waited)
+
+    def _enter(self, phase: Phase, level: Level, text: str) -> None:
+        if phase is not self.phase and text and not (phase is Phase.RETURN and self.phase in _OUTBOUND):
+            self._say(level, text)
+        self.phase = phase
+
+    def _lasted(self, name: str, holds: bool, survey_s: float = 0.0, either: bool = False, wall_s: float = 0.0) -> bool:
+        """Whether a condition has held without a break for this long."""
+        if not holds:
+            self._since.pop(name, None)
+            return False
+        since = self._since.setdefault(name, self._now)
+        return self._now.after(since, survey_s, wall_s) or (either and self._now.after(since, wall_s=survey_s))

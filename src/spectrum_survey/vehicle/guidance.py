@@ -1,0 +1,129 @@
+"""Steers the aircraft along safe routes while the bridge has control."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from shapely.geometry import Point
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.paths import at_height
+from spectrum_survey.vehicle.clock import Every, Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
+from spectrum_survey.vehicle.follower import Follower, Setpoint
+from spectrum_survey.vehicle.position import PositionMonitor, Vector
+
+_STILL: Vector = (0.0, 0.0, 0.0)
+_PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
+_MAX_STEP_S = 1.0
+_JOIN_M = 0.05
+_NEAR_M = 0.7
+# The setpoint slows when the aircraft trails by more than a slow link explains, and stops a few metres later.
+_SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
+
+
+class Guidance:
+    """While `adrift`, it steers by velocity alone: a position that jumps would drag the aircraft along with it.
+
+    Whatever lays a route raises NoRouteError if zones enclose the aircraft.
+    """
+
+    def __init__(
+        self, config: FlightConfig, site: Site, home: Home, position: PositionMonitor, commands: Commands
+    ) -> None:
+        self.adrift = True
+        self.error_m = 0.0  # of the aircraft from the setpoint
+        self.airspace = site.airspace
+        self.follower = Follower((*self.airspace.home_m, 0.0), config.speed_mps)
+        self._config, self._frame, self._home = config, frame_of(site), home
+        self._position, self._commands = position, commands
+        self._yaw_rad = math.nan
+        self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
+        self._steered_s: float | None = None
+        self._pace = Every(_PERIOD_S)
+
+    @property
+    def position_m(self) -> Vector:
+        fix = self._position.latest
+        if fix is None:
+            return self._setpoint.position_m
+        x_m, y_m = self._frame.to_local(fix.lat, fix.lon)
+        return x_m, y_m, fix.altitude_m - self._home.altitude_m
+
+    @property
+    def over_zone(self) -> bool:
+        return self.airspace.zones.intersects(Point(self.position_m[:2]))
+
+    @property
+    def on_point(self) -> bool:
+        return self.error_m < _NEAR_M
+
+    @property
+    def held_back(self) -> bool:
+        return not self.adrift and self.error_m > _SLACK_M + 0.9 * _LEASH_M and self._speed_mps < 0.5
+
+    def let_go(self) -> None:
+        """Someone else moves the aircraft: stand the setpoint still, and keep the route for later."""
+        rest_m = self.follower.rest()
+        self.follower = Follower(rest_m[0], self._config.speed_mps)
+        self.follower.extend(rest_m)
+        self.adrift, self._steered_s = True, None
+
+    def anchor(self) -> Floats:
+        """Start a new route where the aircraft is, and return what was left of the old one."""
+        rest_m = self.follower.rest()
+        self.follower = Follower(self.position_m, self._config.speed_mps)
+        self.adrift, self.error_m = False, 0.0
+        if math.isnan(self._yaw_rad):
+            # One heading throughout keeps the airframe's shadow on the antenna the same.
+            self._yaw_rad = self._position.heading_rad
+        return rest_m
+
+    def follow(self, path_m: Floats) -> None:
+        """Join a path on at the end of the route, or else brake and go to its start by a safe way."""
+        if math.dist(self.follower.end_m, path_m[0]) > _JOIN_M:
+            self.follower.cut()
+            self._fly_level(self._route(np.array(self.follower.end_m[:2]), path_m[0, :2]), path_m[0, 2])
+        self.follower.extend(path_m)
+
+    def go_home(self) -> None:
+        self.follower.cut()
+        *start_m, height_m = self.follower.end_m
+        if math.dist(start_m, self.airspace.home_m) > 2 * _NEAR_M:
+            self._fly_level(self.airspace.route_home(start_m), max(height_m, min(self._config.altitudes_m)))
+
+    def steer(self, now: Time, moving: bool) -> None:
+        if not self._pace.due(now):
+            return
+        step_s = 0.0 if self._steered_s is None else min(now.survey_s - self._steered_s, _MAX_STEP_S)
+        self._steered_s = now.survey_s
+        excess_m = self.error_m - _SLACK_M - _SLACK_S * self._speed_mps
+        limit_mps = self._config.speed_mps * (1 - max(excess_m, 0.0) / _LEASH_M) if moving and not self.adrift else 0.0
+        self._setpoint = self.follower.advance(step_s, limit_mps)
+        (x_m, y_m, z_m), velocity_mps, acceleration_mps2 = self._setpoint
+        place = None
+        if not self.adrift:
+            self.error_m = math.dist(self._setpoint.position_m, self.position_m)
+            place = (*self._frame.to_geo(x_m, y_m), self._home.altitude_m + z_m)
+        self._commands.setpoint(place, velocity_mps, acceleration_mps2, self._yaw_rad)
+
+    @property
+    def _speed_mps(self) -> float:
+        return math.hypot(*self._setpoint.velocity_mps)
+
+    def _route(self, start_m: Floats, end_m: Floats) -> Floats:
+        direct_m = np.array([start_m, end_m])
+        if math.dist(start_m, end_m) < 2 * _NEAR_M and self.airspace.clearance_m > 2 * _NEAR_M:
+            return direct_m
+        if self.airspace.violation(direct_m) is None and not self.airspace.contains(direct_m).all():
+            return direct_m
+        there_m = self.airspace.route(start_m, end_m)
+        # A route stops at the edge of the flyable space; an end beyond it is reached as it would be left.
+        return np.vstack([there_m, self.airspace.route(end_m, there_m[-1])[::-1]])
+
+    def _fly_level(self, route_m: Floats, end_height_m: float) -> None:
+        """Climb first and descend last, since the lower level is the one with obstacles."""
+        height_m = max(self.follower.end_m[2], end_height_m)
+        self.follower.extend(np.vstack([at_height(route_m, height_m), at_height(route_m[-1:], end_height_m)]))

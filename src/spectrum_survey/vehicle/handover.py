@@ -1,0 +1,69 @@
+"""Taking control: into Offboard mode, and on the ground, arming."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.clock import Every, Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.telemetry import Telemetry
+
+_LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
+_PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0
+_LAST_ANSWER_S = 3.0  # a command already sent may still take effect
+
+
+class Outcome(Enum):
+    PENDING = auto()
+    TAKEN = auto()
+    FAILED = auto()
+
+
+class Handover:
+    """The caller streams setpoints meanwhile. It arms only if `arm` is set, and never against a change of mode."""
+
+    def __init__(self, vehicle: Telemetry, commands: Commands, now: Time, arm: bool) -> None:
+        self.arm = arm
+        self.failure = ""
+        self._vehicle, self._commands, self._began = vehicle, commands, now
+        self._from_mode = vehicle.mode
+        self._retry = Every(1.5)
+        self._in_offboard = False
+        self._given_up: Time | None = None
+
+    def give_up(self, now: Time, why: str) -> None:
+        if self._given_up is None:
+            self._given_up, self.failure = now, why
+
+    def step(self, now: Time, may_arm: bool) -> Outcome:
+        vehicle = self._vehicle
+        if vehicle.mode == modes.OFFBOARD:
+            if vehicle.armed:
+                return Outcome.TAKEN
+            if not self._in_offboard:
+                self._in_offboard = True
+                self._retry.restart()
+        elif self._in_offboard or (vehicle.armed and (self.arm or vehicle.mode != self._from_mode)):
+            self.failure = f"someone else chose {modes.name(vehicle.mode)} mode"
+            return Outcome.FAILED
+        if self._given_up is not None:
+            waited = now.after(self._given_up, _LAST_ANSWER_S) or now.after(self._given_up, wall_s=_LAST_ANSWER_S)
+            return Outcome.FAILED if waited else Outcome.PENDING
+        if now.after(self._began, _PATIENCE_S, _PATIENCE_WALL_S):
+            self.give_up(now, self._refusal(may_arm))
+        elif now.after(self._began, _LEAD_S) and self._retry.due(now):
+            if not self._in_offboard:
+                self._commands.set_mode(modes.OFFBOARD)
+            elif self.arm and may_arm:
+                self._commands.set_armed(True)
+            if now.after(self._began, _PATIENCE_S / 4):
+                # PX4 reports its checks only when they change.
+                self._commands.report_checks()
+        return Outcome.PENDING
+
+    def _refusal(self, may_arm: bool) -> str:
+        if self._in_offboard and not may_arm:
+            return "a fault appeared before arming"
+        reasons = "; ".join(self._vehicle.objections.listed()) or "it gave no reason"
+        return f"PX4 refused {'to arm' if self._in_offboard else 'Offboard mode'}: {reasons}"

@@ -1,0 +1,161 @@
+"""Everything before arming: the checks, the operator's start and the geofence."""
+
+from __future__ import annotations
+
+from spectrum_survey.vehicle import fence
+from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
+from spectrum_survey.vehicle.finding import Finding, Say
+from spectrum_survey.vehicle.preflight import Inspection
+from spectrum_survey.vehicle.streams import StreamTuner
+from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
+from spectrum_survey.vehicle.watchdog import Fault
+from spectrum_survey.vehicle.wire import Frame
+
+# A start that cannot be carried out soon lapses, so that the motors never surprise anybody.
+_START_WALL_S = 30.0
+_NODES_WALL_S = 60.0
+_MIN_POSITION_HZ = 4.0
+_FENCE_ATTEMPTS = 2
+
+
+class Launch:
+    """Ends with `cleared` or `refusal` set. Without `arm`, a failed check leaves it waiting for another start."""
+
+    def __init__(
+        self, config: FlightConfig, vehicle: Telemetry, commands: Commands, lay_site: LaySite, say: Say, arm: bool
+    ) -> None:
+        self.cleared: tuple[Home, Site] | None = None
+        self.refusal: Fault | None = None
+        self._config, self._vehicle, self._commands = config, vehicle, commands
+        self._lay_site, self._say, self._arm = lay_site, say, arm
+        self._asked: Time | None = None
+        self._nodes_since: Time | None = None
+        self._waiting_for: str | None = None
+        self._said: set[Finding] = set()
+        self._begin()
+
+    def start(self, now: Time) -> tuple[bool, str]:
+        if self._waiting_for is None and self._reported and self._starting is None:
+            errors = _errors(self._inspection.judge(self._lay_site)[0])
+            if errors:
+                self._inspect()  # the operator may mend a parameter before trying again
+                return False, errors
+        self._asked = now
+        if self._waiting_for:
+            return True, f"starting if ready within {_START_WALL_S:.0f} s; waiting for {self._waiting_for}"
+        return True, "starting"
+
+    def cancel(self) -> bool:
+        """Take back a start that has not armed yet."""
+        pending = self._arm or self._asked is not None
+        self._arm, self._asked = False, None
+        return pending
+
+    def take(self, frame: Frame) -> None:
+        if self._transfer is not None and hasattr(frame.message, "mission_type"):
+            self._transfer.take(frame)
+        else:
+            self._inspection.take(frame)
+
+    def step(self, now: Time, node_fault: Fault | None) -> None:
+        if self._vehicle.clock.reboots != self._reboots:
+            self._say("warning", "the autopilot rebooted")
+            self._begin()
+        refusals = self._inspection.refusals()
+        if refusals or (self._vehicle.armed and self._arm):
+            # Waiting for the landing would start the motors again as the pilot walks up.
+            text = _errors(refusals) or "the vehicle is already armed; land and disarm it, then start again"
+            self.refusal = Fault(text, "refused")
+            return
+        if self._asked and (self._vehicle.armed or (not self._starting and now.after(self._asked, 0, _START_WALL_S))):
+            self._asked = None
+            self._say("warning", f"the start has lapsed; waiting for {self._waiting_for or 'the vehicle to disarm'}")
+        if self._starting is not None:
+            self._send_fence(now, *self._starting)
+            return
+        if self._vehicle.system is not None:
+            self._streams.step(now)
+        self._inspection.step(now)
+        if self._is_ready(now, node_fault) and (self._arm or self._asked or not self._reported):
+            self._judge()
+
+    def _begin(self) -> None:
+        self._reboots = self._vehicle.clock.reboots
+        self._streams = StreamTuner(self._commands, self._vehicle.counts)
+        self._inspect()
+
+    def _inspect(self) -> None:
+        self._inspection = Inspection(self._config, self._vehicle, self._commands)
+        self._reported = False
+        self._starting: tuple[Home, Site, list[FenceItem]] | None = None
+        self._transfer: Upload | Download | None = None
+        self._uploads = 0
+
+    def _is_ready(self, now: Time, node_fault: Fault | None) -> bool:
+        waiting_for = self._inspection.waiting_for(now) or (None if self._streams.done else "PX4's message rates")
+        if waiting_for is None and node_fault is not None:
+            waiting_for, self._nodes_since = f"the nodes ({node_fault.text})", self._nodes_since or now
+            if self._arm and now.after(self._nodes_since, wall_s=_NODES_WALL_S):
+                self.refusal = node_fault
+        else:
+            self._nodes_since = None
+        if waiting_for != self._waiting_for and waiting_for:
+            self._say("ok", f"waiting for {waiting_for}")
+        elif waiting_for != self._waiting_for and self._reported and not (self._arm or self._asked):
+            self._say("ok", "waiting for the operator's start")
+        self._waiting_for = waiting_for
+        return waiting_for is None
+
+    def _judge(self) -> None:
+        findings, home, site = self._inspection.judge(self._lay_site)
+        if self._streams.position_hz < _MIN_POSITION_HZ:
+            text = f"positions arrive {self._streams.position_hz:.1f} times a second; raise MAV_n_RATE or the baud rate"
+            findings.append(Finding("warning", text))
+        for finding in findings:
+            if finding not in self._said and not (self._reported and finding.level == "ok"):
+                self._say(*finding)
+        self._said.update(findings)
+        self._reported = True
+        if site is None or _errors(findings):
+            self._fail(_errors(findings))
+        elif not (self._arm or self._asked):
+            self._say("ok", "ready; waiting for the operator's start")
+        elif not self._inspection.uploads_fence():
+            self.cleared = (home, site)
+        else:
+            items, _ = fence.build(site.airspace, frame_of(site), self._config.safety.geofence_margin_m)
+            self._starting, self._transfer, self._uploads = (home, site, items), Upload(self._commands, items), 1
+
+    def _send_fence(self, now: Time, home: Home, site: Site, items: list[FenceItem]) -> None:
+        transfer = self._transfer
+        if transfer is None:
+            return
+        transfer.step(now)
+        if not transfer.done:
+            return
+        if isinstance(transfer, Upload) and not transfer.error:
+            self._transfer = Download(self._commands)
+        elif isinstance(transfer, Download) and not transfer.error and fence.same(transfer.items, items):
+            self._say("ok", "geofence uploaded and read back")
+            self._starting = self._transfer = None
+            self.cleared = (home, site) if self._arm or self._asked else None
+        elif not transfer.error and self._uploads < _FENCE_ATTEMPTS:
+            self._transfer, self._uploads = Upload(self._commands, items), self._uploads + 1
+        else:
+            why = transfer.error or "it reads back changed"
+            self._starting = self._transfer = None
+            self._fail(f"PX4 did not take the geofence: {why}; 'safety: {{geofence: none}}' flies without one")
+
+    def _fail(self, why: str) -> None:
+        if self._arm:
+            self.refusal = Fault(why, "refused")
+        else:
+            self._asked = None
+            self._say("error", f"not ready: {why}")
+
+
+def _errors(findings: list[Finding]) -> str:
+    return "; ".join(finding.text for finding in findings if finding.level == "error")

@@ -1,0 +1,82 @@
+"""A bridge that only listens, while somebody else flies."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.vehicle.bridge import Bridge
+from spectrum_survey.vehicle.config import Home
+from spectrum_survey.vehicle.position import Fix, offset_m
+
+_STRIDE_M = 1.0  # shorter moves are mostly noise
+
+
+class PassiveBridge(Bridge):
+    """Any MAVLink autopilot will do, if it sends GLOBAL_POSITION_INT more than once a second."""
+
+    def _begin(self) -> None:
+        self._has_flown = False
+        self._distance_m, self._began_s = 0.0, math.inf
+        self._last: Fix | None = None
+        self._say("ok", "listening; waiting for a position")
+
+    @property
+    def phase(self) -> Phase:
+        if self._end_reason is not None:
+            return Phase.LANDED
+        return Phase.PILOT if self.memory.home else Phase.WAITING
+
+    @property
+    def status(self) -> FlightStatus:
+        status = super().status
+        survey_s = status.survey_s + max(status.time_s - self._began_s, 0.0)
+        return replace(status, distance_m=status.distance_m + self._distance_m, survey_s=survey_s)
+
+    def order(self, name: str) -> tuple[bool, str]:
+        if name in ("return", "land"):
+            self.leave()
+            return True, "recording has stopped; the aircraft was sent nothing"
+        if name == "resume" and self.vehicle.position.jumped:
+            self.vehicle.position.accept()
+            return True, "the position is trusted again"
+        return False, "a passive survey sends no command"
+
+    def leave(self) -> None:
+        if self.phase is not Phase.LANDED:
+            self._finish("complete", "recording has stopped", "ok")
+
+    def step(self, wall_s: float) -> list[bytes]:
+        vehicle, home = self.vehicle, self.memory.home
+        self.now = now = vehicle.clock.now(wall_s)
+        fix = vehicle.position.latest
+        if self.phase is Phase.LANDED:
+            return []
+        if fix is not None and vehicle.position.doubt(now.survey_s) is None and self._nodes_are_up():
+            if home is None:
+                ground_m = fix.altitude_m - (vehicle.height_m if vehicle.armed else 0.0)
+                home = Home(fix.lat, fix.lon, ground_m)
+                self._say("ok", "recording")
+            self._count(fix)
+        self._has_flown |= vehicle.airborne
+        if self._has_flown and not vehicle.armed:
+            self._finish("complete", "landed", "ok")
+        elif home and vehicle.system and wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:
+            self._finish("link_lost", "the link is lost", "error")
+        self._store(home)
+        self.commands.take()
+        # A UDP server sends nothing until it has heard from its client.
+        if not vehicle.autopilots and self._heartbeat.due(now):
+            self.commands.heartbeat()
+        return self.commands.take()
+
+    def _nodes_are_up(self) -> bool:
+        return self.memory.home is not None or self._nodes.has_heard("pose", "recorder")
+
+    def _count(self, fix: Fix) -> None:
+        self._began_s = min(self._began_s, fix.time_s)
+        self._last = self._last or fix
+        stride_m = math.hypot(*offset_m(self._last, fix))
+        if stride_m >= _STRIDE_M:
+            self._distance_m, self._last = self._distance_m + stride_m, fix

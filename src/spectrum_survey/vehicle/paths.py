@@ -1,0 +1,45 @@
+"""The bridge trusts no path, whoever published it."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.vehicle.clock import Time
+
+MAX_POINTS = 5000
+_HEIGHT_TOLERANCE_M = 0.5
+# Too old on both clocks, since a sped-up simulation gives the planner no faster computer.
+_MAX_AGE_S, _MAX_AGE_WALL_S = 10.0, 2.0
+_MAX_AHEAD_S = 2.0
+
+
+class PathGate:
+    def __init__(self, airspace: Airspace, altitudes_m: tuple[float, ...]) -> None:
+        self.accepted_s = -1.0
+        self._airspace = airspace
+        self._lowest_m, self._highest_m = min(altitudes_m), max(altitudes_m)
+        self._recent: deque[Time] = deque()
+
+    def tick(self, now: Time) -> None:
+        self._recent.append(now)
+        while len(self._recent) > 1 and now.wall_s - self._recent[1].wall_s >= _MAX_AGE_WALL_S:
+            self._recent.popleft()
+
+    def objection(self, path_m: Floats, stamp_s: float, now: Time) -> str | None:
+        oldest_s = min(now.survey_s - _MAX_AGE_S, self._recent[0].survey_s if self._recent else now.survey_s)
+        if stamp_s < max(oldest_s, self.accepted_s):
+            return f"is stale: stamped {stamp_s:.1f} s, at {now.survey_s:.1f} s"
+        if not stamp_s <= now.survey_s + _MAX_AHEAD_S:
+            return f"is not stamped with the survey clock: {stamp_s:.1f} s, at {now.survey_s:.1f} s"
+        if len(path_m) > MAX_POINTS:
+            return f"has more than {MAX_POINTS} points"
+        violation = self._airspace.violation(path_m)
+        if violation:
+            return violation
+        low_m, high_m = path_m[:, 2].min(), path_m[:, 2].max()
+        if low_m < self._lowest_m - _HEIGHT_TOLERANCE_M or high_m > self._highest_m + _HEIGHT_TOLERANCE_M:
+            worst_m = high_m if high_m > self._highest_m + _HEIGHT_TOLERANCE_M else low_m
+            return f"goes to a height of {worst_m:.1f} m, outside {self._lowest_m:g} to {self._highest_m:g} m"
+        return None

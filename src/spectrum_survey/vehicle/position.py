@@ -1,0 +1,143 @@
+"""Decides whether the vehicle's position can be believed."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from spectrum_survey.vehicle.wire import mavlink
+
+Vector = tuple[float, float, float]
+
+MAX_GAP_S = 1.0  # between positions; beyond it the way between them is unknown
+SETTLE_S = 1.0
+# A smaller step is the estimator correcting itself. After a larger one, nobody knows which side of it is right.
+MAX_JUMP_M = 3.0
+_NOISE_M = 0.75
+_MAX_ACCELERATION_MPS2 = 6.0
+_REPORT_AGE_S = 5.0
+_METRES_PER_DEGREE = 111_195.0
+
+
+class Fix(NamedTuple):
+    time_s: float
+    lat: float
+    lon: float
+    altitude_m: float  # above mean sea level
+    trusted: bool
+    accuracy_m: float = math.nan
+
+
+def offset_m(start: Fix, end: Fix) -> Vector:
+    """East, north and up, for fixes that are close together."""
+    east_deg = (end.lon - start.lon + 180) % 360 - 180
+    return (
+        east_deg * _METRES_PER_DEGREE * math.cos(math.radians(end.lat)),
+        (end.lat - start.lat) * _METRES_PER_DEGREE,
+        end.altitude_m - start.altitude_m,
+    )
+
+
+class PositionMonitor:
+    """Turns positions into fixes, with an untrusted one across every gap, jump and reboot."""
+
+    def __init__(self, max_error_m: float) -> None:
+        self.latest: Fix | None = None
+        self.velocity_mps: Vector = (0.0, 0.0, 0.0)  # east, north, up
+        self.heading_rad = math.nan
+        self._max_error_m = max_error_m
+        self._fixes: list[Fix] = []
+        self._published_s = -math.inf
+        self._accuracy_m = math.nan
+        self._reports: dict[str, tuple[float, str | None]] = {}
+        self._shift_m: Vector = (0.0, 0.0, 0.0)  # the sum of the jumps that are not explained
+        self._unsettled: tuple[float, str] = (-math.inf, "")
+        self._gps_lost_s = -math.inf
+
+    @property
+    def jumped(self) -> bool:
+        return any(self._shift_m)
+
+    def doubt(self, now_s: float) -> str | None:
+        """Why the position cannot be trusted now, or None."""
+        if self.latest is None or now_s - self.latest.time_s > MAX_GAP_S + 0.05:
+            return "the autopilot reports no position"
+        return self._doubt(now_s)
+
+    def take_gps(self, message: Any, now_s: float) -> None:
+        has_fix = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
+        self._report("GPS", now_s, None if has_fix else "GPS has no fix")
+        if not has_fix:
+            self._gps_lost_s = now_s
+
+    def take_estimator(self, message: Any, time_s: float) -> None:
+        self._accuracy_m, trouble = message.pos_horiz_accuracy, None
+        if not message.flags & mavlink.ESTIMATOR_POS_HORIZ_ABS:
+            trouble = "the estimator has no global position"
+        elif message.flags & mavlink.ESTIMATOR_GPS_GLITCH:
+            trouble = "GPS disagrees with the inertial sensors"
+        elif self._accuracy_m > self._max_error_m:
+            trouble = f"the position is uncertain by more than {self._max_error_m:g} m"
+        self._report("the estimator", time_s, trouble)
+        if self.latest is None or time_s - self.latest.time_s > MAX_GAP_S:
+            # Keeps the survey clock ticking for the other nodes.
+            self._publish(Fix(time_s, math.nan, math.nan, math.nan, False))
+
+    def take_position(self, message: Any, time_s: float, armed: bool) -> None:
+        last = self.latest
+        if last is not None and time_s <= last.time_s:
+            return
+        fix = Fix(time_s, message.lat / 1e7, message.lon / 1e7, message.alt / 1e3, False, self._accuracy_m)
+        if abs(fix.lat) > 90 or abs(fix.lon) > 180 or (message.lat == 0 and message.lon == 0):
+            return
+        velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
+        if last is not None:
+            self._compare(last, fix, velocity_mps)
+        if not armed:
+            self.accept()
+        self.latest, self.velocity_mps = fix._replace(trusted=self._doubt(time_s) is None), velocity_mps
+        self.heading_rad = math.nan if message.hdg > 36000 else math.radians(message.hdg / 100)
+        self._publish(self.latest)
+
+    def accept(self) -> None:
+        """Believe the position as it now is, whatever jumps led to it."""
+        self._shift_m = (0.0, 0.0, 0.0)
+
+    def interrupt(self, time_s: float, why: str) -> None:
+        self._unsettled = (time_s + SETTLE_S, why)
+
+    def take_fixes(self) -> list[Fix]:
+        fixes, self._fixes = self._fixes, []
+        return fixes
+
+    def _publish(self, fix: Fix) -> None:
+        if fix.time_s > self._published_s:
+            self._fixes.append(fix)
+            self._published_s = fix.time_s
+
+    def _report(self, source: str, time_s: float, trouble: str | None) -> None:
+        self._reports[source] = (time_s, trouble)
+        if trouble:
+            self.interrupt(time_s, trouble)
+
+    def _doubt(self, now_s: float) -> str | None:
+        for source, (time_s, trouble) in self._reports.items():
+            if trouble or now_s - time_s > _REPORT_AGE_S:
+                return trouble or f"{source} has gone silent"
+        if self.jumped:
+            return f"the position jumped by {math.hypot(*self._shift_m):.0f} m"
+        return self._unsettled[1] if now_s < self._unsettled[0] else None
+
+    def _compare(self, last: Fix, fix: Fix, velocity_mps: Vector) -> None:
+        step_s = fix.time_s - last.time_s
+        moved_m = offset_m(last, fix)
+        x, y, z = (m - (a + b) / 2 * step_s for m, a, b in zip(moved_m, self.velocity_mps, velocity_mps, strict=True))
+        # Acceleration can hide at most a * t^2 / 4 from the trapezoid rule.
+        if math.hypot(x, y, z) > _NOISE_M + _MAX_ACCELERATION_MPS2 * step_s**2 / 4:
+            self.interrupt(fix.time_s, "the position jumped")
+            self._shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
+            # After GPS was lost, a jump is the end of dead reckoning, and leads to the truth.
+            if math.hypot(*self._shift_m) <= MAX_JUMP_M or fix.time_s - self._gps_lost_s < _REPORT_AGE_S:
+                self.accept()
+        elif step_s > MAX_GAP_S + 0.05:
+            self._unsettled = max(self._unsettled, (fix.time_s + 1e-3, "positions were lost"))

@@ -1,0 +1,197 @@
+"""The checks before flight, for the bridge and for `check --link`. They change nothing on the vehicle."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from shapely.geometry import Point
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.paths import length_m
+from spectrum_survey.vehicle import failsafes, fence
+from spectrum_survey.vehicle.battery import climb_s, way_home_s
+from spectrum_survey.vehicle.clock import Every, SurveyClock, Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
+from spectrum_survey.vehicle.finding import Finding
+from spectrum_survey.vehicle.link import open_link
+from spectrum_survey.vehicle.parameters import ParameterReader
+from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.transfer import Download
+from spectrum_survey.vehicle.wire import Frame, mavlink
+
+__all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
+
+_CORNER_FACTOR = 1.2  # slowing for corners lengthens a survey by about this
+_TAKEOFF_PCT = 10.0  # above the reserve; with less, the aircraft would turn back as soon as it was up
+_MAX_HOME_GAP_M = 20.0
+
+
+def expected_flight_s(config: FlightConfig, airspace: Airspace) -> float:
+    """From arming to disarming; infinite if only the battery or a target ends the survey."""
+    survey_s = min(_CORNER_FACTOR * config.budget_m / config.speed_mps, config.budget_s)
+    middle_m = np.array(airspace.flyable.representative_point().coords[0])
+    home_s = way_home_s(airspace.route_home(middle_m), config.altitudes_m[-1], config.speed_mps)
+    return climb_s(config.altitudes_m[0]) + survey_s + home_s
+
+
+class Inspection:
+    """Gathers what the checks need, a step at a time."""
+
+    def __init__(self, config: FlightConfig, vehicle: Telemetry, commands: Commands) -> None:
+        self.parameters = ParameterReader(commands, failsafes.PARAMETERS)
+        self.fence = Download(commands)
+        self._config, self._vehicle, self._commands = config, vehicle, commands
+        self._ask = Every(2.0)
+
+    def take(self, frame: Frame) -> None:
+        if frame.id == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
+            self.parameters.take(frame.message)
+        else:
+            self.fence.take(frame)
+
+    def step(self, now: Time) -> None:
+        vehicle = self._vehicle
+        if vehicle.system is None or self.refusals():
+            return
+        self.parameters.step(now)
+        if self._config.safety.geofence != "none":
+            self.fence.step(now)
+        if vehicle.home is None and self._ask.due(now):
+            self._commands.request(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
+
+    def refusals(self) -> list[Finding]:
+        """What rules this vehicle out, however long one waits."""
+        if len(self._vehicle.autopilots) > 1:
+            systems = " and ".join(map(str, self._vehicle.autopilots))
+            return [Finding("error", f"autopilots {systems} share this link; name yours in safety.system_id")]
+        return [Finding("error", self._vehicle.unsupported)] if self._vehicle.unsupported else []
+
+    def waiting_for(self, now: Time) -> str | None:
+        vehicle = self._vehicle
+        if vehicle.system is None or now.wall_s - vehicle.heard_wall_s > 3:
+            return "the autopilot's heartbeat"
+        doubt = vehicle.position.doubt(now.survey_s)
+        if doubt:
+            return f"a position ({doubt})"
+        if vehicle.home is None:
+            return "PX4 to set its home position"
+        if not vehicle.counts[mavlink.MAVLINK_MSG_ID_SYS_STATUS]:
+            return "the battery's state"
+        if not self.parameters.done:
+            return "PX4's parameters"
+        return None if self.fence.done or self._config.safety.geofence == "none" else "PX4's geofence"
+
+    def judge(self, lay_site: LaySite) -> tuple[list[Finding], Home, Site | None]:
+        """The findings for a take-off from where the aircraft stands, once nothing is waited for."""
+        fix = self._vehicle.position.latest
+        if fix is None:
+            raise ValueError("there is no position to judge yet")
+        home = Home(fix.lat, fix.lon, fix.altitude_m)
+        found = [
+            Finding("ok", f"PX4 multicopter, system {self._vehicle.system}"),
+            Finding("ok", f"position {fix.lat:.6f}, {fix.lon:.6f}, {fix.altitude_m:.0f} m above sea level"),
+            self._battery(),
+        ]
+        if self._vehicle.armed:
+            found.append(Finding("error", "the vehicle is already armed; land and disarm it first"))
+        try:
+            site = lay_site((home.lat, home.lon))
+        except InputError as error:
+            return [*found, Finding("error", str(error))], home, None
+        flight_s = expected_flight_s(self._config, site.airspace)
+        found += self._place(site) + self._fence(site)
+        found += failsafes.explain(self.parameters.values, self._config, site.airspace, flight_s)
+        duration = f"{flight_s / 60:.1f} min" if math.isfinite(flight_s) else "until the survey or the battery ends"
+        return [*found, Finding("ok", f"expected flight time: {duration}")], home, site
+
+    def uploads_fence(self) -> bool:
+        choice = self._config.safety.geofence
+        return choice == "replace" or (choice == "upload" and not self.fence.error and fence.is_ours(self.fence.items))
+
+    def _battery(self) -> Finding:
+        percent, reserve_pct = self._vehicle.battery.percent, self._config.safety.battery_reserve_pct
+        if math.isnan(percent):
+            text = "the autopilot does not know the battery's charge, so the survey cannot leave in time"
+            if reserve_pct == 0:
+                return Finding("warning", text)
+            return Finding("error", f"{text}; 'safety: {{battery_reserve_pct: 0}}' flies anyway")
+        if percent < min(reserve_pct + _TAKEOFF_PCT, 100):
+            return Finding("error", f"the battery is at {percent:.0f}%, too near the reserve of {reserve_pct:g}%")
+        return Finding("ok", f"battery {percent:.0f}%")
+
+    def _place(self, site: Site) -> list[Finding]:
+        airspace, limit_m = site.airspace, self._config.safety.max_home_distance_m
+        distance_m = airspace.area.distance(Point(airspace.home_m))
+        if distance_m > limit_m:
+            text = (
+                f"the area is {distance_m:,.0f} m from the aircraft, beyond safety.max_home_distance_m ({limit_m:g}); "
+                "is this the right mission, and are latitude and longitude swapped?"
+            )
+            return [Finding("error", text)]
+        where = f"{length_m(airspace.transit_m):.0f} m of flight from" if distance_m > 1 else "in"
+        found = [Finding("ok", f"take-off is {where} the area")]
+        gap_m = math.dist(frame_of(site).to_local(*self._vehicle.home), airspace.home_m) if self._vehicle.home else 0
+        if gap_m > _MAX_HOME_GAP_M:
+            found.append(Finding("warning", f"PX4's home, where its failsafes return to, is {gap_m:,.0f} m away"))
+        return found
+
+    def _fence(self, site: Site) -> list[Finding]:
+        safety = self._config.safety
+        if safety.geofence == "none":
+            return [Finding("warning", "no geofence will be uploaded (safety.geofence is 'none')")]
+        if self.uploads_fence():
+            items, left_out = fence.build(site.airspace, frame_of(site), safety.geofence_margin_m)
+            found = [Finding("ok", f"a geofence of {len(items)} points will be uploaded at the start")]
+            text = f"{left_out} no-fly zones do not fit in PX4's geofence; the survey's own routes still avoid them"
+            return [*found, Finding("warning", text)] if left_out else found
+        if self.fence.error:
+            text = f"cannot read PX4's geofence: {self.fence.error}; 'safety: {{geofence: none}}' flies without one"
+            return [Finding("error", text)]
+        text = (
+            "the vehicle has a geofence of its own, which is kept; 'safety: {geofence: replace}' uploads the mission's"
+        )
+        return [Finding("warning", text), *fence.conflicts(self.fence.items, site.airspace, frame_of(site))]
+
+
+def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, timeout_s: float = 15.0) -> list[Finding]:
+    """Raises InputError if the link cannot be opened."""
+    vehicle, commands = Telemetry(config.safety, SurveyClock()), Commands()
+    inspection = Inspection(config, vehicle, commands)
+    vehicle.on_reply = inspection.take
+    link, heartbeat, ask = open_link(link_url), Every(1.0), Every(1.0)
+    deadline_s = time.monotonic() + timeout_s
+    gathered: Time | None = None
+    try:
+        while True:
+            for chunk in link.read(0.05):
+                vehicle.receive(chunk, time.monotonic())
+            now = vehicle.clock.now(time.monotonic())
+            if vehicle.system is not None and commands.target[0] != vehicle.system:
+                commands.address(vehicle.system)
+            if heartbeat.due(now):
+                commands.heartbeat()
+            inspection.step(now)
+            if inspection.refusals():
+                return inspection.refusals()
+            waiting_for = inspection.waiting_for(now)
+            if waiting_for is None:
+                gathered = gathered or now
+                if vehicle.objections.reports > 1 or now.after(gathered, 3.0) or now.after(gathered, wall_s=3.0):
+                    return inspection.judge(lay_site)[0] + _objections(vehicle)
+            elif now.wall_s > deadline_s + (timeout_s if vehicle.home else 0):
+                return [Finding("error", f"gave up waiting for {waiting_for} on {link_url}"), *_objections(vehicle)]
+            if vehicle.system is not None and (gathered or now.wall_s > deadline_s - 3) and ask.due(now):
+                commands.report_checks()
+            for packet in commands.take():
+                link.write(packet)
+            vehicle.position.take_fixes()
+    finally:
+        link.close()
+
+
+def _objections(vehicle: Telemetry) -> list[Finding]:
+    return [Finding("error", f"PX4 would not arm: {text}") for text in vehicle.objections.listed(except_setpoints=True)]

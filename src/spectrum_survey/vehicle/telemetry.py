@@ -1,0 +1,195 @@
+"""What is known about the vehicle, from the messages of its autopilot and of nobody else."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from spectrum_survey.vehicle.clock import SurveyClock
+from spectrum_survey.vehicle.config import Safety
+from spectrum_survey.vehicle.events import Objections
+from spectrum_survey.vehicle.position import PositionMonitor
+from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
+
+MULTICOPTERS = {
+    mavlink.MAV_TYPE_QUADROTOR,
+    mavlink.MAV_TYPE_HEXAROTOR,
+    mavlink.MAV_TYPE_OCTOROTOR,
+    mavlink.MAV_TYPE_TRICOPTER,
+    mavlink.MAV_TYPE_DECAROTOR,
+    mavlink.MAV_TYPE_DODECAROTOR,
+}
+_REPLIES = {
+    mavlink.MAVLINK_MSG_ID_PARAM_VALUE,
+    mavlink.MAVLINK_MSG_ID_MISSION_COUNT,
+    mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT,
+    mavlink.MAVLINK_MSG_ID_MISSION_REQUEST,
+    mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
+    mavlink.MAVLINK_MSG_ID_MISSION_ACK,
+}
+_MAX_REORDER = 64  # frames
+
+
+class Battery(NamedTuple):
+    percent: float = math.nan
+    voltage_v: float = math.nan
+    current_a: float = math.nan
+
+
+@dataclass
+class _Candidate:
+    heartbeats: int = 0
+    talks: bool = False  # a neighbour's heartbeat may be forwarded to us, but not its telemetry
+
+
+def unsupported(heartbeat: Any) -> str | None:
+    def named(enum: str, value: int) -> str:
+        return mavlink.enums[enum][value].name if value in mavlink.enums[enum] else str(value)
+
+    if heartbeat.autopilot != mavlink.MAV_AUTOPILOT_PX4:
+        return f"the autopilot is not PX4 but {named('MAV_AUTOPILOT', heartbeat.autopilot)}"
+    if heartbeat.type not in MULTICOPTERS:
+        return f"the vehicle is not a multicopter but {named('MAV_TYPE', heartbeat.type)}"
+    return None
+
+
+class Telemetry:
+    def __init__(self, safety: Safety, clock: SurveyClock) -> None:
+        self.clock = clock
+        self.position = PositionMonitor(safety.max_position_error_m)
+        self.objections = Objections()
+        self.system: int | None = None  # set once the autopilot is identified; nothing below is known before
+        self.unsupported: str | None = None
+        self.armed = False
+        self.mode = 0
+        self.in_failsafe = False
+        self.on_ground = True
+        self.height_m = 0.0  # above the autopilot's own home
+        self.battery = Battery()
+        self.home: tuple[float, float] | None = None
+        self.heard_wall_s = self.mode_wall_s = -math.inf
+        self.counts: Counter[int] = Counter()
+        self.on_reply: Callable[[Frame], None] = lambda frame: None
+        self._only_system = safety.system_id
+        self._candidates: dict[int, _Candidate] = {}
+        self._sequence = self._mode_sequence = 0
+        self._events: list[int] = []
+        self._handlers: dict[int, Callable[[Any, float], None]] = {
+            mavlink.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
+            mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._global_position,
+            mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: self._estimator,
+            mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
+            mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._system_status,
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed_state,
+            mavlink.MAVLINK_MSG_ID_HOME_POSITION: self._home_position,
+            mavlink.MAVLINK_MSG_ID_STATUSTEXT: lambda message, _: self.objections.take_text(message.text),
+            CURRENT_MODE: self._current_mode,
+            EVENT: self._event,
+        }
+        self._parser = Parser({*self._handlers, *_REPLIES})
+
+    @property
+    def airborne(self) -> bool:
+        return self.armed and not self.on_ground
+
+    @property
+    def autopilots(self) -> list[int]:
+        """The system ids of all that could be the vehicle."""
+        return sorted(system for system, each in self._candidates.items() if each.talks and each.heartbeats)
+
+    def receive(self, chunk: bytes, wall_s: float) -> None:
+        for frame in self._parser.feed(chunk):
+            if frame.component != mavlink.MAV_COMP_ID_AUTOPILOT1 or self._only_system not in (None, frame.system):
+                continue
+            if frame.system != self.system and frame.message is not None:
+                self._identify(frame)
+            if frame.system == self.system:
+                self._take(frame, wall_s)
+
+    def _identify(self, frame: Frame) -> None:
+        candidate = self._candidates.setdefault(frame.system, _Candidate())
+        if frame.id != mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+            candidate.talks = True
+        elif frame.message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
+            candidate.heartbeats += 1
+            # One that sends only heartbeats is chosen only to be refused by name, when nothing better has turned up.
+            lonely = candidate.heartbeats >= 5 and unsupported(frame.message) and not self.autopilots
+            if self.system is None and ((candidate.talks and candidate.heartbeats >= 2) or lonely):
+                self.system, self.unsupported = frame.system, unsupported(frame.message)
+
+    def _take(self, frame: Frame, wall_s: float) -> None:
+        ahead = (frame.sequence - self._sequence + _MAX_REORDER) % 256 - _MAX_REORDER
+        if wall_s - self.heard_wall_s > 0.5:
+            ahead = ahead % 256 or 256
+        sequence = self._sequence + ahead
+        self._sequence = max(self._sequence, sequence)
+        self.counts[frame.id] += 1
+        if frame.message is None:
+            return
+        self.heard_wall_s = wall_s
+        if frame.id in (mavlink.MAVLINK_MSG_ID_HEARTBEAT, CURRENT_MODE):
+            # These carry no time, and one that was overtaken would look like the pilot changing mode.
+            if sequence <= self._mode_sequence:
+                return
+            self._mode_sequence, self.mode_wall_s = sequence, wall_s
+        if frame.id in _REPLIES:
+            self.on_reply(frame)
+        else:
+            self._handlers[frame.id](frame.message, wall_s)
+
+    def _stamp(self, boot_s: float, wall_s: float) -> float | None:
+        reboots = self.clock.reboots
+        time_s = self.clock.stamp(boot_s, wall_s)
+        if time_s is not None and self.clock.reboots > reboots:
+            self.position.interrupt(time_s, "the autopilot rebooted")
+            self.home = None
+            self._events.clear()
+        return time_s
+
+    def _heartbeat(self, message: Any, wall_s: float) -> None:
+        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.mode = message.custom_mode
+        self.in_failsafe = message.system_status == mavlink.MAV_STATE_CRITICAL
+
+    def _current_mode(self, fields: tuple[int, int, int], wall_s: float) -> None:
+        self.mode = fields[0]
+        self.in_failsafe = fields[1] not in (0, fields[0])
+
+    def _global_position(self, message: Any, wall_s: float) -> None:
+        time_s = self._stamp(message.time_boot_ms / 1e3, wall_s)
+        if time_s is not None:
+            self.height_m = message.relative_alt / 1e3
+            self.position.take_position(message, time_s, self.armed)
+
+    def _estimator(self, message: Any, wall_s: float) -> None:
+        # MAVLink allows the Unix epoch here, though PX4 counts from boot.
+        from_boot = message.time_usec < 1e15
+        time_s = self._stamp(message.time_usec / 1e6, wall_s) if from_boot else self.clock.now(wall_s).survey_s
+        if time_s is not None:
+            self.position.take_estimator(message, time_s)
+
+    def _gps(self, message: Any, wall_s: float) -> None:
+        self.position.take_gps(message, self.clock.now(wall_s).survey_s)
+
+    def _system_status(self, message: Any, wall_s: float) -> None:
+        self.battery = Battery(
+            float(message.battery_remaining) if message.battery_remaining >= 0 else math.nan,
+            message.voltage_battery / 1e3 if message.voltage_battery != 0xFFFF else math.nan,
+            message.current_battery / 100 if message.current_battery >= 0 else math.nan,
+        )
+
+    def _landed_state(self, message: Any, wall_s: float) -> None:
+        if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:
+            self.on_ground = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+
+    def _home_position(self, message: Any, wall_s: float) -> None:
+        self.home = (message.latitude / 1e7, message.longitude / 1e7)
+
+    def _event(self, fields: tuple[Any, ...], wall_s: float) -> None:
+        event, _, sequence, _, _, log_levels, arguments = fields
+        if sequence not in self._events:
+            self._events = [*self._events[-31:], sequence]
+            self.objections.take_event(event, log_levels, arguments)

@@ -1,0 +1,39 @@
+"""The health of the other nodes, from their heartbeats."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+RADIO = "rss_sensor"
+NODES = (RADIO, "pose", "estimator", "planner", "recorder")
+
+
+class Fault(NamedTuple):
+    text: str
+    end_reason: str  # if it lasts
+
+
+class NodeWatchdog:
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._heard: dict[str, tuple[float, str | None]] = {}
+
+    def take(self, node: str, error: str | None, wall_s: float) -> None:
+        if node in NODES:
+            self._heard[node] = (wall_s, error)
+
+    def has_heard(self, *nodes: str) -> bool:
+        return all(node in self._heard for node in nodes)
+
+    def fault(self, wall_s: float) -> Fault | None:
+        # The radio comes last: it is silent too when a node that it needs has died.
+        for node in reversed(NODES):
+            end_reason = "sensor_lost" if node == RADIO else "node_lost"
+            if node not in self._heard:
+                return Fault(f"{node} has not started", end_reason)
+            heard_s, error = self._heard[node]
+            if wall_s - heard_s > self._timeout_s:
+                return Fault(f"{node} is silent", end_reason)
+            if error is not None:
+                return Fault(f"{node}: {error}", end_reason)
+        return None

@@ -1,0 +1,118 @@
+"""Starts real PX4 SITL, with its own SIH physics, on an instance number and ports that nobody else is using."""
+
+import contextlib
+import fcntl
+import os
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+HOME = (47.397742, 8.545594)
+GROUND_M = 489.4
+# Stock SITL drains half its battery in 30 s.
+PARAMETERS = {"SIM_BAT_DRAIN": 1500, "SIM_BAT_MIN_PCT": 0}
+_INSTANCES = range(1, 10)  # PX4 shares one port among higher ones, and 0 is the developer's own
+
+
+def sitl_dir():
+    folder = Path(os.environ.get("PX4_SITL_DIR", "/nonexistent"))
+    if not (folder / "bin" / "px4").is_file() or not (folder / "etc").is_dir():
+        pytest.skip("set PX4_SITL_DIR to a PX4 SITL build, a folder with bin/px4 and etc/")
+    return folder.resolve()
+
+
+class Px4Sitl:
+    """`with Px4Sitl(tmp_path) as px4:` then give `px4.link` to the bridge."""
+
+    def __init__(self, folder, speedup=10, parameters=None, home=HOME):
+        self._build = sitl_dir()
+        self._folder = Path(folder) / "px4"
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._environment = {
+            "PATH": os.environ["PATH"],
+            "PX4_SIM_MODEL": "sihsim_quadx",
+            "PX4_SIM_SPEED_FACTOR": str(speedup),
+            "PX4_HOME_LAT": str(home[0]),
+            "PX4_HOME_LON": str(home[1]),
+            "PX4_HOME_ALT": str(GROUND_M),
+            **{f"PX4_PARAM_{name}": str(value) for name, value in (PARAMETERS | (parameters or {})).items()},
+        }
+        self.log = self._folder / "px4.log"
+        self._process = None
+
+    def __enter__(self):
+        self.instance, self._claim = _claim_instance()
+        self.system = self.instance + 1
+        self.link = f"udpin:127.0.0.1:{14540 + self.instance}"
+        self.ground_link = f"udpout:127.0.0.1:{18570 + self.instance}"  # for playing the ground station
+        self.truth_link = f"udpin:127.0.0.1:{19410 + self.instance}"  # HIL_STATE_QUATERNION, from the physics
+        try:
+            self._start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self._stop()
+        self._claim.close()
+
+    def shell(self, *words):
+        """A command of PX4's own shell, such as ("commander", "mode", "auto:loiter")."""
+        command = [self._build / "bin" / f"px4-{words[0]}", "--instance", self.instance, *words[1:]]
+        return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=30, check=True).stdout
+
+    def set(self, name, value):
+        self.shell("param", "set", name, value)
+
+    def reboot(self):
+        self._stop()
+        self._start()
+
+    def _start(self):
+        command = [self._build / "bin" / "px4", "-d", "-i", self.instance, "-w", self._folder, self._build / "etc"]
+        with self.log.open("w") as log:
+            self._process = subprocess.Popen(
+                list(map(str, command)),
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        deadline_s = time.monotonic() + 60
+        while "Startup script returned" not in self.log.read_text(errors="replace"):
+            if self._process.poll() is not None or time.monotonic() > deadline_s:
+                raise RuntimeError(f"PX4 did not start:\n{self.log.read_text(errors='replace')[-2000:]}")
+            time.sleep(0.05)
+        # The camera and gimbal links, and the motor outputs, only cost time.
+        for port in (14280, 13030):
+            self.shell("mavlink", "stop", "-u", port + self.instance)
+        self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
+
+    def _stop(self):
+        if self._process is not None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+            self._process = None
+
+
+def _claim_instance():
+    for instance in _INSTANCES:
+        claim = (Path(tempfile.gettempdir()) / f"spectrum-survey-px4-{instance}.lock").open("w")
+        try:
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for port in (14540, 14580):
+                with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                    probe.bind(("127.0.0.1", port + instance))
+        except OSError:
+            claim.close()
+        else:
+            return instance, claim
+    raise RuntimeError("every PX4 instance number is in use")
