@@ -56,6 +56,8 @@ class ProgressLine:
 
 def conclude(summary: dict[str, Any], folder: Path) -> None:
     """Say how the survey ended, and exit accordingly."""
+    for warning in summary.get("warnings", ()):
+        complain(f"warning: {warning}")
     error = f", RMSE {summary['rmse_db']:.2f} dB" if "rmse_db" in summary else ""
     say(
         f"{'Finished' if summary['complete'] else 'Ended early'} ({summary['end_reason']}): "

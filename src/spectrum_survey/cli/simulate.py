@@ -21,8 +21,6 @@ def command(mission_file: MissionFile, out: Out, force: Force = False) -> None:
     from spectrum_survey.simulation.survey import SimulatedSurvey
 
     survey = SimulatedSurvey(load_mission(mission_file))
-    for warning in survey.site.warnings():
-        complain(f"warning: {warning}")
     begin_run(anchored(survey.mission, survey.site), survey.site, out, force)
     budget_m = survey.planner.context.budget_m
     step_m = 100.0 if math.isinf(budget_m) else budget_m / _UPDATES

@@ -26,7 +26,7 @@ def make_mapper(mission: Mission, grid: Grid) -> Mapper:
     kind = ESTIMATORS.get(mission.estimator.name)
     context = EstimatorContext(grid, floor_db=mission.sensor.keys.get("floor_db"), seed=mission.seed)
     with _blaming(mission, "estimator"):
-        return Mapper(kind, kind.Options(**mission.estimator.keys), context)
+        return Mapper(kind, kind.Options(**mission.estimator.keys), context, _known_channels(mission))
 
 
 def make_planner(mission: Mission, site: Site) -> Planner:
@@ -58,6 +58,13 @@ def budget_of(mission: Mission, site: Site) -> Budget:
     lanes_m = max(flyable.area / (DEFAULT_LANE_CELLS * mission.cell_m), flyable.convex_hull.length / 2)
     transit_m = sum(map(math.dist, site.airspace.transit_m, site.airspace.transit_m[1:]))
     return Budget(distance_m=math.ceil((lanes_m * len(site.altitudes_m) + transit_m) / 10) * 10)
+
+
+def _known_channels(mission: Mission) -> int:
+    """Real radios show their channels only as they hear them."""
+    world = mission.sensor.keys.get("world")
+    transmitters = world.get("transmitters") if isinstance(world, dict) else None
+    return len({each.get("channel") for each in transmitters}) if isinstance(transmitters, list) else 1
 
 
 @contextmanager

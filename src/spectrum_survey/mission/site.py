@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -18,6 +19,7 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission.schema import Mission, Outline
 
 MAX_REACH_M = 100_000.0  # of any outline from the origin
+NEARBY_M = 1000.0
 LAYER_TOLERANCE_M = 2.0
 
 
@@ -36,6 +38,7 @@ class Site:
     altitudes_m: tuple[float, ...]
     obstacles: tuple[Obstacle, ...]  # those low enough to fly over too
     passive: bool = False
+    zone_files: tuple[Path, ...] = ()
 
     def for_map(self, measurements: Measurements) -> Measurements:
         """Leave out the climb and landing. A passive survey keeps no set height: readings join the nearest layer."""
@@ -52,6 +55,10 @@ class Site:
             f"{pocket.representative_point().y:.0f}) is unreachable and will be skipped"
             for pocket in sorted(pockets, key=lambda pocket: -pocket.area)[:5]
         ]
+        if self.zone_files:
+            from spectrum_survey.geo.area_files import shape_warnings
+
+            found = [*(text for file in self.zone_files for text in shape_warnings(file, "no_fly")), *found]
         return found + ([f"{len(pockets) - 5} smaller pockets are unreachable too"] if len(pockets) > 5 else [])
 
 
@@ -65,6 +72,9 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         area, obstacles = _outlines(mission, frame)
         if area.distance(Point(home_m)) > MAX_REACH_M:
             raise InputError(_too_far(area.distance(Point(home_m)), "the aircraft"), place="area")
+        # A city's worth of footprints may be given; only those that a flight could come near matter.
+        near = (area | Point(home_m)).convex_hull.buffer(NEARBY_M + mission.clearance_m)
+        obstacles = [obstacle for obstacle in obstacles if near.intersects(obstacle.outline)]
         lowest_m = min(mission.altitude_m)
         zones = [o.outline for o in obstacles if o.height_m is None or o.height_m + mission.clearance_m > lowest_m]
         airspace = Airspace(area, zones, mission.clearance_m, home_m)
@@ -75,8 +85,16 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
             raise InputError(f"no cell of {mission.cell_m:g} m falls inside the area", place="cell_m")
     except InputError as error:
         raise InputError(error.cause, error.file or mission.source, error.place) from None
+    zone_files = tuple(zone.file for zone in mission.no_fly if zone.file is not None)
     return Site(
-        frame, airspace, grid, (home_m[0], home_m[1]), tuple(mission.altitude_m), tuple(obstacles), mission.passive
+        frame,
+        airspace,
+        grid,
+        (home_m[0], home_m[1]),
+        tuple(mission.altitude_m),
+        tuple(obstacles),
+        mission.passive,
+        zone_files,
     )
 
 
@@ -94,7 +112,7 @@ def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry,
     obstacles = []
     for index, zone in enumerate(mission.no_fly):
         found = _local(zone, "no_fly", f"no_fly[{index}]", frame)
-        obstacles += [Obstacle(each.outline, each.height_m or zone.height_m) for each in found]
+        obstacles += [replace(each, height_m=each.height_m or zone.height_m) for each in found]
     area = None
     if mission.area is not None:
         area = shapely.union_all([each.outline for each in _local(mission.area, "area", "area", frame)])
@@ -107,7 +125,7 @@ def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry,
         world = read_world((mission.source.parent if mission.source else mission.world_file.cwd()) / mission.world_file)
         obstacles += [Obstacle(building, None) for building in world.buildings]
         area = world.extent if area is None else area
-    return area, obstacles
+    return area, [replace(each, height_m=None) if each.height_m == np.inf else each for each in obstacles]
 
 
 def _geographic(outline: Outline, role: str) -> list[Obstacle]:

@@ -22,7 +22,7 @@ _TEXT = f"S{MAX_CHANNEL_BYTES}"
 
 def cloud_message(time_s: float, columns: dict[str, NDArray[Any]]) -> PointCloud2:
     """Text travels as a run of UINT8."""
-    rows = np.rec.fromarrays(list(columns.values()), names=list(columns))
+    rows = np.rec.fromarrays(list(columns.values()), [(name, each.dtype) for name, each in columns.items()])
     message = PointCloud2(header=header(time_s), height=1, width=len(rows), is_dense=True)
     message.point_step, message.row_step = rows.itemsize, rows.nbytes
     for name, (kind, offset, *_) in (rows.dtype.fields or {}).items():

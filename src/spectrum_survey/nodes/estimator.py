@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
@@ -19,7 +20,7 @@ from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.base import run_node
 from spectrum_survey.nodes.clouds import map_message, model_values
 from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.messages import Health
+from spectrum_survey.nodes.messages import OK, WARN, Health
 from spectrum_survey.nodes.worker import Worker
 
 REFRESH_S = 1.0  # of the survey clock
@@ -34,13 +35,14 @@ class EstimatorNode(FollowerNode):
         self._new: list[Measurements] = []
         self._newest_s = 0.0
         self._refreshed_s = self._rest_until_wall_s = -math.inf
+        self._warning = ""
         self._values: dict[str, Any] = {}
 
     def on_site(self, site: Site, home: Any) -> None:
         self._new.insert(0, self.follow_measurements(lambda batch: self._new.append(batch)))
 
     def health(self) -> Health:
-        return Health(values=self._values)
+        return Health(WARN if self._warning else OK, self._warning or "ok", self._values)
 
     def after_spin(self) -> None:
         super().after_spin()
@@ -53,7 +55,10 @@ class EstimatorNode(FollowerNode):
 
     def _refresh(self, site: Site, batch: Measurements) -> MapEstimate:
         self._mapper = self._mapper or make_mapper(self.mission, site.grid)
-        self._mapper.add(site.for_map(batch))
+        try:
+            self._mapper.add(site.for_map(batch))
+        except InputError as error:  # more channels than fit in memory; the others are mapped, and all are recorded
+            self._warning = error.cause
         return self._mapper.estimate()
 
     def _publish(self, estimate: MapEstimate) -> None:

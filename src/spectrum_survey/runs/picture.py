@@ -24,7 +24,7 @@ def write_picture(results: Results, path: Path) -> None:
     for axes, at in zip(figure.subplots(len(shown), columns, squeeze=False), shown, strict=True):
         power = [estimate.mean_db[at]] + ([] if results.truth_db is None else [results.truth_db[at]])
         limits_db = np.nanmin(power), np.nanmax(power)
-        panels = [
+        panels: list[tuple[str, Floats, str, tuple[Any, Any], str]] = [
             ("Estimate", power[0], "viridis", limits_db, "dB"),
             ("Uncertainty and track", estimate.std_db[at], "magma", (0, None), "standard deviation, dB"),
         ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import COMPLETE_REASONS
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.parts import make_mapper
@@ -16,7 +17,11 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
     recorded = read_measurements(folder)
     used = site.for_map(recorded)
     mapper = make_mapper(mission, site.grid)
-    mapper.add(used)
+    warnings = site.warnings()
+    try:
+        mapper.add(used)
+    except InputError as error:  # the channels that fit are still worth their map
+        warnings.append(error.cause)
     track, history = read_track(folder), read_history(folder)
     last = history[-1] if history else Progress()
     reason = end_reason or last.end_reason or "interrupted"
@@ -31,6 +36,7 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
         "survey_s": last.survey_s,
         "measurements": len(recorded),
+        "warnings": warnings,
     }
     return Results(
         mapper.estimate(),
