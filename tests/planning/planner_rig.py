@@ -32,6 +32,24 @@ SITES = {
 }
 
 
+def random_site(seed):
+    random = np.random.default_rng(seed)
+    size_m, corners = random.choice([6, 25, 80, 300]), random.integers(4, 12)
+    angles = (np.arange(corners) + random.uniform(0, 0.9, corners)) * 2 * np.pi / corners
+    outline_m = size_m * random.uniform(0.3, 1, (corners, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
+    places_m = random.uniform(-size_m, size_m, (random.integers(8), 2))
+    return {
+        "area": Polygon(outline_m),
+        "zones": [box(*place_m, *(place_m + size_m * random.uniform(0.02, 0.5, 2))) for place_m in places_m],
+        "clearance_m": random.choice([0, 0.03]) * size_m,
+        "home_m": random.uniform(-size_m, size_m, 2),
+        "z_m": [(15,), (15,), (10, 25)][random.integers(3)],
+        "cell_m": size_m / random.choice([3, 15]),
+        "budget_m": size_m * random.choice([1.0, 5.0, 15.0]),
+        "every_m": size_m * random.choice([0.01, 0.1]),
+    }
+
+
 def context_of(area=SQUARE, zones=(), clearance_m=0.0, home_m=(0, 0), z_m=(15,), cell_m=3.0, **keys):
     airspace = Airspace(area, zones, clearance_m, home_m)
     grid = Grid.over(area, cell_m, z_m, airspace.zones)
@@ -84,7 +102,7 @@ class Flight:
                 break
             self._check(plan)
             leg_m = section(plan.path_m, 0.0, min(plan.commit_m, until_m - self.flown_m, longest_leg_m))
-            marks_m = np.arange(-self.flown_m % context.every_m, length_m(leg_m), context.every_m)
+            marks_m = np.arange(len(self.taken_m) * context.every_m - self.flown_m, length_m(leg_m), context.every_m)
             before_m, self.taken_m = self.taken_m, np.vstack([self.taken_m, points_at(leg_m, marks_m)])
             known_m, pending_m = (before_m, leg_m) if self.ahead else (self.taken_m, pending_m)
             self.legs.append(leg_m)

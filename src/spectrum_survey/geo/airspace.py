@@ -10,17 +10,16 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry import LineString, Point, Polygon
 from shapely.geometry.base import BaseGeometry
-from shapely.ops import nearest_points
 
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.geo.approach import MARGIN_M, TOLERANCE_M, Approach, as_shape
 from spectrum_survey.geo.paths import section, without_repeats
 from spectrum_survey.geo.router import Router
 
-# Routes keep this much further from every limit than the mission asks, which leaves room for tracking error.
-MARGIN_M = 0.5
-_TOLERANCE_M = 0.02
-_ARC_STEPS = 2  # per quarter circle: few corners keep routing quick
+__all__ = ["MARGIN_M", "Airspace", "NoRouteError"]
+
+_SLIVER = 0.01  # of the largest part's area
 
 
 class Airspace:
@@ -42,8 +41,9 @@ class Airspace:
         self.clearance_m = clearance_m
         self.home_m: Floats = np.asarray(home_m, dtype=float)[:2]
         self._check_home()
-        self._kept_out = _grown(self.zones, clearance_m + MARGIN_M)
-        parts = [p for p in shapely.get_parts(area.buffer(-MARGIN_M, join_style="mitre") - self._kept_out) if p.area]
+        self._approach = Approach(area, self.zones, clearance_m)
+        free = area.buffer(-MARGIN_M, join_style="mitre") - self._approach.kept_out
+        parts = [part for part in shapely.get_parts(free) if part.area]
         self.flyable, self.transit_m = self._enter(parts)
         self.pockets: list[Polygon] = [part for part in parts if part is not self.flyable]
         self._router = Router(self.flyable)
@@ -95,16 +95,16 @@ class Airspace:
             return "holds a value that is not a number"
         if np.abs(points).max() > 1e7:
             return "leaves the area"
-        line = _line(points[:, :2])
+        line = as_shape(points[:, :2])
         if self.zones.intersects(line):
             return "crosses a no-fly zone"
-        if not self.zones.is_empty and self.zones.distance(line) < self.clearance_m - _TOLERANCE_M:
+        if self.clearance_m > TOLERANCE_M and shapely.dwithin(self.zones, line, self.clearance_m - TOLERANCE_M):
             return f"comes closer than {self.clearance_m:g} m to a no-fly zone"
         return None if self._permitted.covers(line) else "leaves the area"
 
     @cached_property
     def _permitted(self) -> BaseGeometry:
-        permitted = self.area.buffer(_TOLERANCE_M) | _line(self.transit_m).buffer(2 * MARGIN_M)
+        permitted = self.area.buffer(TOLERANCE_M) | as_shape(self.transit_m).buffer(2 * MARGIN_M)
         shapely.prepare(permitted)
         return permitted
 
@@ -123,42 +123,21 @@ class Airspace:
     def _enter(self, parts: list[Polygon]) -> tuple[Polygon, Floats]:
         """The part to survey and the transit to it. From inside the area, a transit may not leave it."""
         home = Point(self.home_m)
-        if self.area.distance(home) <= MARGIN_M:
-            parts = sorted(
-                (p for p in parts if p.distance(home) < 1 + self.clearance_m + 8 * MARGIN_M), key=home.distance
-            )
+        inside = self.area.distance(home) <= MARGIN_M
+        if inside:
+            # Margins can cut off a scrap of ground round home, which is not what the user wants surveyed.
+            sliver_m2 = _SLIVER * max((part.area for part in parts), default=0.0)
+            parts = sorted(parts, key=lambda part: (part.area < sliver_m2, part.distance(home)))
         else:
             parts = sorted(parts, key=lambda part: -part.area)
         for part in parts:
-            transit = self._way_to(part, self.home_m)
-            if transit is not None and self._keeps_clearance(transit):
+            transit = self._approach.way(self.home_m, part, confined=inside)
+            if transit is not None:
                 return part, transit
         raise InputError(
             "no part of the area can be reached from the take-off point; check the no-fly zones and clearance_m",
             place="area",
         )
-
-    def _keeps_clearance(self, path_m: Floats) -> bool:
-        return self.zones.is_empty or self.zones.distance(_line(path_m)) >= max(self.clearance_m - _TOLERANCE_M, 1e-6)
-
-    def _way_to(self, part: Polygon, start_m: Floats) -> Floats | None:
-        """A route from anywhere to the nearest point of `part`, round the zones but not confined to the area."""
-        if part.intersects(Point(start_m)):
-            return start_m[None]
-        open_air, router = self._open_air
-        entry = np.array(nearest_points(part, Point(start_m))[0].coords[0])
-        if Point(start_m).distance(Point(entry)) < 2 * MARGIN_M and not self.zones.intersects(_line([start_m, entry])):
-            return np.array([start_m, entry])
-        clear = start_m
-        if self._kept_out.intersects(Point(start_m)):
-            clear = np.array(nearest_points(open_air, Point(start_m))[0].coords[0])
-        route = router.route(clear, entry)
-        return None if route is None else without_repeats(np.vstack([start_m, route]))
-
-    @cached_property
-    def _open_air(self) -> tuple[BaseGeometry, Router]:
-        space = Point(self.home_m).buffer(1e6, quad_segs=2) - self._kept_out
-        return space, Router(space)
 
     def _way_in(self, start_m: Floats) -> Floats:
         if self.contains(start_m)[0]:
@@ -166,7 +145,11 @@ class Airspace:
         on_transit = self._split_transit(start_m)
         if on_transit is not None:
             return np.vstack([start_m, on_transit[1]])
-        way = self._way_to(self.flyable, start_m)
+        way = None
+        if self.area.distance(Point(start_m)) <= MARGIN_M:
+            way = self._approach.way(start_m, self.flyable, confined=True)
+        if way is None:
+            way = self._approach.way(start_m, self.flyable, confined=False)
         if way is None:
             raise NoRouteError(f"no-fly zones enclose the point ({start_m[0]:.1f}, {start_m[1]:.1f})")
         return way
@@ -179,7 +162,8 @@ class Airspace:
         if line.distance(point) > MARGIN_M:
             return None
         at_m = line.project(point)
-        return section(self.transit_m, 0.0, at_m), section(self.transit_m, at_m, np.inf)
+        before, after = section(self.transit_m, 0.0, at_m), section(self.transit_m, at_m, np.inf)
+        return (before, after) if self._approach.is_safe_step(point_m, after[0]) else None
 
 
 class NoRouteError(Exception):
@@ -188,16 +172,3 @@ class NoRouteError(Exception):
 
 def _flat(points_m: ArrayLike) -> Floats:
     return np.asarray(points_m, dtype=float)[..., :2]
-
-
-def _line(points_m: ArrayLike) -> BaseGeometry:
-    points = without_repeats(np.asarray(points_m, dtype=float))
-    return LineString(points) if len(points) > 1 else Point(points[0])
-
-
-def _grown(zones: BaseGeometry, distance_m: float) -> BaseGeometry:
-    """A buffer whose chords, not just its vertices, keep the distance."""
-    # GEOS rounds the number of chords at a corner, so one may span up to 1.5 times the nominal angle.
-    rounded = zones.buffer(distance_m / np.cos(1.5 * np.pi / (4 * _ARC_STEPS)), quad_segs=_ARC_STEPS)
-    # The square-cornered buffer is exact along walls, which keeps narrow streets open.
-    return rounded & zones.buffer(distance_m, join_style="mitre", mitre_limit=100.0)

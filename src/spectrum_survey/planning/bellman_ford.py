@@ -15,18 +15,24 @@ def cheapest_route(neighbours: Ints, costs: Floats, start: int, end: int) -> tup
     best = np.full(len(neighbours), np.inf)
     came_from = np.full(len(neighbours), -1)
     best[start] = 0.0
-    frontier = np.array([start])
-    while len(frontier):
-        # Only a node that improved in the last round can improve another in this one.
+    queue = np.array([start])  # only a node that has improved can improve another
+    queued = np.zeros(len(neighbours), dtype=bool)
+    while len(queue):
+        # Dear nodes wait their turn ("large label last"): most would improve again and spread a second time.
+        labels = best[queue]
+        now = labels <= max(labels.mean(), labels.min())
+        frontier, queue = queue[now], queue[~now & (labels < best[end])]
+        queued[frontier] = False
         targets = neighbours.take(frontier, axis=0).ravel()
-        offers = (costs.take(frontier, axis=0) + best[frontier, None]).ravel()
+        offers = (costs.take(frontier, axis=0) + labels[now, None]).ravel()
         better = (offers < best[targets]).nonzero()[0]
         targets, offers, sources = targets[better], offers[better], frontier[better // neighbours.shape[1]]
         np.minimum.at(best, targets, offers)
         won = offers == best[targets]
         came_from[targets[won]] = sources[won]
-        # Each winner goes on once, and only while it could still lead to a cheaper way to the end.
-        frontier = targets[(came_from[targets] == sources) & (offers < best[end])]
+        fresh = targets[(came_from[targets] == sources) & ~queued[targets] & (offers < best[end])]
+        queued[fresh] = True
+        queue = np.concatenate([queue, fresh])
     if not np.isfinite(best[end]):
         return [], np.inf
     route = [end]

@@ -16,7 +16,8 @@ from spectrum_survey.geo.paths import length_m, section
 from spectrum_survey.planning.routes import spaced, through
 
 _SCORED_CELLS = 1500
-_MANY_PIECES = 150  # beyond this, routing is dear and one way of joining them has to do
+_MANY_PIECES = 80  # beyond this, detours are estimated while choosing, and only the chosen ones are routed
+_DETOUR = 1.4  # the usual length of the way round a building, over the straight line
 _NEAREST_TRIED = 4
 
 
@@ -42,14 +43,7 @@ def axes_rad(airspace: Airspace) -> list[float]:
 
 def lane_path(airspace: Airspace, start_m: Floats, layout: Layout) -> Floats:
     """A safe (N, 2) path from the start along every lane."""
-    lanes = _lanes(airspace, layout)
-    if not lanes:
-        return start_m[None]
-    if layout.nearest_first:
-        ends_m = _nearest_first(airspace, start_m, np.concatenate(lanes))
-    else:
-        ends_m = _in_turn(start_m, lanes)
-    return through(airspace, np.vstack([start_m, ends_m]))
+    return through(airspace, _lane_ends(airspace, start_m, layout))
 
 
 def fit_lanes(
@@ -58,22 +52,26 @@ def fit_lanes(
     """The path, and its layout, that within the budget passes closest to the map's cells on average."""
     cells_m = grid.points_m[: grid.mask.sum(), :2]
     cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_SCORED_CELLS]]
-    tried: dict[Layout, tuple[float, Floats]] = {}
+    tried: dict[Layout, tuple[float, float]] = {}  # the mean distance from a cell, and the length
 
     def excess_m(layout: Layout) -> float:
         if layout not in tried:
-            path_m = lane_path(airspace, start_m, layout)
-            flown_m = spaced(section(path_m, 0.0, budget_m), max(layout.spacing_m / 8, budget_m / 20_000))
-            tried[layout] = float(cKDTree(flown_m).query(cells_m)[0].mean()), path_m
-        return length_m(tried[layout][1]) - budget_m
+            path_m, stretch = _lane_ends(airspace, start_m, layout), 1.0
+            if len(path_m) <= 2 * _MANY_PIECES:
+                path_m = through(airspace, path_m)
+            else:
+                steps_m = np.linalg.norm(np.diff(path_m, axis=0), axis=1)
+                stretch += (_DETOUR - 1) * steps_m[~airspace.sees(path_m[:-1], path_m[1:])].sum() / steps_m.sum()
+            flown_m = spaced(section(path_m, 0.0, budget_m / stretch), max(layout.spacing_m / 8, budget_m / 20_000))
+            tried[layout] = float(cKDTree(flown_m).query(cells_m)[0].mean()), stretch * length_m(path_m)
+        return tried[layout][1] - budget_m
 
     for angle_rad in angles_rad:
         width_m = float(np.ptp(shapely.get_coordinates(airspace.flyable.exterior) @ _rotation(angle_rad)[:, 1]))
         most = max(1, int(width_m / min_spacing_m))
         guess = min(most, max(1, round(budget_m * width_m / airspace.flyable.area)))
         pieces = [len(lane) for lane in _lanes(airspace, Layout(angle_rad, width_m / guess, 0.0))]
-        orders = [False] if max(pieces, default=1) == 1 else [True] if sum(pieces) > _MANY_PIECES else [False, True]
-        for nearest_first in orders:
+        for nearest_first in [False] if max(pieces, default=1) == 1 else [False, True]:
             # Close in on the two lane counts whose lengths lie either side of the budget.
             fits, too_many, count = 0, most + 1, guess
             found = {}
@@ -94,7 +92,7 @@ def fit_lanes(
                     layout = replace(layout, inset_m=max(0.0, layout.inset_m + shift_m))
                     excess_m(layout)
     best = min(tried, key=lambda layout: tried[layout][0])
-    return tried[best][1], best
+    return lane_path(airspace, start_m, best), best
 
 
 def _rotation(angle_rad: float) -> Floats:
@@ -125,6 +123,16 @@ def _lanes(airspace: Airspace, layout: Layout) -> list[Floats]:
     return lanes
 
 
+def _lane_ends(airspace: Airspace, start_m: Floats, layout: Layout) -> Floats:
+    """The start, then the ends of the lanes' pieces in flying order."""
+    lanes = _lanes(airspace, layout)
+    if not lanes:
+        return start_m[None]
+    if layout.nearest_first:
+        return np.vstack([start_m, _nearest_first(airspace, start_m, np.concatenate(lanes))])
+    return np.vstack([start_m, _in_turn(start_m, lanes)])
+
+
 def _in_turn(start_m: Floats, lanes: list[Floats]) -> Floats:
     """Lane after lane, back and forth, from the nearest of the four corners."""
     corners = [(side, way) for side in (1, -1) for way in (1, -1)]
@@ -142,7 +150,9 @@ def _nearest_first(airspace: Airspace, start_m: Floats, pieces_m: Floats) -> Flo
         for end, clear in zip(nearest, airspace.sees(here_m, ends_m[nearest]), strict=True):
             if straight_m[end] >= best_m:
                 break
-            way_m = straight_m[end] if clear else length_m(airspace.route(here_m, ends_m[end]))
+            way_m = straight_m[end] * (1.0 if clear else _DETOUR)
+            if not clear and len(pieces_m) <= _MANY_PIECES:
+                way_m = length_m(airspace.route(here_m, ends_m[end]))
             if way_m < best_m:
                 best, best_m = end, way_m
         order += [best, best ^ 1]  # a piece's two ends are neighbours in the list

@@ -46,9 +46,18 @@ class SpiralPlanner(PatternPlanner):
                 ring_m = ring_m[airspace.contains(ring_m)]
             if len(ring_m):
                 points_m.append(ring_m)
-            parts = [part for part in shapely.get_parts(lobe.buffer(-spacing_m, join_style="mitre")) if part.area]
+            parts = _inside(lobe, spacing_m)
             pending += sorted(parts, key=Point(points_m[-1][-1]).distance, reverse=True)
         return through(airspace, merged(np.vstack(points_m)))
+
+
+def _inside(lobe: Polygon, spacing_m: float) -> list[Polygon]:
+    """The next rings in. A neck too narrow for a full step gets a shorter one, or its middle would be missed."""
+    full = lobe.buffer(-spacing_m, join_style="mitre")
+    short = lobe.buffer(-0.7 * spacing_m, join_style="mitre")
+    if (short - full.buffer(0.31 * spacing_m, join_style="mitre")).area > 0.25 * spacing_m**2:
+        full = short
+    return [part for part in shapely.get_parts(full) if part.area]
 
 
 def _lap(lobe: Polygon, from_m: Floats, spacing_m: float) -> Floats:
