@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import COMPLETE_REASONS
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.parts import make_mapper
-from spectrum_survey.runs.journal import Progress, read_history, read_measurements, read_track
+from spectrum_survey.runs.journal import Progress, Track, read_history, read_measurements, read_track
 from spectrum_survey.runs.results import Results
 
 
@@ -23,18 +25,7 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
     except InputError as error:  # the channels that fit are still worth their map
         warnings.append(error.cause)
     track, history = read_track(folder), read_history(folder)
-    last = history[-1] if history else Progress()
-    reason = end_reason or last.end_reason or "interrupted"
-    # The battery may be the budget that the user chose, or may have cut a longer survey short.
-    limit_pct = mission.budget.battery_pct or 0.0
-    at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
-    on_budget = reason == "battery" and at_end.battery_pct <= limit_pct + 0.05
-    summary = {
-        "end_reason": reason,
-        "complete": reason in COMPLETE_REASONS or on_budget,
-        "distance_m": last.distance_m,
-        "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
-        "survey_s": last.survey_s,
+    summary = journal_summary(track, history, mission, end_reason) | {
         "measurements": len(recorded),
         "warnings": warnings,
     }
@@ -51,3 +42,20 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         settings=mission.model_dump(mode="json"),
         new_mapper=partial(make_mapper, mission, site.grid),
     )
+
+
+def journal_summary(
+    track: Track, history: Sequence[Progress], mission: Mission, end_reason: str | None = None
+) -> dict[str, Any]:
+    last = history[-1] if history else Progress()
+    reason = end_reason or last.end_reason or "interrupted"
+    # The battery may be the budget that the user chose, or may have cut a longer survey short.
+    at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
+    on_budget = reason == "battery" and at_end.battery_pct <= (mission.budget.battery_pct or 0.0) + 0.05
+    return {
+        "end_reason": reason,
+        "complete": reason in COMPLETE_REASONS or on_budget,
+        "distance_m": last.distance_m,
+        "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
+        "survey_s": last.survey_s,
+    }
