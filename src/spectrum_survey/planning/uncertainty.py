@@ -67,7 +67,7 @@ class Destinations:
             self._visited_m.append(self._aim_m)
         away_m = np.linalg.norm(points_m - state.position_m, axis=1)
         allowed = away_m > self.reading_m
-        pending_m = spaced(state.pending_m, self.reading_m / 2) if len(state.pending_m) else []
+        pending_m = spaced(state.pending_m, self.reading_m / 2) if len(state.pending_m) else np.empty((0, 3))
         for covered_m in (pending_m, self._visited_m):
             fewer = allowed & ~self._near(np.array(covered_m).reshape(-1, 3))
             allowed = fewer if fewer.any() else allowed
