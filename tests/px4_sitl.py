@@ -86,14 +86,20 @@ class Px4Sitl:
                 start_new_session=True,
             )
         deadline_s = time.monotonic() + 60
-        while "Startup script returned" not in self.log.read_text(errors="replace"):
+        while "Startup script returned successfully" not in self.log.read_text(errors="replace"):
             if self._process.poll() is not None or time.monotonic() > deadline_s:
                 raise RuntimeError(f"PX4 did not start:\n{self.log.read_text(errors='replace')[-2000:]}")
             time.sleep(0.05)
-        # The camera and gimbal links, and the motor outputs, only cost time.
-        for port in (14280, 13030):
-            self.shell("mavlink", "stop", "-u", port + self.instance)
+        self._give_way()
+        # The motor outputs, 200 times a second, only cost time.
         self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
+
+    def _give_way(self):
+        """Run as root, PX4 takes real-time priority, and sped up it then starves what it is meant to test."""
+        for task in Path(f"/proc/{self._process.pid}/task").glob("*"):
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
+                os.setpriority(os.PRIO_PROCESS, int(task.name), min(os.nice(0) + 5, 19))
 
     def _stop(self):
         if self._process is not None:
