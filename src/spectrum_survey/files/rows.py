@@ -56,8 +56,8 @@ def too_many_rows(path: Path) -> InputError:
 
 
 def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
-    line_count, ends_in_newline = _measure(file)
-    first = list(islice(_lines(file), SEARCHED_ROWS))
+    line_count, ends_in_newline = measure(file)
+    first = list(islice(lines_of(file), SEARCHED_ROWS))
     if not any(line.strip() for line in first):
         raise InputError("is empty", file.path)
     candidates = []
@@ -73,11 +73,11 @@ def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
             raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", file.path)
         raise InputError(_NO_HEADER, file.path)
     _, separator, index, header = max(candidates, key=lambda candidate: candidate[0])
-    body = _parsed(islice(_lines(file), index + 1, None), separator, index + 1, file.path)
+    body = _parsed(islice(lines_of(file), index + 1, None), separator, index + 1, file.path)
     return Rows(header, index + 1, body, separator, line_count, ends_in_newline, file.guessed)
 
 
-def _measure(file: TextFile) -> tuple[int, bool]:
+def measure(file: TextFile) -> tuple[int, bool]:
     """A quick pass that refuses an oversized file before any of it is stored."""
     count, unended = 0, ""
     for block in file:
@@ -90,7 +90,7 @@ def _measure(file: TextFile) -> tuple[int, bool]:
     return count + bool(unended), not unended.strip()
 
 
-def _lines(file: TextFile) -> Iterator[str]:
+def lines_of(file: TextFile) -> Iterator[str]:
     def whole_lines() -> Iterator[io.StringIO]:
         unended = ""
         for block in file:

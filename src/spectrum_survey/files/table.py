@@ -16,12 +16,16 @@ import numpy as np
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column, Recogniser, name_columns
-from spectrum_survey.files.numbers import JOINER, parse_block, shows_decimal
+from spectrum_survey.files.numbers import BLANKS, JOINER, parse_block, shows_decimal
 from spectrum_survey.files.rows import Rows, open_rows
 
 MAX_CELLS = 400_000_000  # rows times columns
 TORN = "torn last line"
 RAGGED = "more cells than the header has columns"
+_REMEDIES = {
+    TORN: "if it is whole, end it with a line break",
+    RAGGED: "with decimal commas, separate the cells by semicolons",
+}
 _CELLS_PER_BLOCK = 20_000
 _CELL_UNITS = frozenset({"db", "dbm", "dbfs", "m", "s", "°", "deg"})  # may follow a number in a column with no unit
 
@@ -64,6 +68,15 @@ class Table:
         names = [repr(column.name[:60]) for column in self.columns if column.name]
         return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
 
+    def has_values(self, column: Column) -> bool:
+        return bool(self.sample(column, 1))
+
+    def sample(self, column: Column, count: int = 200) -> list[str]:
+        """The first cells that are not blank."""
+        blocks = (block for block in self.blocks[column.index] if block.strip(JOINER))
+        cells = (cell.strip() for block in blocks for cell in block.split(JOINER) if cell)
+        return list(islice((cell for cell in cells if cell.lower() not in BLANKS), count))
+
     def texts(self, name: str | Column) -> list[str]:
         """The cells, trimmed and with accents composed. Equal cells share one string."""
         cleaned: dict[str, str] = {}
@@ -102,8 +115,7 @@ class Table:
     def require_whole(self) -> None:
         """For files in which every row matters."""
         for reason, lines in self.dropped.items():
-            hint = "; with decimal commas, separate the cells by semicolons" if reason == RAGGED else ""
-            raise InputError(reason + hint, self.path, f"line {lines[0]}")
+            raise InputError(f"{reason}; {_REMEDIES[reason]}", self.path, f"line {lines[0]}")
 
     def _with_decimal_points(self, column: Column) -> Iterator[str]:
         blocks = self.blocks[column.index]
@@ -218,7 +230,7 @@ def _is_torn(row: list[str], others: list[list[str]], width: int) -> bool:
         return False
     shape = _digits(cell)
     if shape is None:
-        return cell in ("", "-") and len(shapes) == len(above) >= 20
+        return len(shapes) == len(above) and (cell == "-" or (cell == "" and len(shapes) >= 20))
     missing = min(decimals for _, decimals in shapes) - shape[1]
     if shape[1] == 0:
         missing += max(min(whole for whole, _ in shapes) - shape[0], 0)
