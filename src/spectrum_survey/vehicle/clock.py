@@ -42,7 +42,8 @@ class SurveyClock:
             self.offset_s = max(self._now_s - boot_s, -math.inf if self.offset_s is None else self.offset_s)
         elif boot_s < self._boot_s - _REBOOT_STEP_S:
             self._behind += 1
-            if self._behind < _REBOOT_STAMPS:
+            after_silence = wall_s - self._heard_wall_s > _REBOOT_STEP_S
+            if self._behind < (2 if after_silence else _REBOOT_STAMPS):
                 return None
             self.reboots += 1
             last_s = max(self._now_s, self._boot_s + self.offset_s)

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import struct
 
-_OFFBOARD_GROUP = 1 << 14
-_WARNING = 4
+HOLD_GROUP, _OFFBOARD_GROUP = 1 << 4, 1 << 14
+SUMMARY = struct.Struct("<BIIII")  # chunk, components in error and in warning, modes that can arm and can run
+_ERROR, _WARNING = 3, 4
 
 
 def event_id(name: str) -> int:
@@ -101,27 +102,29 @@ class Objections:
 
     def __init__(self) -> None:
         self.reports = 0
-        self._texts: dict[str, None] = {}
+        # Of Hold mode, which needs what Offboard does but for the setpoints. PX4 lists mere advice with the failures.
+        self.can_arm: bool | None = None
+        self._levels: dict[str, int] = {}
         self._in_report = False
 
     def take_event(self, event: int, log_levels: int, arguments: bytes) -> None:
+        level = log_levels & 0xF
         if event == REPORT_START:
-            self._texts, self._in_report = {}, True
+            self._levels, self._in_report = {}, True
+            self.can_arm = bool(SUMMARY.unpack_from(arguments)[3] & HOLD_GROUP)
         elif event == REPORT_END:
             self._in_report = False
             self.reports += 1
         elif event in _OUTSIDE_REPORTS:
-            self._texts[_BY_ID[event]] = None
-        elif (self._in_report or event in _BY_ID) and log_levels & 0xF <= _WARNING and _blocks_offboard(arguments):
-            self._texts[_BY_ID.get(event, f"check {event} fails (QGroundControl names it)")] = None
+            self._levels[_BY_ID[event]] = _ERROR
+        elif (self._in_report or event in _BY_ID) and level <= _WARNING and _blocks_offboard(arguments):
+            self._levels[_BY_ID.get(event, f"check {event} fails (QGroundControl names it)")] = level
 
     def take_text(self, text: str) -> None:
         if text.lower().startswith(("preflight fail", "arming denied")) and not self.reports:
-            self._texts[text.strip()] = None
-
-    @property
-    def lacks_setpoints(self) -> bool:
-        return _NO_SETPOINTS in self._texts
+            self._levels[text.strip()] = _ERROR
 
     def listed(self, except_setpoints: bool = False) -> list[str]:
-        return [text for text in self._texts if not (except_setpoints and text == _NO_SETPOINTS)]
+        """The errors, or if there are none, the warnings."""
+        texts = [text for text in self._levels if not (except_setpoints and text == _NO_SETPOINTS)]
+        return [text for text in texts if self._levels[text] <= _ERROR] or texts

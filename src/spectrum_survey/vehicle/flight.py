@@ -137,11 +137,14 @@ class Flight:
             self.finish("autopilot_reboot", "the autopilot rebooted", "error")
         elif self._now.wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:
             self.finish("link_lost", "the link is lost; the aircraft is left to PX4's failsafe and the pilot", "error")
+        elif not vehicle.armed and self.phase is Phase.LAND:
+            self.finish("", "landed", "ok")
         # The wait lets a reboot, which also disarms, show itself.
-        elif self._lasted("disarmed", not vehicle.armed and not (self._handover and self._handover.arm), 1.5, True):
-            expected = self.phase in (Phase.LAND, Phase.PILOT)
-            reason = self.yield_reason if self.phase is Phase.PILOT else "disarmed"
-            self.finish(reason, "landed" if expected else "disarmed by PX4 or the pilot", "ok" if expected else "error")
+        elif self._lasted("disarmed", not vehicle.armed and not (self._handover and self._handover.arm), 3.0, True):
+            if self.phase is Phase.PILOT:
+                self.finish(self.yield_reason, "landed", "ok")
+            else:
+                self.finish("disarmed", "disarmed by PX4 or the pilot", "error")
         return self.phase is Phase.LANDED
 
     def _is_blind(self, before: Time) -> bool:
@@ -161,7 +164,7 @@ class Flight:
         # On disarming, PX4 goes back to the mode that it had before Land.
         if vehicle.mode == modes.OFFBOARD or (self._land_asked and (vehicle.mode == modes.LAND or vehicle.on_ground)):
             return False
-        if self._now.wall_s - self._blind.wall_s < 3 * BLIND_WALL_S or vehicle.objections.lacks_setpoints:
+        if self._now.wall_s - self._blind.wall_s < 3 * BLIND_WALL_S:
             self.yield_reason = "link_lost"
         else:
             self.yield_reason = "position_lost" if vehicle.position.doubt(self._now.survey_s) else "pilot"

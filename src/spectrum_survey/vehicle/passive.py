@@ -51,6 +51,8 @@ class PassiveBridge(Bridge):
         vehicle, home = self.vehicle, self.memory.home
         self.now = now = vehicle.clock.now(wall_s)
         fix = vehicle.position.latest
+        if home is None:
+            vehicle.position.accept()
         if self.phase is Phase.LANDED:
             return []
         if fix is not None and vehicle.position.doubt(now.survey_s) is None and self._nodes_are_up():

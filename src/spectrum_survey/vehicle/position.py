@@ -83,7 +83,7 @@ class PositionMonitor:
             # Keeps the survey clock ticking for the other nodes.
             self._publish(Fix(time_s, math.nan, math.nan, math.nan, False))
 
-    def take_position(self, message: Any, time_s: float, armed: bool) -> None:
+    def take_position(self, message: Any, time_s: float) -> None:
         last = self.latest
         if last is not None and time_s <= last.time_s:
             return
@@ -93,8 +93,6 @@ class PositionMonitor:
         velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
         if last is not None:
             self._compare(last, fix, velocity_mps)
-        if not armed:
-            self.accept()
         self.latest, self.velocity_mps = fix._replace(trusted=self._doubt(time_s) is None), velocity_mps
         self.heading_rad = math.nan if message.hdg > 36000 else math.radians(message.hdg / 100)
         self._publish(self.latest)

@@ -28,6 +28,7 @@ __all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
 _CORNER_FACTOR = 1.2  # slowing for corners lengthens a survey by about this
 _TAKEOFF_PCT = 10.0  # above the reserve; with less, the aircraft would turn back as soon as it was up
 _MAX_HOME_GAP_M = 20.0
+_SETTLE_S = 8.0
 
 
 def expected_flight_s(config: FlightConfig, airspace: Airspace) -> float:
@@ -57,6 +58,8 @@ class Inspection:
         vehicle = self._vehicle
         if vehicle.system is None or self.refusals():
             return
+        if not vehicle.armed:
+            vehicle.position.accept()  # the estimator settles by jumps, and no frame hangs on it yet
         self.parameters.step(now)
         if self._config.safety.geofence != "none":
             self.fence.step(now)
@@ -180,7 +183,8 @@ def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, time
             waiting_for = inspection.waiting_for(now)
             if waiting_for is None:
                 gathered = gathered or now
-                if vehicle.objections.reports > 1 or now.after(gathered, 3.0) or now.after(gathered, wall_s=3.0):
+                # Some of PX4's checks need a few seconds after power-on.
+                if (vehicle.objections.can_arm and now.after(gathered, 1.0)) or now.after(gathered, _SETTLE_S):
                     return inspection.judge(lay_site)[0] + _objections(vehicle)
             elif now.wall_s > deadline_s + (timeout_s if vehicle.home else 0):
                 return [Finding("error", f"gave up waiting for {waiting_for} on {link_url}"), *_objections(vehicle)]
@@ -194,4 +198,7 @@ def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, time
 
 
 def _objections(vehicle: Telemetry) -> list[Finding]:
-    return [Finding("error", f"PX4 would not arm: {text}") for text in vehicle.objections.listed(except_setpoints=True)]
+    texts = vehicle.objections.listed(except_setpoints=True)
+    if vehicle.objections.can_arm is False:
+        return [Finding("error", f"PX4 would not arm: {'; '.join(texts) or 'it gives no reason'}")]
+    return [Finding("warning", f"PX4 warns that {text}") for text in texts]

@@ -162,7 +162,7 @@ class Telemetry:
         time_s = self._stamp(message.time_boot_ms / 1e3, wall_s)
         if time_s is not None:
             self.height_m = message.relative_alt / 1e3
-            self.position.take_position(message, time_s, self.armed)
+            self.position.take_position(message, time_s)
 
     def _estimator(self, message: Any, wall_s: float) -> None:
         # MAVLink allows the Unix epoch here, though PX4 counts from boot.

@@ -66,14 +66,15 @@ class Streams:
 
     def report_checks(self) -> None:
         self._reported = self._autopilot.objections()
-        self._event(events.REPORT_START, _PROTOCOL_LEVEL)
+        passing = 0 if set(self._reported) - {"check_modes_offboard_signal"} else events.HOLD_GROUP
+        self._event(events.REPORT_START, _PROTOCOL_LEVEL, events.SUMMARY.pack(0, 0, 0, passing, passing))
         for name in self._reported:
-            self._event(events.event_id(name), _ERROR_LEVEL)
-        self._event(events.REPORT_END, _PROTOCOL_LEVEL)
+            self._event(events.event_id(name), _ERROR_LEVEL, struct.pack("<I", _ALL_MODES))
+        self._event(events.REPORT_END, _PROTOCOL_LEVEL, b"")
 
-    def _event(self, event: int, log_levels: int) -> None:
+    def _event(self, event: int, log_levels: int, arguments: bytes) -> None:
         self._event_sequence = (self._event_sequence + 1) % 65536
-        fields = (event, self._boot_ms, self._event_sequence, 0, 0, log_levels, struct.pack("<I", _ALL_MODES))
+        fields = (event, self._boot_ms, self._event_sequence, 0, 0, log_levels, arguments)
         self._outbox.send_own(EVENT, *fields)
 
     @property
