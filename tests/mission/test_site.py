@@ -35,6 +35,12 @@ def test_an_area_in_degrees_has_its_true_size():
     assert site_of(area={"polygon": FIELD}, no_fly=[]).airspace.area.area == pytest.approx(152.1 * 111.2, rel=1e-3)
 
 
+def test_a_zone_on_the_first_corner_does_not_spoil_a_mission_in_degrees():
+    corner = [[46.9999, 7.9999], [46.9999, 8.0001], [47.0001, 8.0001], [47.0001, 7.9999]]
+    site = site_of(area={"polygon": FIELD}, no_fly=[{"polygon": corner}])
+    assert site.frame.to_geo(*site.home_m) == pytest.approx((47, 8), abs=2e-4)
+
+
 def test_a_zone_below_the_lowest_layer_is_flown_over():
     assert site_of(no_fly=[{"polygon_m": ZONE, "height_m": 3}]).airspace.zones.is_empty
     assert site_of(no_fly=[{"polygon_m": ZONE, "height_m": 3.1}]).airspace.zones.area == 12 * 16

@@ -101,9 +101,7 @@ def _fly(
     from spectrum_survey.mission.parts import budget_of
     from spectrum_survey.nodes.built_in_drone import built_in_drone
     from spectrum_survey.nodes.supervisor import Flight, supervise
-    from spectrum_survey.runs.journal import read_progress
 
-    before_s = read_progress(out).time_s
     budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
     # One BLAS thread a node: spinning workers would starve the bridge on a small computer.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -112,9 +110,7 @@ def _fly(
         parameters = {"mission": "", "run_dir": str(out.resolve()), "link": url, "arm": arm}
         progress = ProgressLine(float("inf") if mission.passive else budget_m)
         nodes = nodes_for(mission.passive, link)
-        status = supervise(Flight(nodes, out, parameters, namespace, held, say, progress.show))
-    if read_progress(out).time_s == before_s == 0:
-        raise SetupError(f"the survey did not start: {status.message or status.end_reason or 'stopped'}")
+        supervise(Flight(nodes, out, parameters, namespace, held, say, progress.show))
 
 
 def _conclude(out: Path) -> None:

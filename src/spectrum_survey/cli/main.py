@@ -18,6 +18,7 @@ COMMANDS = {
     "fly": "fly:command",
     "simulate": "simulate:command",
     "check": "check:command",
+    "map": "map:command",
     "finish": "finish:command",
     "start": "operate:start",
     "pause": "operate:pause",

@@ -29,7 +29,7 @@ def make_mapper(mission: Mission, grid: Grid) -> Mapper:
         return Mapper(kind, kind.Options(**mission.estimator.keys), context, _known_channels(mission))
 
 
-def make_planner(mission: Mission, site: Site) -> Planner:
+def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Planner:
     kind = PLANNERS.get(mission.planner.name)
     context = PlannerContext(
         site.airspace,
@@ -39,6 +39,8 @@ def make_planner(mission: Mission, site: Site) -> Planner:
         every_m=mission.sensor.keys.get("every_m"),
         service_threshold_db=mission.service_threshold_db,
         seed=mission.seed,
+        frame=site.frame,
+        in_flight=in_flight,
     )
     with _blaming(mission, "planner"):
         return kind(kind.Options(**mission.planner.keys), context)

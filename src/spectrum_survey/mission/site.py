@@ -102,10 +102,20 @@ def lay_frame(mission: Mission, takeoff: tuple[float, float] | None = None) -> L
     if mission.origin is not None:
         return LocalFrame(mission.origin.lat, mission.origin.lon)
     if takeoff is None and mission.area is not None and mission.area.polygon_m is None:
-        # With no aircraft to ask, it is taken to stand at the area's first corner.
-        lon, lat = shapely.get_coordinates(_geographic(mission.area, "area")[0].outline)[0]
-        takeoff = float(lat), float(lon)
+        takeoff = _likely_takeoff(mission, mission.area)
     return None if takeoff is None else LocalFrame.through(*takeoff, *mission.home_m)
+
+
+def _likely_takeoff(mission: Mission, outline: Outline) -> tuple[float, float]:
+    """With no aircraft to ask, it stands at the area's first corner, or as near to it as the zones allow."""
+    lon, lat = map(float, shapely.get_coordinates(_geographic(outline, "area")[0].outline)[0])
+    frame = LocalFrame.through(lat, lon, *mission.home_m)
+    area, obstacles = _outlines(mission, frame)
+    near = [each.outline for each in obstacles if each.outline.distance(area) <= mission.clearance_m + 1]
+    free = area - shapely.union_all(near).buffer(mission.clearance_m + 1)
+    if free.is_empty or free.distance(Point(mission.home_m)) < 0.01:
+        return lat, lon
+    return frame.to_geo(*shapely.shortest_line(free, Point(mission.home_m)).coords[0])
 
 
 def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry, list[Obstacle]]:

@@ -23,6 +23,7 @@ class Child:
         self.log = log
         self.began_s = time.monotonic()
         self.heard_s: float | None = None
+        self.busy_s = 0.0
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
         def prepare() -> None:
@@ -46,6 +47,12 @@ class Child:
     @property
     def running(self) -> bool:
         return self.process.poll() is None
+
+    def wants_processor(self) -> bool:
+        """Whether it is computing or waiting its turn to, rather than stopped or blocked."""
+        with contextlib.suppress(OSError):
+            return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(") ")[2].startswith("R")
+        return False
 
     def last_words(self) -> str:
         status = self.process.returncode

@@ -9,6 +9,7 @@ from typing import Any
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Site, lay_site
 from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.base import MissionNode
@@ -25,6 +26,9 @@ class FollowerNode(MissionNode):
 
     def __init__(self, name: str, parts: tuple[str, ...] = ()) -> None:
         super().__init__(name, parts)
+        # Laying the site once now gets the slow imports and file reading done on the ground.
+        self.expected_site = lay_site(self.mission)
+        LocalFrame(0.0, 0.0).to_geo(0.0, 0.0)
         self.site: Site | None = None
         self.flight = FlightStatus()
         self._flight_wall_s = -math.inf

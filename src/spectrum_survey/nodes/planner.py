@@ -72,7 +72,7 @@ class PlannerNode(FollowerNode):
             self._worker.start(partial(self._plan, self.site, state))
 
     def _plan(self, site: Site, state: SurveyState) -> Leg | None:
-        self._planner = self._planner or make_planner(self.mission, site)
+        self._planner = self._planner or make_planner(self.mission, site, in_flight=True)
         return next_leg(self._planner, state)
 
     def _send(self, leg: Leg | None) -> None:

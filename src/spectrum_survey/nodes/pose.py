@@ -29,7 +29,7 @@ class PoseNode(FollowerNode):
         super().__init__("pose")
         self._history = PoseHistory()
         self._home_altitude_m = self._began_s = math.nan
-        self._trusted = False
+        self._trusted = True
         self._waiting: list[tuple[float, Measurements]] = []  # for the fix after them, since this wall time
         self._poses, self._rejected = self.publisher(topics.POSE), self.publisher(topics.REJECTED)
         self._measurements = self.publisher(topics.MEASUREMENTS)
@@ -41,7 +41,7 @@ class PoseNode(FollowerNode):
 
     def health(self) -> Health:
         self._place_readings()
-        return Health() if self._trusted or self.site is None else Health(WARN, "no position that can be trusted")
+        return Health() if self._trusted else Health(WARN, "no position that can be trusted")
 
     def _on_fix(self, fix: Any) -> None:
         if self.site is None or self.site.frame is None:

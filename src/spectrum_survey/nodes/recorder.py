@@ -37,9 +37,11 @@ class RecorderNode(FollowerNode):
             begin_run(mission, lay_site(mission), self._folder, force=False)
         self._journal: Journal | None = None
         self._poses: deque[tuple[float, tuple[float, float, float]]] = deque()  # waiting to learn their phase
-        self._track_s, self._phase = -math.inf, Phase.TAKEOFF.value
+        self._track_s = -math.inf
+        self._phases = [(-math.inf, Phase.TAKEOFF.value)]  # each with the time at which it began
         self._noted = FlightStatus(time_s=-math.inf)
         self._std_db = math.nan
+        self._started = False
         self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
 
     def on_site(self, site: Site, home: Any) -> None:
@@ -50,16 +52,19 @@ class RecorderNode(FollowerNode):
         track = read_track(self._folder)
         if len(track.time_s):
             self._track_s = float(track.time_s[-1])
-            self._phase = str(track.phase[-1]) if self._track_s > seconds(home) else self._phase
+            if self._track_s > seconds(home):  # restarted in this very flight
+                self._phases[0] = -math.inf, str(track.phase[-1])
         self.follow_measurements(journal.add_measurements)
         self.subscribe(topics.POSE, lambda pose: self._poses.append((seconds(pose), position_of(pose))))
         self.subscribe(topics.REJECTED, self._on_rejected)
 
     def on_flight(self, status: FlightStatus) -> None:
+        self._started |= status.airborne or status.phase is Phase.PILOT
+        if status.phase.value not in (self._phases[-1][1], Phase.WAITING.value):
+            self._phases.append((status.time_s, status.phase.value))
         if self._journal is None or status.phase is Phase.WAITING:
             return
         self._write_track(status.time_s)
-        self._phase = status.phase.value
         changed = (status.phase, status.end_reason) != (self._noted.phase, self._noted.end_reason)
         if changed or status.time_s - self._noted.time_s >= PROGRESS_EVERY_S:
             self._journal.add_progress(status, self._std_db)
@@ -80,7 +85,7 @@ class RecorderNode(FollowerNode):
         self._journal.close()
         if self._journal.error is not None:
             raise OSError(self._journal.error.errno, self._journal.error.strerror, str(self._folder))
-        if self.done:
+        if self.done and self._started:
             from spectrum_survey.simulation.finish import finish_run
 
             finish_run(self._folder, self.flight.end_reason or None)
@@ -90,7 +95,8 @@ class RecorderNode(FollowerNode):
         while self._poses and self._poses[0][0] < before_s:
             time_s, position_m = self._poses.popleft()
             if time_s > self._track_s + 1e-3:
-                self._journal.add_track(time_s, position_m, self._phase)
+                phase = next(phase for began_s, phase in reversed(self._phases) if began_s <= time_s)
+                self._journal.add_track(time_s, position_m, phase)
                 self._track_s = time_s
 
     def _on_rejected(self, message: Any) -> None:

@@ -37,6 +37,7 @@ class SensorNode(FollowerNode):
         self._fix_clock = FixClock()
         self._measure_from_s = math.inf
         if isinstance(self._sensor, SimulatedRadio):
+            self._sensor.place(self.expected_site, self.mission.seed)
             self._health.heard(time.monotonic())
         else:
             self._reader = SensorReader(self._sensor)

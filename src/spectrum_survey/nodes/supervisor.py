@@ -22,6 +22,7 @@ from spectrum_survey.nodes.table import RECORDER, NodeSpec
 from spectrum_survey.runs.folder import NODE_LOGS
 
 HUNG_S = 6.0
+SPINNING_S = 30.0
 STARTING_S = 90.0  # imports are slow on a small computer
 LEAVING_S = 10.0
 MAX_RESTARTS = 3
@@ -38,8 +39,8 @@ class Flight:
     show: Callable[[FlightStatus, float], None]
 
 
-def supervise(flight: Flight) -> FlightStatus:
-    """Returns the last status once every node has gone."""
+def supervise(flight: Flight) -> None:
+    """Returns once every node has gone; raises if the survey never started."""
     with ros_session([]) as executor:
         supervisor = _Supervisor(flight)
         executor.add_node(supervisor)
@@ -50,13 +51,26 @@ def supervise(flight: Flight) -> FlightStatus:
                 executor.spin_once(timeout_sec=0.1)
         finally:
             supervisor.dismiss()
-    return supervisor.status
+    if not supervisor.started:
+        cause = f"the survey did not start: {supervisor.refusal or supervisor.status.end_reason or 'stopped'}"
+        raise InputError(cause) if supervisor.status.end_reason == "preflight" else SetupError(cause)
+
+
+def _hung(child: Child, now_s: float) -> bool:
+    """On an overloaded computer a silent node is usually just slow, and restarting it would add to the load."""
+    if child.heard_s is None:
+        return now_s > child.began_s + STARTING_S
+    if now_s - child.heard_s > HUNG_S / 2 and child.wants_processor():
+        child.busy_s = now_s
+    return now_s > min(max(child.heard_s, child.busy_s) + HUNG_S, child.heard_s + SPINNING_S)
 
 
 class _Supervisor(TopicNode):
     def __init__(self, flight: Flight) -> None:
         super().__init__("supervisor", namespace=flight.namespace, start_parameter_services=False, enable_rosout=False)
         self.status = FlightStatus()
+        self.started = False
+        self.refusal = ""
         self._flight = flight
         self._leader = flight.nodes[-1].name
         self._std_db = math.nan
@@ -118,7 +132,7 @@ class _Supervisor(TopicNode):
         if self._restarts[spec.name] > MAX_RESTARTS:
             return
         if child.running:
-            if now_s < (child.began_s + STARTING_S if child.heard_s is None else child.heard_s + HUNG_S):
+            if not _hung(child, now_s):
                 return
             child.kill()
             cause = "hung"
@@ -164,6 +178,9 @@ class _Supervisor(TopicNode):
 
     def _on_flight(self, message: Any) -> None:
         self.status = flight_of(message)
+        self.started |= self.status.airborne or self.status.phase is Phase.PILOT
+        errors = [line for line in self.status.message.splitlines() if line.startswith("error: ")]
+        self.refusal = errors[0].removeprefix("error: ") if errors else self.refusal
         self._say_once("flight", self.status.message)
         self._flight.show(self.status, self._std_db)
 

@@ -15,6 +15,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
 
 
@@ -27,6 +28,8 @@ class PlannerContext:
     every_m: float | None = None  # between readings, where the sensor says
     service_threshold_db: float | None = None
     seed: int = 0
+    frame: LocalFrame | None = None  # for options given in latitude and longitude
+    in_flight: bool = False  # an aircraft waits for each plan, so wall-clock deadlines apply
 
 
 @dataclass(frozen=True)

@@ -27,12 +27,13 @@ from spectrum_survey.runs.folder import (
     write_atomically,
     write_run_info,
 )
+from spectrum_survey.runs.journal import read_history, read_measurements
 
 
 def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
     sources = [mission.source] if mission.source else []
     # A run that never left the ground holds nothing worth protecting.
-    never_started = (folder / RUN).exists() and not any(folder.glob("*.csv"))
+    never_started = (folder / RUN).exists() and not (folder / SUMMARY).exists() and not _holds_data(folder)
     prepare_folder(folder, force or never_started, reading=[*sources, *_paths(mission.model_dump())])
     write_run_info(folder)
     save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
@@ -90,6 +91,10 @@ def save_mission(mission: Mission, folder: Path) -> None:
     write_atomically(
         folder / MISSION, yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
     )
+
+
+def _holds_data(folder: Path) -> bool:
+    return len(read_measurements(folder)) > 0 or any(row.distance_m for row in read_history(folder))
 
 
 def _copy_in(source: Path, folder: Path) -> str:

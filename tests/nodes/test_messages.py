@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+
+from rclpy.serialization import deserialize_message, serialize_message
+
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.nodes import clouds, messages
+from spectrum_survey.nodes.environment import confine_discovery
+
+
+def sent(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def test_measurements_survive_the_wire():
+    batch = Measurements.of([[1, 2, 3], [4, 5, 6]], [-60.125, 70.3], [1.7e9 + 0.001, 2.0], ["café", "=x"])
+    back = clouds.measurements_of(sent(clouds.measurements_message(batch)))
+    for name in ("time_s", "position_m", "channel", "rss_db"):
+        np.testing.assert_array_equal(getattr(back, name), getattr(batch, name))
+
+
+def test_a_foreign_cloud_needs_only_a_level():
+    back = clouds.measurements_of(sent(clouds.cloud_message(12.5, {"rss_db": np.array([-70], dtype="f4")})))
+    assert (back.time_s[0], back.channel[0], back.rss_db[0]) == (12.5, "0", -70)
+
+
+def test_a_map_survives_the_wire_and_one_for_another_grid_is_refused():
+    grid = Grid.regular(5, 4, 2.0, (10.0, 20.0))
+    grid.mask[1, 1] = False
+    values = np.stack([grid.spread(np.arange(38.0) + shift) for shift in (0, 100)])
+    message = sent(clouds.map_message(3.0, MapEstimate(grid, ("a", "b"), values, values / 2), -60))
+    np.testing.assert_array_equal(clouds.map_of(message, grid).std_db, values / 2)
+    with pytest.raises(ValueError, match="expected a multiple"):
+        clouds.map_of(message, Grid.regular(3, 3, 2.0))
+
+
+def test_a_flight_status_survives_the_wire():
+    status = FlightStatus(1.5, Phase.HOLD, "pilot", 3.0, 4.0, 5.0, (1.0, 2.0, 3.0), 0.25, 80.0, True, "why")
+    assert messages.flight_of(sent(messages.flight_message(status))) == status
+    assert math.isnan(messages.flight_of(sent(messages.flight_message(FlightStatus()))).battery_pct)
+
+
+def test_only_the_opt_in_opens_discovery():
+    from_ros = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": "base", "ROS_DISTRO": "humble"}
+    confined, opened = dict(from_ros), from_ros | {"SPECTRUM_SURVEY_NETWORK": "1"}
+    confine_discovery(confined)
+    confine_discovery(opened)
+    assert confined == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DISTRO": "humble", "ROS_LOCALHOST_ONLY": "1"}
+    assert from_ros.items() <= opened.items()
