@@ -1,6 +1,7 @@
 """Starts real PX4 SITL, with its own SIH physics, on an instance number and ports that nobody else is using."""
 
 import contextlib
+import ctypes
 import fcntl
 import os
 import signal
@@ -17,6 +18,7 @@ GROUND_M = 489.4
 # Stock SITL drains half its battery in 30 s.
 PARAMETERS = {"SIM_BAT_DRAIN": 1500, "SIM_BAT_MIN_PCT": 0}
 _INSTANCES = range(1, 10)  # PX4 shares one port among higher ones, and 0 is the developer's own
+_LIBC, _PR_SET_PDEATHSIG = ctypes.CDLL(None), 1
 
 
 def sitl_dir():
@@ -84,6 +86,7 @@ class Px4Sitl:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                preexec_fn=lambda: _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),  # a killed test leaves no PX4
             )
         deadline_s = time.monotonic() + 60
         while "Startup script returned successfully" not in self.log.read_text(errors="replace"):
@@ -95,11 +98,15 @@ class Px4Sitl:
         self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
 
     def _give_way(self):
-        """Run as root, PX4 takes real-time priority, and sped up it then starves what it is meant to test."""
+        """As root, PX4 takes real-time priority and starves what it is meant to test; without it, on a busy computer,
+        its physics outruns its sensors and it crashes. On one core, with the physics last in line, neither happens.
+        """
+        cores = sorted(os.sched_getaffinity(0))
         for task in Path(f"/proc/{self._process.pid}/task").glob("*"):
             with contextlib.suppress(OSError):
-                os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
-                os.setpriority(os.PRIO_PROCESS, int(task.name), min(os.nice(0) + 5, 19))
+                policy = os.SCHED_IDLE if (task / "comm").read_text().strip() == "sih" else os.SCHED_OTHER
+                os.sched_setaffinity(int(task.name), {cores[self.instance % len(cores)]})
+                os.sched_setscheduler(int(task.name), policy, os.sched_param(0))
 
     def _stop(self):
         if self._process is not None:
