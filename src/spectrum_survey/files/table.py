@@ -27,7 +27,8 @@ _REMEDIES = {
     RAGGED: "with decimal commas, separate the cells by semicolons",
 }
 _CELLS_PER_BLOCK = 20_000
-_CELL_UNITS = frozenset({"db", "dbm", "dbfs", "m", "s", "°", "deg"})  # may follow a number in a column with no unit
+# A unit may follow a number if it is of the same kind as the column's; if that has none, any of these may.
+_UNIT_KINDS = (frozenset({"db", "dbm", "dbfs"}), frozenset({"m"}), frozenset({"°", "deg"}))
 
 # What to do with a last line that has no line end: a journal drops it, a typed list keeps it, a log must be judged.
 LastLine = Literal["judge", "keep", "drop"]
@@ -103,7 +104,7 @@ class Table:
     def parse(self, name: str | Column) -> tuple[Floats, Bools]:
         """Values, NaN where there is none, and which of those cells hold something other than a blank."""
         column = self.column(name)
-        units = frozenset({column.unit}) if column.unit and column.unit not in _CELL_UNITS else _CELL_UNITS
+        units = frozenset({column.unit}).union(*(kind for kind in _UNIT_KINDS if column.unit in {"", *kind}))
         parts = [parse_block(block, units) for block in self._with_decimal_points(column)]
         if not parts:
             return np.empty(0), np.empty(0, dtype=bool)

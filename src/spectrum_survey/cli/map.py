@@ -1,0 +1,84 @@
+"""`map`: results from recorded logs and run folders."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spectrum_survey.cli.arguments import Force, Out
+from spectrum_survey.cli.console import say
+from spectrum_survey.cli.log_options import LogFiles, LogRequest, progress_bar, reads_logs, tell
+from spectrum_survey.core.errors import InputError
+
+Number = float | None
+
+
+@reads_logs
+def command(
+    logs: LogFiles,
+    out: Out,
+    estimator: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the mission's, or auto.")] = None,
+    cell_m: Annotated[Number, typer.Option(metavar="X", help="Default: about 100 cells a side.")] = None,
+    at: Annotated[Path | None, typer.Option(metavar="POINTS.csv", help="Also predict at these points.")] = None,
+    threshold_db: Annotated[Number, typer.Option(metavar="X", help="Adds the service map.")] = None,
+    altitude_m: Annotated[list[float] | None, typer.Option(metavar="X", help="A layer; may be repeated.")] = None,
+    floor_db: Annotated[Number, typer.Option(metavar="X", help="Readings this low mean no signal.")] = None,
+    reach_m: Annotated[Number, typer.Option(metavar="X", help="Cells further from a reading are unknown.")] = None,
+    force: Force = False,
+    *,
+    request: LogRequest,
+) -> None:
+    """Map recorded logs or run folders."""
+    from spectrum_survey.logs.best_server import write_best_server
+    from spectrum_survey.logs.mapping import LogMap, MapOptions
+    from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
+    from spectrum_survey.logs.run_log import is_run
+    from spectrum_survey.logs.skipped import write_skipped
+    from spectrum_survey.runs.folder import SUMMARY, locked, prepare_folder
+    from spectrum_survey.runs.journal import write_measurements
+    from spectrum_survey.runs.write import write_results
+
+    options = MapOptions(estimator, cell_m, tuple(altitude_m or ()), threshold_db, floor_db, reach_m)
+    inputs = [*logs, *request.files, *([at] if at else [])]
+    in_place = is_run(out) and [path.resolve() for path in logs] == [out.resolve()]
+    if in_place and (out / SUMMARY).exists() and not force:
+        raise InputError("already has its results; choose another --out, or add --force", out)
+    if out.exists() and not (force or in_place):
+        prepare_folder(out, force=False, reading=inputs)  # refuses before the work; --force waits until after it
+    table = read_point_table(at, request.options) if at else None
+    with progress_bar(logs) as progress:
+        log = request.read(logs, progress)
+        made = LogMap(log, options)
+        points = place_points(table, log, made.layout.layers, request.options) if table is not None else None
+        results = made.compute(progress)
+        if log.is_one_run and log.mission is not None and log.site is not None:
+            from spectrum_survey.simulation.truth import with_truth
+
+            results = with_truth(results, log.mission, log.site)
+        progress("Writing the results", math.nan)
+        if not in_place:
+            prepare_folder(out, force, reading=inputs)
+        with locked(out):
+            if not in_place:
+                write_measurements(out, log.measurements, log.frame)
+            write_skipped(log.account, out)
+            several = len(results.estimate.channels) > 1
+            if points is not None:
+                prediction, channel = predict(points, made.estimators)
+                strongest = channel if several and points.channel is None else None
+                if strongest is not None:
+                    log.account.note(at, "names no channel, so each point has the strongest one")
+                write_predictions(points, prediction, strongest, out / "predictions.csv")
+            if several:
+                write_best_server(results, results.reach_m or math.inf, out)
+            summary = write_results(results, out)
+    tell(log)
+    grid, channels = results.estimate.grid, len(results.estimate.channels)
+    say(
+        f"Mapped {summary['measurements_mapped']:,} measurements{f' on {channels} channels' if several else ''} in "
+        f"{grid.shape[2]} x {grid.shape[1]} cells of {grid.cell_m:g} m with '{results.settings['estimator']['name']}': "
+        f"uncertainty {summary['std_db']:.2f} dB\nResults are in {out}"
+    )

@@ -1,0 +1,145 @@
+"""Recognises the columns of a log by their names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from spectrum_survey.core.errors import InputError, suggest
+from spectrum_survey.files.header import Column
+from spectrum_survey.files.table import Table
+from spectrum_survey.logs.options import LogOptions
+from spectrum_survey.logs.records import listing
+
+_OWN = "(?:current|gps|gnss|pos|position|location|loc|local|ue|uav|drone|vehicle|rx|receiver|device)?"
+_DEGREES = "(?:dd|e7|dege7|decimal|wgs84|[ne])?"
+# Patterns for a name without its unit, spaces and punctuation. Earlier ones win.
+_PATTERNS = {
+    "lat": (f"{_OWN}(?:lat|latitude|latitud|latitudine|breite|breitengrad){_DEGREES}",),
+    "lon": (f"{_OWN}(?:lon|long|lng|longitude|longitud|longitudine|l(?:ä|ae)nge(?:ngrad)?){_DEGREES}",),
+    "x": ("x", f"{_OWN}(?:x|east|easting|xeast)(?:pos|position|coord|coordinate)?"),
+    "y": ("y", f"{_OWN}(?:y|north|northing|ynorth)(?:pos|position|coord|coordinate)?"),
+    "height": (
+        "z",
+        f"{_OWN}(?:z|up|zup)(?:pos|position|coord|coordinate)?",
+        "rel(?:ative)?alt(?:itude)?|(?:alt|altitude|height)?(?:agl|rel|relative|abovetakeoff|aboveground)",
+        "height",
+        f"{_OWN}(?:alt|altitude|ele|elevation|altitud|höhe)(?:a?msl|meters|metres|feet|abovesealevel)?",
+    ),
+    "time": (
+        "(?:time|timestamp|datetime|dateandtime)(?:utc|gmt)?|utc(?:time|timestamp|datetime)?|firstseen",
+        "(?:unix|epoch|gps|local|device|system|sample|measurement)(?:time|timestamp|datetime)|time(?:local|unix|epoch)",
+        "t|ts|epoch|unix|stamp|time(?:boot|usec|sinceboot)|elapsed(?:time)?|seconds|zeit|uhrzeit|zeitstempel|hora|heure",
+    ),
+    "date": ("(?:utc|gps|local)?date(?:utc)?|datum|fecha",),
+    "fix": ("(?:gps|gnss|has)?fix(?:type|mode|quality|valid|status)?|(?:gps|gnss)(?:valid|quality|mode)",),
+    "accuracy": ("(?:gps|location|horizontal|position)?accuracy(?:meters)?",),
+    "north_south": ("ns|lat(?:itude)?(?:dir|direction|hem|hemisphere|ref)",),
+    "east_west": ("ew|lon(?:g|gitude)?(?:dir|direction|hem|hemisphere|ref)",),
+    "ap": ("bssid|apmac", "mac|macaddress|ap|accesspoint"),
+    "ssid": ("e?ssid|networkname",),
+    "cell": ("e?cgi|eci|nci", "(?:serving)?(?:cell|cellid|cid|ci)", "pci|physicalcellid(?:entity)?|psc|cellname"),
+    "frequency": ("(?:cent(?:er|re)|carrier)?freq(?:uency)?", "(?:dl)?(?:e|u|nr)?arfcn"),
+    "technology": ("networktech", "networkmode|networktype|tech|technology|rat"),
+    "channel": ("channel",),
+}
+# Names with more words, such as "Latitude of the phone", count if no name matches outright.
+_WORDS = {
+    "lat": {"lat", "latitude"},
+    "lon": {"lon", "lng", "longitude"},
+    "time": {"time", "timestamp"},
+    "cell": {"pci", "identity", "identification", "cellid"},
+}
+_OF_SOMETHING_ELSE = {"tx", "transmitter", "home", "site", "bts", "tower", "error", "std", "accuracy", "zone", "trip"}
+_COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
+_MUST_BE_CLEAR = ("lat", "lon", "x", "y")
+
+SERVING = frozenset({"pcell", "serving", "primary", "server"})
+NEIGHBOUR = re.compile(r"detected|neighbou?rs?|n?cell\d+|scell\d*|n(?:rxlev|rsrp|rssi|qual)\d+")
+_CELLULAR = re.compile(r"rsrp|rscp|rxlev")
+_LEVEL = re.compile(r"rssi?|signal(?:strength|level|power)?|(?:rx|received)?(?:level|power|pwr)|dbm?|dbfs|prx|csq")
+_QUALITY = re.compile(r"rsrq|snr|sinr|cinr|noise|pathloss|loss|ecno|ecio|qual|cqi|remrssi|remote")
+_NOT_A_READING = re.compile(r"batt|^tx|transmit|gain|zoom|threshold|std|offset|throttle|motor|volt|floor")
+POWER_UNITS = ("db", "dbm", "dbfs", "dbw", "dbuv", "dbuv/m")
+UNASKED_RANK = 8  # and above: listed, but never chosen over another column
+
+
+def role_rank(role: str, column: Column) -> int | None:
+    """Lower is a better match; None is none."""
+    for rank, pattern in enumerate(_COMPILED[role]):
+        # The last letter of "N/S" and "E/W" looks like a unit.
+        name = column.stem + column.unit if len(column.stem) == 1 and column.unit in ("s", "w") else column.stem
+        if any(map(pattern.fullmatch, (column.stem, name))) and column.unit not in POWER_UNITS:
+            return rank
+    words = set(column.words)
+    if words & _WORDS.get(role, set()) and not words & _OF_SOMETHING_ELSE and not is_neighbour(column):
+        return 10 if words & SERVING else 12 if "cell" in words else 11
+    return None
+
+
+def is_neighbour(column: Column) -> bool:
+    return any(NEIGHBOUR.fullmatch(word) for word in column.words)
+
+
+def is_cellular(column: Column) -> bool:
+    return _CELLULAR.search(column.stem) is not None
+
+
+def signal_rank(column: Column) -> int | None:
+    """Lower is more obviously the signal strength; None is not a signal at all."""
+    stem = column.stem
+    if column.unit not in ("", "mw", "w", "%", *POWER_UNITS) or _NOT_A_READING.search(stem):
+        return None
+    named = _LEVEL.fullmatch(stem) or any(_LEVEL.fullmatch(word) for word in column.words) or "rssi" in stem
+    if is_neighbour(column):
+        return UNASKED_RANK + 2 if named or is_cellular(column) or _QUALITY.search(stem) else None
+    if _QUALITY.search(stem):
+        return UNASKED_RANK
+    if stem == "rss":
+        return 0
+    if is_cellular(column):
+        return 1 if _CELLULAR.fullmatch(stem) or SERVING & set(column.words) else 2
+    if named:
+        return 7 if column.unit in ("%", "w") or "csq" in stem else 3 if _LEVEL.fullmatch(stem) else 4
+    if column.unit in POWER_UNITS:
+        return 5
+    return 6 if stem in ("value", "reading", "measurement", "strength") else None
+
+
+def recognise(columns: Sequence[Column]) -> int:
+    """How much a row looks like the header of a log."""
+    roles = sum(any(role_rank(role, column) is not None for column in columns) for role in _PATTERNS)
+    return roles + any(signal_rank(column) is not None for column in columns)
+
+
+def find_role(table: Table, role: str, options: LogOptions) -> Column | None:
+    if role in options.column:
+        return named_column(table, options.column[role], "--column")
+    ranked = [(rank, column) for column in table.columns if (rank := role_rank(role, column)) is not None]
+    ranked = [(rank, column) for rank, column in ranked if table.has_values(column)] or ranked
+    if not ranked:
+        return None
+    best = [column for rank, column in ranked if rank == min(rank for rank, _ in ranked)]
+    exact = [column for column in best if column.stem in (role, "latitude", "longitude")]
+    if len(best) > 1 and len(exact) != 1 and role in _MUST_BE_CLEAR:
+        names = listing(column.name for column in best)
+        raise InputError(f"several columns could be {role}: {names}; choose with --column {role}=NAME", table.path)
+    return (exact or best)[0]
+
+
+def named_column(table: Table, name: str, flag: str) -> Column:
+    """By its name, or by words that only its name has: "rsrp pcell" finds "RSRP (LTE pcell)"."""
+    found = table.find(name)
+    if found is not None:
+        return found
+    words = set(Column(0, name).words)
+    partial = [column for column in table.columns if words and words <= set(column.words)]
+    partial = [column for column in partial if not is_neighbour(column)] or partial
+    if len(partial) == 1:
+        return partial[0]
+    if partial:
+        raise InputError(f"'{name}' could be {listing(column.name for column in partial)}", table.path, flag)
+    names = {column.name.lower(): column.name for column in table.columns if column.name}
+    hint = suggest(name, names)
+    hint = hint if hint.startswith("did") else f"its columns are {table.listing()}"
+    raise InputError(f"no column is called '{name}'; {hint}", table.path, flag)

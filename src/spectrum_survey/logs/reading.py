@@ -1,0 +1,176 @@
+"""The one way in: logs of any format become measurements in one frame."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.logs.channels import chosen_channels
+from spectrum_survey.logs.options import LogOptions
+from spectrum_survey.logs.places import mark_strays
+from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark
+from spectrum_survey.logs.run_log import is_run
+from spectrum_survey.logs.sources import Progress, placed_readings
+from spectrum_survey.logs.times import zone_of
+from spectrum_survey.mission import Mission, Site, lay_site, load_mission
+from spectrum_survey.mission.site import lay_frame
+from spectrum_survey.runs.folder import MISSION, read_run_info
+
+MAX_SPAN_M = 2_000_000.0
+_FRAME_TOLERANCE_M = 1.0
+
+
+@dataclass(frozen=True)
+class Log:
+    """Every position and level is finite. Rows keep the order of the files and of their lines."""
+
+    measurements: Measurements
+    frame: LocalFrame | None  # None for logs in metres that nothing ties to the Earth
+    account: Account  # what was chosen, and each row that was skipped
+    dated: bool  # times are seconds since 1970, UTC; otherwise they count from midnight or an unknown start, or are NaN
+    heights: str  # "above_ground", "above_sea", or "none" when every z is a stand-in
+    files: tuple[tuple[Path, int], ...]  # each with its number of measurements
+    mission: Mission | None = None  # the one given, or else that of the first run folder
+    site: Site | None = None  # the mission's, in `frame`
+    runs: tuple[Path, ...] = ()
+
+    @property
+    def mission_is_flown(self) -> bool:
+        """Whether the mission is the first run folder's own."""
+        return bool(self.runs) and self.mission is not None and self.mission.source == self.runs[0] / MISSION
+
+    @property
+    def is_one_run(self) -> bool:
+        return (
+            self.mission_is_flown and len(self.runs) == 1 and all(path.parent == self.runs[0] for path, _ in self.files)
+        )
+
+
+def read_logs(
+    paths: Sequence[Path | str],
+    options: LogOptions | None = None,
+    *,
+    tracks: Sequence[Path | str] = (),
+    mission: Mission | None = None,
+    on_progress: Progress = lambda doing, share: None,
+) -> Log:
+    """Read signal logs and run folders, with tracks among them or in `tracks`, which override the logs' positions.
+
+    The frame is the mission's; else the one that a log with both kinds of coordinates implies; else it is laid at the
+    first position. Logs in metres keep their coordinates.
+    """
+    options, account = options or LogOptions(), Account()
+    zone_of(options)  # refuses an unknown zone before any work
+    files = list({Path(path).resolve(): Path(path) for path in paths}.values())
+    if len(files) < len(paths):
+        account.note(None, "a log that is named twice is read once")
+    runs = tuple(path for path in files if is_run(path))
+    if mission is None and runs:
+        read_run_info(runs[0])
+        mission = load_mission(runs[0] / MISSION)
+    parts = _usable(placed_readings(files, [Path(path) for path in tracks], options, account, on_progress), account)
+    parts = _chosen(parts, options, account)
+    if not parts and not runs:
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in account.counts().items())
+        raise InputError(f"no row gives a reading with a position ({reasons})", files[0] if len(files) == 1 else None)
+    places = [part.places for part in parts if part.places is not None]
+    frame, site = _frame(places, mission, account)
+    if frame is not None and mission is None and any(each.lat_lon is None for each in places):
+        local = next(part.path for part, each in zip(parts, places, strict=True) if each.lat_lon is None)
+        if _implied_frame(places) is None:
+            raise InputError("is in metres, and other logs in degrees; give a --mission with the origin", local)
+    flat_m = np.vstack([np.empty((0, 2)), *(to_local_m(each, frame) for each in places)])
+    if len(flat_m) and not np.ptp(flat_m, axis=0).max() <= MAX_SPAN_M:
+        raise InputError(f"the positions span more than the limit of {MAX_SPAN_M / 1000:,.0f} km; map each site alone")
+    z_m, heights = _heights_m(places, mission)
+    joined = {n: np.concatenate([[], *(getattr(part, n) for part in parts)]) for n in ("time_s", "rss_db", "channel")}
+    return Log(
+        Measurements(joined["time_s"], np.column_stack([flat_m, z_m]), joined["channel"].astype(str), joined["rss_db"]),
+        frame,
+        account,
+        bool(parts) and all(part.clock is Clock.DATED for part in parts),
+        heights,
+        tuple((part.path, len(part)) for part in parts),
+        mission,
+        site,
+        runs,
+    )
+
+
+def to_local_m(places: Places, frame: LocalFrame | None) -> Floats:
+    """(N, 2). A file's own metres are kept exactly where they are in this frame."""
+    if places.lat_lon is None or frame is None:
+        return np.array(places.xy_m)
+    points_m = np.column_stack(frame.to_local(*places.lat_lon.T))
+    if places.xy_m is not None and np.abs(points_m - places.xy_m).max(initial=0.0) < 0.01:
+        return places.xy_m
+    return points_m
+
+
+def _usable(parts: list[Readings], account: Account) -> list[Readings]:
+    for part in parts:
+        if part.places is not None:
+            mark_strays(part.places)
+            unmarked = part.faults == ""
+            part.faults[unmarked] = part.places.faults[unmarked]
+    return [account.sound(part) for part in parts]
+
+
+def _chosen(parts: list[Readings], options: LogOptions, account: Account) -> list[Readings]:
+    counts: Counter[str] = Counter()
+    for part in parts:
+        counts.update(part.channel.tolist())
+    if not counts:
+        return []
+    asked, kept = chosen_channels(counts, options, account)
+    for part in parts if len(kept) < len(counts) else []:
+        for names, reason in ((asked, "channel left out by --only"), (kept, "channel beyond --max-channels")):
+            mark(part.faults, np.array([name not in names for name in part.channel], dtype=bool), reason)
+    return [sound for part in parts if len(sound := account.sound(part))]
+
+
+def _frame(places: list[Places], mission: Mission | None, account: Account) -> tuple[LocalFrame | None, Site | None]:
+    first = next((each.lat_lon[0].tolist() for each in places if each.lat_lon is not None), None)
+    if mission is not None and (first is None or lay_frame(mission) is not None):
+        site = lay_site(mission)
+        return site.frame, site
+    if first is None:
+        return None, None
+    implied, start = _implied_frame(places), (first[0], (first[1] + 180) % 360 - 180)
+    if mission is None:
+        return implied or LocalFrame(*start), None
+    if implied is None:
+        account.note(mission.source, "has no origin, so the first position of the log is taken to be at home_m")
+    site = lay_site(mission, start if implied is None else implied.to_geo(*mission.home_m))
+    return site.frame, site
+
+
+def _implied_frame(places: list[Places]) -> LocalFrame | None:
+    """The frame in which a log's metres and degrees are the same places, as in a copy of measurements.csv."""
+    for each in places:
+        if each.lat_lon is not None and each.xy_m is not None and np.abs(each.xy_m).max() < MAX_SPAN_M / 10:
+            frame = LocalFrame.through(*each.lat_lon[0], *each.xy_m[0])
+            if np.abs(to_local_m(each, frame) - each.xy_m).max() < _FRAME_TOLERANCE_M:
+                return frame
+    return None
+
+
+def _heights_m(places: list[Places], mission: Mission | None) -> tuple[Floats, str]:
+    z_m = np.concatenate([[], *(each.z_m for each in places)])
+    known = np.isfinite(z_m)
+    if not known.any():
+        stated = mission is not None and "altitude_m" in mission.model_fields_set
+        return np.full(len(z_m), mission.altitude_m[0] if mission and stated else 0.0), "none"
+    rows = np.arange(len(z_m))
+    above_ground = all(each.above_ground for each in places if np.isfinite(each.z_m).any())
+    # A row without a height takes that of the last row with one.
+    latest = np.maximum.accumulate(np.where(known, rows, rows[known][0]))
+    return z_m[latest], "above_ground" if above_ground else "above_sea"
