@@ -185,6 +185,12 @@ def test_names_in_a_legacy_code_page(tmp_path):
     assert counts(read_logs([path], LogOptions(encoding="cp1251"))) == {"Москва": 1}
 
 
+def test_letter_case_parts_networks_but_not_labels(tmp_path):
+    rows = [(0, 0, name, -70) for name in ("NORTH", "north", "north")]
+    assert counts(read(tmp_path, "x,y,channel,rssi", rows)) == {"north": 3}
+    assert counts(read(tmp_path, "x,y,ssid,rssi", rows)) == {"NORTH": 1, "north": 2}
+
+
 def test_long_names_fit_a_channel_and_stay_apart(tmp_path):
     names = counts(read(tmp_path, "x,y,channel,rssi", [(0, 0, "é" * 40 + end, -70) for end in "ab"]))
     assert len(names) == 2 and all(len(name.encode()) <= 64 for name in names)

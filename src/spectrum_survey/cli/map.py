@@ -73,7 +73,7 @@ def command(
                     log.account.note(at, "names no channel, so each point has the strongest one")
                 write_predictions(points, prediction, strongest, out / "predictions.csv")
             if several:
-                write_best_server(results, results.reach_m or math.inf, out)
+                write_best_server(results, made.reach_m, out)
             summary = write_results(results, out)
     tell(log)
     grid, channels = results.estimate.grid, len(results.estimate.channels)

@@ -220,7 +220,8 @@ def _is_torn(row: list[str], others: list[list[str]], width: int) -> bool:
     """Whether a last row with no line end lacks cells, or digits, that the rows before it all have."""
     if not any(row) or row[0].startswith(("#", "```")):
         return False
-    if len(row) < min((len(other) for other in others), default=width):
+    lengths = {len(other) for other in others} or {width}
+    if len(row) not in lengths and len(row) < max(lengths):
         return True
     cell = row[-1].strip()
     if re.fullmatch(r"[-+]?\d+[.,]", cell):

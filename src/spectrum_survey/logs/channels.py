@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterable
@@ -71,6 +72,10 @@ def channel_names(table: Table, column: Column | None, options: LogOptions) -> T
         for cell, address in names.items():
             if address in called and address:
                 names[cell] = f"{_cut(plain_name(called[address]), MAX_CHANNEL_BYTES - 20)} ({address})"
+    elif role_rank("ssid", column) is None:  # "Home" and "HOME" are two networks, but one label
+        spellings: dict[str, str] = {}
+        for cell, _ in Counter(cells).most_common():
+            names[cell] = spellings.setdefault(unicodedata.normalize("NFKC", names[cell]).casefold(), names[cell])
     names = {cell: fitted(name) for cell, name in names.items()}
     return np.array([names[cell] for cell in cells], dtype=object)
 

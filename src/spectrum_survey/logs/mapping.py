@@ -90,13 +90,16 @@ class LogMap:
             summary=summary,
             settings=self._settings(),
             new_mapper=partial(self._new_mapper, layout.grid),
-            reach_m=options.reach_m or reach_m(layout),
         )
 
     @property
     def estimators(self) -> dict[str, Estimator]:
         """By channel. A run with no reading has only the prior."""
         return self.mapper.estimators or {DEFAULT_CHANNEL: self._kind(self._keys, self._context(self.layout.grid))}
+
+    @property
+    def reach_m(self) -> float:
+        return self._options.reach_m or reach_m(self.layout)
 
     def _context(self, grid: Grid) -> EstimatorContext:
         mission, floor_db = self.log.mission, self._options.floor_db

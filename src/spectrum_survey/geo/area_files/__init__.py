@@ -12,7 +12,7 @@ from shapely.geometry import Polygon
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.archive import ZIP_MAGIC
-from spectrum_survey.files.text import check_file, read_text
+from spectrum_survey.files.text import TextFile, check_file
 from spectrum_survey.geo.area_files.drawing import MAX_BYTES, Drawing, Shape, polygons_of
 from spectrum_survey.geo.area_files.geojson import add_geojson
 from spectrum_survey.geo.area_files.kml import add_kml, add_kmz
@@ -100,12 +100,13 @@ def _cached(path: Path, packed: bool, version: tuple[int, int]) -> Drawing:
     if packed:
         add_kmz(drawing)
         return drawing
-    text = read_text(path, MAX_BYTES)
+    file = TextFile(path, MAX_BYTES)
+    text = "".join(file)
     start = text.lstrip()[:1]
     if start == "<":
         add_kml(drawing, [text])
     elif start in ("{", "[") or (start and path.suffix.lower() in (".json", ".geojson", ".plan")):
-        document = _json(text, path)
+        document = _json(text, path, file.guessed)
         is_plan = isinstance(document, dict) and not {"fileType", "geoFence", "mission"}.isdisjoint(document)
         (add_plan if is_plan and "type" not in document else add_geojson)(drawing, document)
     else:
@@ -113,14 +114,15 @@ def _cached(path: Path, packed: bool, version: tuple[int, int]) -> Drawing:
     return drawing
 
 
-def _json(text: str, path: Path) -> Any:
+def _json(text: str, path: Path, guessed_encoding: bool) -> Any:
     if text.count(",") > MAX_JSON_VALUES or text.count("[") + text.count("{") > MAX_JSON_CONTAINERS:
         limits = f"{MAX_JSON_VALUES:,} values or {MAX_JSON_CONTAINERS:,} lists and objects"
         raise InputError(f"has more than the limit of {limits}; clip it to the site", path)
     try:
         return json.loads(text, strict=False, object_pairs_hook=lambda pairs: _unique(pairs, path))
     except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from None
+        hint = "; the file is not UTF-8, so save it as that" if guessed_encoding else ""
+        raise InputError(f"not valid JSON: {error.msg}{hint}", path, f"line {error.lineno}") from None
     except ValueError:
         raise InputError("not valid JSON: a number has too many digits", path) from None
     except RecursionError:
