@@ -13,11 +13,12 @@ class NodeSpec:
     name: str  # also the executable, and the module in this package
     parameters: tuple[str, ...] = ("mission", "run_dir")
     passive: bool = True  # runs in a passive survey too
+    offloadable: bool = False  # may run on a ground computer
 
 
 NODES = (
-    NodeSpec(RECORDER),
-    NodeSpec("estimator"),
+    NodeSpec(RECORDER, offloadable=True),
+    NodeSpec("estimator", offloadable=True),
     NodeSpec("planner", passive=False),
     NodeSpec("pose"),
     NodeSpec("rss_sensor"),
@@ -26,6 +27,8 @@ NODES = (
 
 
 FIX_WATCHER = NodeSpec("fix_watcher")
+# These only watch: no survey waits for them.
+DISPLAY, WEB = NodeSpec("display", ()), NodeSpec("web", ())
 
 
 def nodes_for(passive: bool, link: str) -> list[NodeSpec]:

@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import BatteryState, NavSatFix, PointCloud2
+from std_msgs.msg import Int16MultiArray, String
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ POSE = Topic("pose", PoseStamped, depth=2000, latched=True)
 MEASUREMENTS = Topic("measurements", PointCloud2, depth=2000, latched=True)
 REJECTED = Topic("rejected", PointCloud2, depth=1000)
 MAP = Topic("map", PointCloud2, latched=True)
+EMITTERS = Topic("emitters", PointCloud2, latched=True)
+# What a viewer needs in place of the mission file and `map`, small enough for Wi-Fi.
+SITE = Topic("site", String, latched=True)
+OVERVIEW = Topic("overview", Int16MultiArray, latched=True)
 PATH = Topic("path", Path, depth=10)
 PLAN = Topic("plan", Path, latched=True)
 DIAGNOSTICS = Topic("diagnostics", DiagnosticArray, depth=50)

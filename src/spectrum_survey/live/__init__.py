@@ -1,0 +1,1 @@
+"""A running survey as its viewers see it, in RViz and on the live page. Importable without ROS."""

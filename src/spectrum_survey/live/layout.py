@@ -1,0 +1,127 @@
+"""The site and the map in the compact form that crosses a radio link."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spectrum_survey.core.arrays import Floats
+
+if TYPE_CHECKING:
+    from spectrum_survey.geo.estimate import MapEstimate
+    from spectrum_survey.mission import Site
+
+MAX_CELLS = 512 * 512  # over all channels and layers; a larger map is thinned
+PER_DB = 100
+UNMAPPED = -32768
+Cells = NDArray[np.int16]  # (mean and std, channels, layers, ny, nx)
+Polygons = list[list[list[list[float]]]]  # as in GeoJSON: polygon, ring, corner, (x_m, y_m)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Cell [row, column] of the overview is centred at (x0_m + column * cell_m, y0_m + row * cell_m)."""
+
+    area: Polygons
+    zones: Polygons
+    home_m: list[float]
+    x0_m: float
+    y0_m: float
+    cell_m: float
+    nx: int
+    ny: int
+    z_m: list[float]
+    channels: list[str]
+    threshold_db: float | None
+    budget_m: float | None
+
+    @classmethod
+    def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> Layout:
+        import shapely
+
+        grid, area = site.grid, site.airspace.area
+        step = _step((max(len(channels), 1), *grid.shape))
+        ny, nx = grid.mask[::step, ::step].shape
+        nearby = (area | shapely.Point(site.home_m)).envelope.buffer(0.25 * math.sqrt(area.area), join_style="mitre")
+        return cls(
+            area=_polygons(area, grid.cell_m / 10),
+            zones=_polygons(site.airspace.zones & nearby, grid.cell_m / 10),
+            home_m=list(map(float, site.home_m)),
+            x0_m=float(grid.x0_m),
+            y0_m=float(grid.y0_m),
+            cell_m=float(grid.cell_m * step),
+            nx=nx,
+            ny=ny,
+            z_m=list(grid.z_m),
+            channels=list(channels),
+            threshold_db=threshold_db,
+            budget_m=budget_m if math.isfinite(budget_m) and not site.passive else None,
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> Layout:
+        """Raises ValueError or KeyError. Keys that a later version adds are ignored."""
+        try:
+            keys = json.loads(text)
+            layout = cls(**{name: keys[name] for name in cls.__dataclass_fields__})
+            if not (layout.cell_m > 0 and layout.z_m and np.isfinite(layout.bounds_m).all()):
+                raise ValueError("the site has no extent")
+        except (TypeError, IndexError) as error:
+            raise ValueError(f"not a site: {error}") from None
+        return layout
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), separators=(",", ":"))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return 2, len(self.channels), len(self.z_m), self.ny, self.nx
+
+    @property
+    def bounds_m(self) -> tuple[float, float, float, float]:
+        """West, south, east and north of the area and the take-off point."""
+        corners_m = np.array([self.home_m, *(corner for polygon in self.area for corner in polygon[0])], dtype=float)
+        (west, south), (east, north) = corners_m.min(axis=0).tolist(), corners_m.max(axis=0).tolist()
+        return west, south, east, north
+
+    @property
+    def span_m(self) -> float:
+        west, south, east, north = self.bounds_m
+        return max(east - west, north - south, self.cell_m)
+
+
+def pack(estimate: MapEstimate) -> Cells:
+    step = _step(estimate.mean_db.shape)
+    values = np.stack([estimate.mean_db[..., ::step, ::step], estimate.std_db[..., ::step, ::step]])
+    return to_counts(values)
+
+
+def to_counts(values: Floats) -> Cells:
+    counts = np.clip(np.rint(values * PER_DB), UNMAPPED + 1, -UNMAPPED - 1)
+    return np.where(np.isnan(counts), UNMAPPED, counts).astype(np.int16)
+
+
+def unpack(cells: Cells) -> Floats:
+    return np.where(cells == UNMAPPED, np.nan, cells / PER_DB)
+
+
+def _step(shape: tuple[int, ...]) -> int:
+    *planes, ny, nx = shape
+    steps = range(1, max(ny, nx))
+    fits = (step for step in steps if math.prod(planes) * math.ceil(ny / step) * math.ceil(nx / step) <= MAX_CELLS)
+    return next(fits, max(ny, nx))
+
+
+def _polygons(shape: Any, tolerance_m: float) -> Polygons:
+    import shapely
+
+    return [
+        [shapely.get_coordinates(ring).round(2).tolist() for ring in shapely.get_rings(part)]
+        for part in shapely.get_parts(shape.simplify(tolerance_m))
+        if part.area
+    ]

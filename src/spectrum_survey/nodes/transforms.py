@@ -1,0 +1,31 @@
+"""map -> base_link on `tf`, wherever ROS has tf2_msgs: the wheels from PyPI lack it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+
+from spectrum_survey.nodes.base import TopicNode
+from spectrum_survey.nodes.topics import Topic
+
+BODY_FRAME = "base_link"
+
+
+class Transforms:
+    def __init__(self, node: TopicNode) -> None:
+        try:
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            self._publisher = None
+            return
+        # A relative name, as in Nav2: each namespace has its own tree, and the root's is the usual /tf.
+        self._publisher, self._type = node.publisher(Topic("tf", TFMessage, depth=100)), TFMessage
+
+    def send(self, pose: Any) -> None:
+        if self._publisher is not None:
+            transform = TransformStamped(header=pose.header, child_frame_id=BODY_FRAME)
+            shift, point = transform.transform.translation, pose.pose.position
+            shift.x, shift.y, shift.z = point.x, point.y, point.z
+            transform.transform.rotation = pose.pose.orientation
+            self._publisher.publish(self._type(transforms=[transform]))
