@@ -1,61 +1,52 @@
-"""map.png: estimate, uncertainty and track, with service and truth where they are known."""
+"""map.png and best_server.png."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import shapely
-from matplotlib.figure import Figure
+from PIL import Image
 
-from spectrum_survey.core.arrays import Floats
-from spectrum_survey.runs.results import Results
+from spectrum_survey.runs.exports.colours import OTHERS, SERVERS, UNKNOWN, paint, paint_servers
+from spectrum_survey.runs.exports.panel import Panel
+from spectrum_survey.runs.exports.shown import Shown
 
-MAX_ROWS = 6  # of channels and layers; map.csv has them all
-MAX_DOTS = 3000
-
-
-def write_picture(results: Results, path: Path) -> None:
-    estimate = results.estimate
-    shown = list(np.ndindex(estimate.mean_db.shape[:2]))[:MAX_ROWS]
-    columns = 2 + (results.threshold_db is not None) + (results.truth_db is not None)
-    figure = Figure(figsize=(4.4 * columns, 3.9 * len(shown)), layout="constrained")
-    for axes, at in zip(figure.subplots(len(shown), columns, squeeze=False), shown, strict=True):
-        power = [estimate.mean_db[at]] + ([] if results.truth_db is None else [results.truth_db[at]])
-        limits_db = np.nanmin(power), np.nanmax(power)
-        panels: list[tuple[str, Floats, str, tuple[Any, Any], str]] = [
-            ("Estimate", power[0], "viridis", limits_db, "dB"),
-            ("Uncertainty and track", estimate.std_db[at], "magma", (0, None), "standard deviation, dB"),
-        ]
-        if results.threshold_db is not None:
-            served = estimate.service_probability(results.threshold_db)[at]
-            panels.append((f"Service at {results.threshold_db:g} dB", served, "cividis", (0, 1), "probability"))
-        if results.truth_db is not None:
-            panels.append(("Truth", power[1], "viridis", limits_db, "dB"))
-        for axis, (title, values, colours, limits, unit) in zip(axes, panels, strict=True):
-            figure.colorbar(_draw_map(axis, results, values, colours, limits), label=unit, shrink=0.85)
-            if estimate.mean_db.shape[:2] != (1, 1):
-                title += f"\n{estimate.channels[at[0]]}, {estimate.grid.z_m[at[1]]:g} m"
-            axis.set_title(title, parse_math=False)
-        _draw_track(axes[1], results, estimate.channels[at[0]])
-    figure.savefig(path, dpi=100, format="png")
+MAX_ROWS = 6  # of channels and layers; the report has them all
+_MAX_SERVER_LAYERS = 4
 
 
-def _draw_map(axis: Any, results: Results, values: Floats, colours: str, limits: tuple[Any, Any]) -> Any:
-    extent_m = results.estimate.grid.extent_m
-    image = axis.imshow(values, origin="lower", extent=extent_m, cmap=colours, vmin=limits[0], vmax=limits[1])
-    for outline, colour in ((results.area, "0.2"), (results.zones, "#d55e00")):
-        for ring in shapely.get_rings(shapely.get_parts(outline)):
-            axis.plot(*shapely.get_coordinates(ring).T, color=colour, linewidth=1, scalex=False, scaley=False)
-    axis.set(xlabel="east, m", ylabel="north, m", facecolor="0.85")
-    return image
+def write_picture(shown: Shown, path: Path) -> None:
+    """Estimate, uncertainty and track, with service and truth where they are known."""
+    estimate, rows = shown.estimate, []
+    for channel, layer in shown.sheets()[:MAX_ROWS]:
+        row = []
+        for quantity in shown.quantities:
+            panel = Panel(shown, quantity.title, shown.sheet_name(channel, layer))
+            panel.add_cells(paint(quantity.values[channel, layer], quantity.palette, quantity.limits))
+            if quantity.key == "std_db":
+                panel.add_track(shown.readings_m(channel))
+            else:
+                panel.add_emitters(estimate.channels[channel])
+            row.append(panel.with_scale(quantity))
+        rows.append(row)
+    _save(rows, path)
 
 
-def _draw_track(axis: Any, results: Results, channel: str) -> None:
-    if results.track is not None:
-        x_m, y_m, _ = results.track.position_m.T
-        axis.plot(x_m, y_m, color="#56b4e9", linewidth=0.8, linestyle=":")
-        axis.plot(np.where(results.track.phase == "survey", x_m, np.nan), y_m, color="#56b4e9", linewidth=1.3)
-    points_m = results.measurements.position_m[results.measurements.channel == channel]
-    axis.plot(*points_m[:: 1 + len(points_m) // MAX_DOTS, :2].T, ".", color="white", markersize=2.5)
+def write_best_server(shown: Shown, path: Path) -> None:
+    best, names = shown.best_server, shown.estimate.channels
+    shares = best.shares(len(names))
+    ranked = [index for index in best.ranking(len(names)) if shares[index]]
+    key = [(f"{shares[index]:.0%}  {names[index]}", colour) for index, colour in zip(ranked, SERVERS, strict=False)]
+    key += [("others", OTHERS)] * (len(ranked) > len(SERVERS)) + [("unknown", UNKNOWN)]
+    row = []
+    for layer, z_m in enumerate(shown.grid.z_m[:_MAX_SERVER_LAYERS]):
+        panel = Panel(shown, "Best server", f"{z_m:g} m" if len(shown.grid.z_m) > 1 else "")
+        panel.add_cells(paint_servers(best.channel[layer], best.ranking(len(names))))
+        panel.add_emitters()
+        row.append(panel.with_key(key))
+    _save([row], path)
+
+
+def _save(rows: list[list[Image.Image]], path: Path) -> None:
+    pixels = np.vstack([np.hstack([np.asarray(panel) for panel in row]) for row in rows])
+    Image.fromarray(pixels).save(path, format="PNG", compress_level=3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,11 +11,28 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.runs.journal import Progress, Track
+
+
+@dataclass(frozen=True)
+class Emitter:
+    x_m: float
+    y_m: float
+    power_db: float
+    radius95_m: float
+    channel: str = DEFAULT_CHANNEL
+
+
+@dataclass(frozen=True)
+class EmitterTrack:
+    time_s: Floats  # (N,)
+    position_m: Floats  # (N, 2)
+    power_db: Floats  # (N,)
+    channel: str = DEFAULT_CHANNEL
 
 
 @dataclass(frozen=True)
@@ -31,8 +49,15 @@ class Results:
     summary: dict[str, Any] = field(default_factory=dict)  # end_reason, distance_m, duration_s and the like
     settings: dict[str, Any] = field(default_factory=dict)
     new_mapper: Callable[[], Mapper] | None = None  # an empty one like that which made the map
+    reach_m: float | None = None  # cells further than this from a channel's readings are shown as unknown
+    emitters: Sequence[Emitter] | None = None  # None where nobody looked for any
+    emitter_tracks: Sequence[EmitterTrack] = ()
+    slots: Sequence[tuple[float, MapEstimate]] = ()  # (time_s, map), with the grid and channels of `estimate`
 
     def rmse_db(self) -> float | None:
         if self.truth_db is None or not len(self.measurements):
             return None
         return float(np.sqrt(np.nanmean((self.estimate.mean_db - self.truth_db) ** 2)))
+
+    def strongest_emitters(self) -> list[Emitter]:
+        return sorted(self.emitters or (), key=lambda each: (math.isnan(each.power_db), -each.power_db))

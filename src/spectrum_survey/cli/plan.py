@@ -1,0 +1,80 @@
+"""`plan`: a fixed pattern as a QGroundControl plan."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spectrum_survey.cli.arguments import MissionFile
+from spectrum_survey.cli.console import complain, say
+from spectrum_survey.core.errors import InputError
+
+if TYPE_CHECKING:
+    from spectrum_survey.mission import Mission
+
+
+def command(
+    mission_file: MissionFile,
+    out: Annotated[Path, typer.Option("--out", metavar="FILE.plan", help="The plan to write.")],
+    planner: Annotated[str | None, typer.Option(metavar="NAME", help="A pattern in place of the mission's.")] = None,
+    takeoff: Annotated[str | None, typer.Option(metavar="LAT,LON", help="Where the aircraft will stand.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Export a fixed pattern as a QGroundControl plan, to fly without a companion computer."""
+    from spectrum_survey.mission import lay_site, load_mission
+    from spectrum_survey.runs.exports.plan import flight_plan
+    from spectrum_survey.runs.folder import write_atomically
+
+    mission = _with_planner(load_mission(mission_file), planner)
+    site = lay_site(mission, _lat_lon(takeoff) if takeoff is not None else None)
+    if site.frame is None:
+        raise InputError("has no place on Earth; add an 'origin', or give --takeoff LAT,LON", mission_file)
+    plan = flight_plan(mission, site, site.frame)
+    out = out / f"{mission_file.stem}.plan" if out.is_dir() else out
+    outlines = [outline.file for outline in (mission.area, *mission.no_fly) if outline and outline.file]
+    if out.resolve() in (mission_file.resolve(), *outlines):
+        raise InputError("is an input of this mission; choose another --out", out)
+    if out.exists() and not force:
+        raise InputError("already exists; choose another --out, or add --force", out)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(out, json.dumps(plan.document, indent=2, allow_nan=False) + "\n")
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", out) from None
+    for warning in plan.warnings:
+        complain(f"warning: {warning}")
+    lat, lon, _ = plan.document["mission"]["plannedHomePosition"]
+    say(
+        f"Wrote {out}: {plan.survey_m:,.0f} m of '{mission.planner.name}', {plan.total_m:,.0f} m with the way home, "
+        f"at least {plan.total_m / mission.speed_mps / 60:.1f} min\n"
+        f"Take off at {lat:.7f}, {lon:.7f}: from anywhere else, the first leg is not checked against the zones."
+    )
+
+
+def _with_planner(mission: Mission, name: str | None) -> Mission:
+    from pydantic import ValidationError
+
+    from spectrum_survey.mission.schema import Part
+    from spectrum_survey.planning import PLANNERS
+
+    if name is None or name == mission.planner.name:
+        return mission
+    try:
+        PLANNERS.get(name).Options()
+    except ValidationError:
+        raise InputError(f"'{name}' needs keys; give them in the mission file", place="--planner") from None
+    return mission.model_copy(update={"planner": Part(name=name)})
+
+
+def _lat_lon(text: str) -> tuple[float, float]:
+    try:
+        lat, lon = map(float, text.split(","))
+    except ValueError:
+        lat = lon = math.nan
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        raise InputError(f"expected degrees such as 47.3977,8.5456, not '{text}'", place="--takeoff")
+    return lat, lon

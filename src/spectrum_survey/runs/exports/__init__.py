@@ -1,0 +1,1 @@
+"""Results for GIS programs, spreadsheets and ground stations."""
