@@ -127,6 +127,14 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
         read_table(workbook(tmp_path / "two.xlsx", monday=data, tuesday=data), NAMES)
 
 
+@pytest.mark.parametrize(("filler", "cause"), [(b"<c/>", "a row unpacks"), (b"<row/>", "1,048,576 rows")])
+def test_an_oversized_sheet_is_refused_before_it_is_parsed(tmp_path, filler, cause):
+    with zipfile.ZipFile(tmp_path / "t.xlsx", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", filler * 2_100_000)
+    with pytest.raises(InputError, match=cause):
+        read_table(tmp_path / "t.xlsx")
+
+
 def test_a_damaged_workbook_is_refused(tmp_path):
     whole = workbook(tmp_path / "t.xlsx", data=[NAMES, [1, 2, 3]])
     with pytest.raises(InputError, match="damaged"):

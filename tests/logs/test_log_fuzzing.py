@@ -1,6 +1,7 @@
 """Damaged files give finite measurements or a message that names a file; never another error, nor a warning."""
 
 import re
+import zipfile
 
 import log_samples as samples
 import numpy as np
@@ -9,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.geo.area_files import read_shapes
+from spectrum_survey.geo.world_file import read_world
 from spectrum_survey.logs import read_logs
 from spectrum_survey.logs.layout import lay_out, reach_m, track_of
 
@@ -56,15 +59,19 @@ def files(request, tmp_path_factory):
     return write(folder / "damaged").read_bytes(), [folder / "damaged", *([partner(folder / "b")] if partner else [])]
 
 
-@given(edits=EDITS, whole_cells=st.booleans())
-def test_damage_gives_measurements_or_a_message(files, edits, whole_cells):
-    data, paths = files
+def damaged(data, edits, whole_cells):
     for share, length, piece in edits:
         start = int(share * len(data))
         cell = re.compile(rb"[,;>\n]([^,;<\n]+)").search(data, start) if whole_cells else None
         start, end = cell.span(1) if cell else (start, start + length)
         data = data[:start] + piece + data[end:]
-    paths[0].write_bytes(data)
+    return data
+
+
+@given(edits=EDITS, whole_cells=st.booleans())
+def test_damage_gives_measurements_or_a_message(files, edits, whole_cells):
+    data, paths = files
+    paths[0].write_bytes(damaged(data, edits, whole_cells))
     try:
         log = read_logs(paths)
     except InputError as error:
@@ -74,3 +81,36 @@ def test_damage_gives_measurements_or_a_message(files, edits, whole_cells):
     layout, track = lay_out(log), track_of(log)
     assert layout.grid.mask.any() and reach_m(layout) > 0
     assert track is None or np.isfinite(track.position_m).all()
+
+
+KML = b"""<?xml version="1.0" encoding="UTF-8"?><kml><Folder><name>Site</name><Placemark><name>Shed</name>
+<ExtendedData><Data name="height"><value>7</value></Data></ExtendedData><Polygon><extrude>1</extrude>
+<outerBoundaryIs><LinearRing><coordinates>8.5,47.3,9 8.6,47.3,9 8.6,47.4,9 8.5,47.4,9</coordinates></LinearRing>
+</outerBoundaryIs><innerBoundaryIs><LinearRing><coordinates>8.52,47.32 8.54,47.32 8.54,47.34</coordinates>
+</LinearRing></innerBoundaryIs></Polygon></Placemark></Folder></kml>"""
+
+
+@given(edits=EDITS, whole_cells=st.booleans(), packed=st.booleans())
+def test_damaged_kml_gives_valid_shapes_or_a_message(tmp_path_factory, edits, whole_cells, packed):
+    path = tmp_path_factory.mktemp("fuzz") / "site"
+    if packed:
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr(zipfile.ZipInfo("doc.kml"), KML, zipfile.ZIP_DEFLATED)
+    path.write_bytes(damaged(path.read_bytes() if packed else KML, edits, whole_cells))
+    try:
+        assert all(shape.polygon.is_valid for role in ("area", "area_zones") for shape in read_shapes(path, role))
+    except InputError as error:
+        assert error.file == path
+
+
+@given(edits=EDITS, whole_cells=st.booleans())
+def test_a_damaged_world_gives_finite_values_or_a_message(tmp_path_factory, edits, whole_cells):
+    rows = [(x, y, "" if x == y == 3 else -70.5) for x in (0, 3, 6) for y in (0, 3, 6)]
+    path = samples.save(tmp_path_factory.mktemp("fuzz") / "world.csv", "x_m,y_m,rss_db", rows)
+    path.write_bytes(damaged(path.read_bytes(), edits, whole_cells))
+    try:
+        world = read_world(path)
+    except InputError as error:
+        assert error.file == path
+        return
+    assert np.isfinite(world.rss_db).all() and all(building.is_valid for building in world.buildings)

@@ -105,7 +105,7 @@ def test_every_skipped_row_has_its_line_and_reason(tmp_path):
     [
         ("rss_db", [92, 99, 104], [92, 99, 104]),
         ("rss_db", [-12, 0, 25], [-12, 0, 25]),
-        ("rsrp", [-90, -128], [-90, -128]),
+        ("rsrp", [-90, -128, -8], [-90, -128]),
         ("rssi", [-60, -128], [-60]),
         ("csq", [0, 20, 99, 31], [-113, -73, -51]),
     ],
@@ -183,6 +183,11 @@ def test_names_in_a_legacy_code_page(tmp_path):
     path = save(tmp_path / "log.csv", "x,y,ssid,rssi", [(0, 0, "Москва", -70)], encoding="cp1251")
     assert "--encoding" in " ".join(read_logs([path]).account.notes)
     assert counts(read_logs([path], LogOptions(encoding="cp1251"))) == {"Москва": 1}
+
+
+def test_a_frequency_splits_a_log_unless_it_is_itself_measured(tmp_path):
+    for period, expected in ((2, {"0": 10, "1": 10}), (20, {"0": 20})):
+        assert counts(read(tmp_path, "x,y,freq_mhz,rssi", [(x, 0, x % period, -70) for x in range(20)])) == expected
 
 
 def test_letter_case_parts_networks_but_not_labels(tmp_path):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from spectrum_survey.cli.arguments import Force, Out
-from spectrum_survey.cli.console import say
+from spectrum_survey.cli.console import complain, say
 from spectrum_survey.cli.log_options import LogFiles, LogRequest, progress_bar, reads_logs, tell
 from spectrum_survey.core.errors import InputError
 
@@ -32,7 +32,6 @@ def command(
     request: LogRequest,
 ) -> None:
     """Map recorded logs or run folders."""
-    from spectrum_survey.logs.best_server import write_best_server
     from spectrum_survey.logs.mapping import LogMap, MapOptions
     from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
     from spectrum_survey.logs.run_log import is_run
@@ -54,6 +53,8 @@ def command(
         made = LogMap(log, options)
         points = place_points(table, log, made.layout.layers, request.options) if table is not None else None
         results = made.compute(progress)
+        prediction = predict(points, made.estimators, log.account) if points is not None else None
+        del made  # the report fits an estimator of its own
         if log.is_one_run and log.mission is not None and log.site is not None:
             from spectrum_survey.simulation.truth import with_truth
 
@@ -65,20 +66,16 @@ def command(
             if not in_place:
                 write_measurements(out, log.measurements, log.frame)
             write_skipped(log.account, out)
-            several = len(results.estimate.channels) > 1
-            if points is not None:
-                prediction, channel = predict(points, made.estimators)
-                strongest = channel if several and points.channel is None else None
-                if strongest is not None:
-                    log.account.note(at, "names no channel, so each point has the strongest one")
-                write_predictions(points, prediction, strongest, out / "predictions.csv")
-            if several:
-                write_best_server(results, made.reach_m, out)
+            if prediction is not None:
+                write_predictions(prediction, out / "predictions.csv")
             summary = write_results(results, out)
     tell(log)
+    for warning in summary.get("warnings", ()):
+        complain(f"warning: {warning}")
     grid, channels = results.estimate.grid, len(results.estimate.channels)
+    spread = f" on {channels} channels" if channels > 1 else ""
     say(
-        f"Mapped {summary['measurements_mapped']:,} measurements{f' on {channels} channels' if several else ''} in "
+        f"Mapped {summary['measurements_mapped']:,} measurements{spread} in "
         f"{grid.shape[2]} x {grid.shape[1]} cells of {grid.cell_m:g} m with '{results.settings['estimator']['name']}': "
         f"uncertainty {summary['std_db']:.2f} dB\nResults are in {out}"
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile, ZipInfo
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.files.archive import ZIP_MAGIC, open_archive
@@ -23,7 +25,10 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_SHEETS = 100
+MAX_SHEET_ROWS = 1_048_576  # as in Excel
 MAX_SHARED_TEXT_BYTES = 100_000_000  # a workbook's strings and styles, which are loaded whole
+_MAX_ROW_BYTES = 8_000_000
+_ROW_TAG = re.compile(rb"<(?:\w{1,9}:)?row[ />]")
 _SEPARATORS = ",;\t| "
 _NO_HEADER = f"no row among the first {SEARCHED_ROWS} names the columns; add a header such as lat,lon,rss_db"
 
@@ -135,6 +140,9 @@ def _holds_rows(cell: str, separator: str) -> bool:
 def _open_workbook(path: Path) -> Iterator[Any]:
     with open_archive(path, MAX_BYTES, counted=("",)) as archive:
         members = archive.infolist()
+        for member in members:
+            if "worksheets/sheet" in member.filename and member.file_size > _MAX_ROW_BYTES:
+                _check_sheet(archive, member, path)
     if not any(member.filename.startswith("xl/") for member in members):
         raise InputError("is a zip archive but not an .xlsx workbook; unpack it, or save it as .xlsx or CSV", path)
     loaded = (m for m in members if m.filename.endswith((".xml", ".rels")) and "worksheets/sheet" not in m.filename)
@@ -149,6 +157,23 @@ def _open_workbook(path: Path) -> Iterator[Any]:
         with _blaming_the_workbook(path):
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         yield workbook
+
+
+def _check_sheet(archive: ZipFile, member: ZipInfo, path: Path) -> None:
+    """A quick pass, since a row is parsed whole and parsing is a hundred times slower than unpacking."""
+    count = 0
+    with archive.open(member) as file:
+        while block := file.read(_MAX_ROW_BYTES):
+            found = len(_ROW_TAG.findall(block))
+            count += found
+            if not found and len(block) == _MAX_ROW_BYTES:
+                raise InputError(f"a row unpacks to over the limit of {_MAX_ROW_BYTES // 10**6} MB", path)
+            if count > MAX_SHEET_ROWS:
+                raise _sheet_too_long(path)
+
+
+def _sheet_too_long(path: Path) -> InputError:
+    return InputError(f"a sheet has more than the limit of {MAX_SHEET_ROWS:,} rows; save it as CSV", path)
 
 
 @contextmanager
@@ -181,8 +206,8 @@ def _sheet_rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
     with _blaming_the_workbook(path):
         sheet.reset_dimensions()  # some programs state a wrong size
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if line > MAX_ROWS:
-                raise too_many_rows(path)
+            if line > MAX_SHEET_ROWS:
+                raise _sheet_too_long(path)
             if any(value is not None for value in values[MAX_COLUMNS:]):
                 raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", path, f"line {line}")
             yield line, [_cell_text(value) for value in values[:MAX_COLUMNS]]

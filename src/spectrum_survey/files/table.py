@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
@@ -166,8 +168,21 @@ def read_table(
         table.blocks = [[] for _ in columns]
         if not has_units:
             rows.body = chain(below, rows.body)
-        _fill(table, rows, last_line, on_progress)
+        with _without_collection():
+            _fill(table, rows, last_line, on_progress)
     return table
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Millions of short-lived rows hold no cycles, yet would set the garbage collector off thousands of times."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _counter(names: Sequence[str]) -> Recogniser:
@@ -191,8 +206,8 @@ def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[
             lines.append(np.array(numbers))
             for blocks, cells in zip(table.blocks, zip(*earlier, strict=False), strict=False):
                 blocks.append(JOINER.join(cells))
-        if on_progress is not None and rows.line_count:
-            on_progress(line / rows.line_count)
+        if on_progress is not None:
+            on_progress(line / rows.line_count if rows.line_count else np.nan)
     table.lines = np.concatenate(lines)
 
 

@@ -30,11 +30,12 @@ _UNKNOWN_CELL = {"-1", "65535", "268435455", "2147483647", "9223372036854775807"
 def split_column(table: Table, signal: Column | None, options: LogOptions) -> Column | None:
     """The column that tells transmitters apart. A phone's serving cell makes one map unless asked otherwise."""
     if options.split is None:
-        if signal is not None and is_cellular(signal):
+        if find_role(table, "cell", options) is not None:
             return None
-        phone = find_role(table, "cell", options) is not None
-        found = (find_role(table, role, options) for role in ("ap", "ssid", "channel", "frequency"))
-        return next((column for column in found if column and table.has_values(column) and not phone), None)
+        cellular = signal is not None and is_cellular(signal)
+        roles = ("channel",) if cellular else ("ap", "ssid", "channel", "frequency")
+        found = ((role, find_role(table, role, options)) for role in roles)
+        return next((column for role, column in found if column and _labels_rows(table, column, role)), None)
     role = _ALIASES.get(squash(options.split), squash(options.split))
     if role == "none":
         return None
@@ -45,6 +46,13 @@ def split_column(table: Table, signal: Column | None, options: LogOptions) -> Co
     if column is None:
         raise InputError(f"no column gives the {role}; name one of {table.listing()}", table.path, "--split")
     return column
+
+
+def _labels_rows(table: Table, column: Column, role: str) -> bool:
+    """A frequency that differs in nearly every row is a measurement, not a label."""
+    if role != "frequency":
+        return table.has_values(column)
+    return table.has_values(column) and len(set(table.texts(column))) <= max(len(table) / 2, 8)
 
 
 def paired_cell(table: Table, signal: Column) -> Column | None:

@@ -63,7 +63,9 @@ class LogMap:
         self._channels = max(len(set(log.measurements.channel.tolist())), 1)
         self.layout: Layout = lay_out(log, options.cell_m, options.altitude_m, self._check)
         self._check(self.layout.grid)
-        self.mapper = self._new_mapper(self.layout.grid)
+        # Not a bound method: results that keep it must not keep this object's mapper alive.
+        self._new_mapper = partial(Mapper, self._kind, self._keys, self._context(self.layout.grid), self._channels)
+        self.mapper = self._new_mapper()
 
     def compute(self, on_progress: Progress = lambda doing, share: None) -> Results:
         log, layout, options = self.log, self.layout, self._options
@@ -89,7 +91,8 @@ class LogMap:
             history,
             summary=summary,
             settings=self._settings(),
-            new_mapper=partial(self._new_mapper, layout.grid),
+            new_mapper=self._new_mapper,
+            reach_m=options.reach_m or reach_m(layout),
         )
 
     @property
@@ -97,18 +100,11 @@ class LogMap:
         """By channel. A run with no reading has only the prior."""
         return self.mapper.estimators or {DEFAULT_CHANNEL: self._kind(self._keys, self._context(self.layout.grid))}
 
-    @property
-    def reach_m(self) -> float:
-        return self._options.reach_m or reach_m(self.layout)
-
     def _context(self, grid: Grid) -> EstimatorContext:
         mission, floor_db = self.log.mission, self._options.floor_db
         if floor_db is None and mission is not None:
             floor_db = mission.sensor.keys.get("floor_db")
         return EstimatorContext(grid, floor_db=floor_db, seed=mission.seed if mission else 0)
-
-    def _new_mapper(self, grid: Grid) -> Mapper:
-        return Mapper(self._kind, self._keys, self._context(grid), self._channels)
 
     def _check(self, grid: Grid) -> None:
         if math.prod(grid.shape) * self._channels > MAX_VALUES:

@@ -34,6 +34,13 @@ class Points:
     channel: Texts | None  # None where the file names none: the strongest is meant
 
 
+@dataclass(frozen=True)
+class Predicted:
+    table: Table
+    prediction: Prediction
+    strongest: Texts | None  # the channel of each row, where that was left open
+
+
 def read_point_table(path: Path, options: LogOptions) -> Table:
     """Every row is kept, or the file is refused: predictions must line up with it."""
     table = read_table(path, recognise, last_line="keep", encoding=options.encoding)
@@ -83,8 +90,7 @@ def _channels(table: Table, mapped: list[str], options: LogOptions) -> Texts | N
     return np.array([found[name][0] for name in names], dtype=object)
 
 
-def predict(points: Points, estimators: Mapping[str, Estimator]) -> tuple[Prediction, Texts]:
-    """The prediction at each point, and the channel that it is for."""
+def predict(points: Points, estimators: Mapping[str, Estimator], account: Account) -> Predicted:
     values = np.full((len(ADDED), len(points.position_m)), -np.inf)
     channel = np.empty(len(points.position_m), dtype=object)
     for name, estimator in sorted(estimators.items()):
@@ -94,12 +100,15 @@ def predict(points: Points, estimators: Mapping[str, Estimator]) -> tuple[Predic
             stronger = found.mean_db > values[0, rows]
             values[:, rows[stronger]] = np.array([getattr(found, field) for field in ADDED])[:, stronger]
             channel[rows[stronger]] = name
-    return Prediction(*values), channel
+    if points.channel is not None or len(estimators) == 1:
+        return Predicted(points.table, Prediction(*values), None)
+    account.note(points.table.path, "names no channel, so each point has its strongest one")
+    return Predicted(points.table, Prediction(*values), channel)
 
 
-def write_predictions(points: Points, prediction: Prediction, strongest: Texts | None, path: Path) -> None:
-    """The file's rows and columns, less earlier predictions. `strongest` adds the channel that each row is for."""
-    table = points.table
+def write_predictions(predicted: Predicted, path: Path) -> None:
+    """The file's rows and columns, less earlier predictions."""
+    table, prediction, strongest = predicted.table, predicted.prediction, predicted.strongest
     added = (["channel"] if strongest is not None else []) + list(ADDED)
     kept = [c for c in table.columns if c.name.lower() not in added and (c.name or table.has_values(c))]
     columns = [_cells(table, column) for column in kept]

@@ -17,12 +17,12 @@ from spectrum_survey.logs.channels import chosen_channels
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.places import mark_strays
 from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark
-from spectrum_survey.logs.run_log import is_run
+from spectrum_survey.logs.run_log import check_version, is_run
 from spectrum_survey.logs.sources import Progress, placed_readings
 from spectrum_survey.logs.times import zone_of
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.site import lay_frame
-from spectrum_survey.runs.folder import MISSION, read_run_info
+from spectrum_survey.runs.folder import MISSION
 
 MAX_SPAN_M = 2_000_000.0
 _FRAME_TOLERANCE_M = 1.0
@@ -74,7 +74,7 @@ def read_logs(
         account.note(None, "a log that is named twice is read once")
     runs = tuple(path for path in files if is_run(path))
     if mission is None and runs:
-        read_run_info(runs[0])
+        check_version(runs[0])
         mission = load_mission(runs[0] / MISSION)
     parts = _usable(placed_readings(files, [Path(path) for path in tracks], options, account, on_progress), account)
     parts = _chosen(parts, options, account)

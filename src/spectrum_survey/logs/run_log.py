@@ -19,12 +19,17 @@ _NUMBERS = ("time_s", "lat", "lon", "x_m", "y_m", "z_m", "rss_db")
 
 
 def is_run(folder: Path) -> bool:
-    return (folder / RUN).is_file() and (folder / MISSION).is_file()
+    return (folder / MISSION).is_file() and any((folder / name).is_file() for name in (RUN, MEASUREMENTS))
+
+
+def check_version(folder: Path) -> None:
+    if (folder / RUN).exists():
+        read_run_info(folder)
 
 
 def read_run(folder: Path, options: LogOptions, account: Account) -> Readings:
     """Its readings were checked in flight, so none is taken for a sentinel. A run may have none at all."""
-    read_run_info(folder)
+    check_version(folder)
     path = folder / MEASUREMENTS
     if not path.is_file() or path.stat().st_size <= len(",".join([*_NUMBERS, "channel\n"])):
         nothing, no_text = np.empty(0), same_text("", 0)

@@ -21,6 +21,7 @@ _ALWAYS_CODES = (2147483647, -2147483647, -2147483648, 4294967295, 65535, 32767,
 _CODES_APART_DB = {99: 10, 127: 10, 199: 10, 255: 0, -200: 10, -255: 10, 0: 20, -1: 20, -127: 20, -128: 20}
 MAX_FROM_MEDIAN_DB = 150.0
 MAX_LEVEL_DB = 500.0
+MAX_CELLULAR_DBM = -20.0  # above every scale of RSRP, RSCP and RxLev
 
 
 def obvious_signal(candidates: Sequence[Column], path: Path, account: Account, chosen: str = "column") -> Column:
@@ -51,6 +52,8 @@ def levels_db(values: Floats, column: Column, faults: Texts, path: Path, account
     elif column.unit == "%":
         account.note(path, f"'{column.name}' is a percentage, so the map is in per cent wherever it says dB")
     mark(faults, np.abs(values) > MAX_LEVEL_DB, "implausible signal value")
+    if is_cellular(column) and len(known) and np.median(known) < MAX_CELLULAR_DBM:
+        mark(faults, values > MAX_CELLULAR_DBM, "implausible signal value")
     if (faults == "").any():
         centre_db = np.median(values[faults == ""])
         mark(faults, np.abs(values - centre_db) > MAX_FROM_MEDIAN_DB, "implausible signal value")
@@ -63,6 +66,8 @@ def _mark_codes(values: Floats, column: Column, faults: Texts) -> None:
     if column.unit in ("mw", "w"):
         return
     ordinary = values[(faults == "") & ~np.isin(values, list(_CODES_APART_DB)) & (np.abs(values) < MAX_LEVEL_DB)]
+    if len(ordinary):
+        ordinary = ordinary[np.abs(ordinary - np.sort(ordinary)[len(ordinary) // 2]) <= MAX_FROM_MEDIAN_DB]
     for code, apart_db in _CODES_APART_DB.items():
         if code in (-127, -128) and (is_cellular(column) or "rssi" not in column.stem):
             continue  # weak, but real

@@ -110,6 +110,9 @@ class _Gathered:
     def add(self, path: Path) -> None:
         options, account = self._options, self._account
         kind = format_of(path, options)
+        self._on_progress(f"Reading {path.name}", 0.0 if kind == "table" else np.nan)
+        if options.where and kind in ("run", "sweeps"):
+            raise InputError("applies only to tables; --only chooses channels", path, "--where")
         if kind in _RECORDINGS:
             self.recordings.append(_RECORDINGS[kind](path, options, account))
         elif kind == "gpx":

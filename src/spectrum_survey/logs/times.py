@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from datetime import date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from itertools import chain
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -22,6 +24,7 @@ EARLIEST_DATED_S, LATEST_DATED_S = 3e8, 5e9  # 1979 to 2128
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _SECONDS_PER = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_UNREAD = (math.nan, math.nan, math.nan)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(.{6,30}?)(?:[T_]|,? +))?(\d\d?)[:.-](\d\d)(?:[:.-](\d\d(?:[.,]\d+)?))?"
@@ -82,20 +85,24 @@ def parse_stamps(cells: list[str], options: LogOptions) -> tuple[Floats, Clock, 
     """Also returns a date whose order of day and month is in doubt, if that left only the times of day."""
     day_index: dict[str | None, int] = {None: 0}
     offsets_s: dict[str | None, float] = {None: math.nan}
-    parsed = np.full((len(cells), 3), np.nan)  # day, seconds into it, stated offset
-    for row, cell in enumerate(cells):
+
+    @lru_cache(maxsize=1)  # rows often share a time
+    def parse(cell: str) -> tuple[float, float, float]:
+        """The day, the seconds into it, and the stated offset."""
         match = _STAMP.fullmatch(cell)
         if match is None:
-            continue
+            return _UNREAD
         day, hour, minute, second, half, zone = match.groups()
         hours, seconds = int(hour), float(second.replace(",", ".")) if second else 0.0
         if half:
             hours = hours % 12 + (12 if half in "pP" else 0)
         if zone not in offsets_s:
             offsets_s[zone] = _offset_s(zone)
-        if hours <= 24 and int(minute) < 60 and seconds < 61 and (second or ":" in cell):
-            at = day_index.setdefault(day, len(day_index))
-            parsed[row] = at, hours * 3600 + int(minute) * 60 + seconds, offsets_s[zone]
+        if hours > 24 or (minutes := int(minute)) >= 60 or seconds >= 61 or not (second or ":" in cell):
+            return _UNREAD
+        return day_index.setdefault(day, len(day_index)), hours * 3600 + minutes * 60 + seconds, offsets_s[zone]
+
+    parsed = np.fromiter(chain.from_iterable(map(parse, cells)), float, 3 * len(cells)).reshape(-1, 3)
     days, doubt = _days([day for day in day_index if day], options.date_order)
     index, time_s, offset_s = parsed.T
     if np.isnan(days).all():
