@@ -9,12 +9,12 @@ from spectrum_survey.core.arrays import Floats, Ints
 
 def group_by_box(points_m: Floats, box_m: float) -> Ints:
     """For each point the number of its cube, counting from zero without gaps."""
-    boxes = np.floor(points_m / box_m)
-    order = np.lexsort(boxes.T)
-    changes = (np.diff(boxes[order], axis=0) != 0).any(axis=1)
-    group = np.zeros(len(boxes), dtype=np.intp)
-    group[order[1:]] = np.cumsum(changes)
-    return group
+    return np.unique(_box_keys(points_m, box_m), return_inverse=True)[1]
+
+
+def first_in_each_box(points_m: Floats, box_m: float) -> Ints:
+    """The rows, in order, of the points that are the first in their cube."""
+    return np.sort(np.unique(_box_keys(points_m, box_m), return_index=True)[1])
 
 
 def group_to_at_most(points_m: Floats, limit: int, smallest_m: float = 1e-6) -> Ints:
@@ -33,8 +33,26 @@ def group_to_at_most(points_m: Floats, limit: int, smallest_m: float = 1e-6) -> 
     return group_by_box(points_m, large_m)
 
 
+def group_sums(group: Ints, values: Floats) -> Floats:
+    return np.bincount(group, values).astype(float, copy=False)
+
+
 def group_means(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
     """The mean of each group's rows; `values` is (N,) or (N, columns)."""
     if values.ndim > 1:
         return np.column_stack([group_means(group, column, weights) for column in values.T])
     return np.bincount(group, values if weights is None else values * weights) / np.bincount(group, weights)
+
+
+def _box_keys(points_m: Floats, box_m: float) -> Ints:
+    """One integer per cube: sorting those is many times quicker than sorting rows."""
+    keys = np.zeros(len(points_m), dtype=np.int64)
+    if not len(keys):
+        return keys
+    for axis_m in points_m.T:
+        boxes = np.floor(axis_m / box_m)
+        boxes -= boxes.min()
+        if (keys.max() + 1.0) * (boxes.max() + 1) > 2**62:
+            keys, boxes = (np.unique(each, return_inverse=True)[1] for each in (keys, boxes))
+        keys = keys * (int(boxes.max()) + 1) + boxes.astype(np.int64)
+    return keys
