@@ -1,0 +1,76 @@
+"""What emitters leave unexplained: correlated shadowing, and fading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.estimation.emitters.places import Places
+
+# No model is truer than this. Without a limit, the rounding of a clean log would be explained by more emitters.
+LEAST_NOISE_DB = 0.1
+_ROUGH_SPANS = (0.015, 0.05, 0.17, 0.6)
+_SMOOTH_SPANS = (0.05, 0.12, 0.25)
+_RATIOS = np.concatenate([[0.0], np.geomspace(0.01, 1e5, 44)])  # of shadowing to noise, in variance
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    whiten: Floats  # (N, N)
+    log_root_det: float
+    shadowing_db: float
+    noise_db: float
+    correlation_m: float  # where it has fallen to 1/e
+    power: int  # 1 is Gudmundson's shape, and 2 a smooth one
+
+    def weights(self, level_db: Floats) -> Floats:
+        """The inverse covariance times the levels less their mean."""
+        ones, white = self.whiten.sum(axis=1), self.whiten @ level_db
+        return self.whiten.T @ (white - ones * (ones @ white) / (ones @ ones))
+
+    def covariance_db2(self, apart_m: Floats) -> Floats:
+        return self.shadowing_db**2 * np.exp(-((apart_m / self.correlation_m) ** self.power))
+
+
+class Residuals:
+    """Covariances of several lengths, each diagonalised once, so that fitting one costs no factorisation."""
+
+    def __init__(self, places: Places) -> None:
+        scale = places.noise_share**-0.5
+        self._log_scale = float(np.log(scale).sum())
+        self._lengths_m = places.span_m * np.array(_ROUGH_SPANS + _SMOOTH_SPANS)
+        values, rotations = [], []
+        for index, length_m in enumerate(self._lengths_m):
+            # Gudmundson's shape, and a smooth one lest every rounded hill should pass for an emitter.
+            shape = np.exp(-np.minimum((places.apart_m / length_m) ** (1 if index < len(_ROUGH_SPANS) else 2), 30.0))
+            value, vectors = eigh(scale[:, None] * shape * scale, check_finite=False, driver="evd")
+            values.append(np.maximum(value, 0.0))
+            rotations.append(vectors.T * scale)
+        self._rotations = np.array(rotations)
+        self._precisions = 1 / (1 + _RATIOS[:, None] * np.array(values)[:, None, :])  # (lengths, ratios, N)
+        self._log_dets = -np.log(self._precisions).sum(axis=2)
+        self._ones = self._rotations.sum(axis=2)
+
+    def fit(self, left_db: Floats) -> Residual:
+        """The likeliest covariance. The mean of `left_db` is free, and integrated out."""
+        count = len(left_db) - 1
+        rotated = self._rotations @ left_db
+        products = np.stack([rotated**2, rotated * self._ones, self._ones**2], axis=2)
+        squares, cross, ones = np.moveaxis(self._precisions @ products, 2, 0)
+        squares = squares - cross**2 / ones
+        noise_db2 = np.maximum(squares / count, LEAST_NOISE_DB**2)
+        cost = squares / noise_db2 + count * np.log(noise_db2) + self._log_dets + np.log(ones)
+        length, ratio = np.unravel_index(cost.argmin(), cost.shape)
+        noise_db = float(np.sqrt(noise_db2[length, ratio]))
+        log_det = self._log_dets[length, ratio] + np.log(ones[length, ratio])
+        return Residual(
+            self._rotations[length] * (np.sqrt(self._precisions[length, ratio]) / noise_db)[:, None],
+            float(log_det / 2 + count * np.log(noise_db) - self._log_scale),
+            noise_db * float(np.sqrt(_RATIOS[ratio])),
+            noise_db,
+            float(self._lengths_m[length]),
+            1 if length < len(_ROUGH_SPANS) else 2,
+        )
