@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_serializer, model_validator
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.core.options import InputFile, Options
+
+Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 
 
 class Transmitter(Options):
@@ -16,6 +18,20 @@ class Transmitter(Options):
     z_m: float = 20.0
     power_db: float = 10.0
     channel: str = Field(DEFAULT_CHANNEL, min_length=1, max_length=16)  # transmitters on one channel add up
+    speed_mps: float = Field(0.0, ge=0, le=1000)
+    # Where it goes next; at the end it turns back. One far point is drawn if left out.
+    path_m: list[tuple[Metres, Metres]] | None = Field(None, min_length=1, max_length=1000)
+    antenna: Literal["isotropic", "dipole", "directional"] = "isotropic"
+    azimuth_deg: float | None = Field(None, ge=-360, le=360)  # clockwise from north; drawn if left out
+    beamwidth_deg: float | None = Field(None, ge=1, le=360)  # between the half-power directions; 65 if left out
+
+    @model_validator(mode="after")
+    def _keys_have_effect(self) -> Transmitter:
+        if self.path_m is not None and self.speed_mps == 0:
+            raise ValueError("'path_m' needs a 'speed_mps'")
+        if self.antenna != "directional" and (self.azimuth_deg, self.beamwidth_deg) != (None, None):
+            raise ValueError("'azimuth_deg' and 'beamwidth_deg' need 'antenna: directional'")
+        return self
 
 
 class WorldOptions(Options):
