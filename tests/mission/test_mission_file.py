@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from missions import keys
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.mission import lay_site, load_mission, parse_mission
+from spectrum_survey.mission import Mission, lay_site, load_mission, parse_mission
 
 MINIMAL = "area: {polygon_m: [[0, 0], [90, 0], [90, 90], [0, 90]]}\nsensor: {name: simulated}\n"
 
@@ -69,6 +69,14 @@ def test_paths_are_relative_to_the_mission_file(tmp_path):
     (tmp_path / "w.csv").write_text("x_m,y_m,rss_db\n0,0,-50\n20,0,-51\n0,30,-52\n20,30,-53\n")
     site = lay_site(load(tmp_path, "sensor: {name: simulated, world: {file: w.csv}}"))
     assert site.airspace.area.bounds == (0, 0, 20, 30)
+
+
+def test_transmitters_are_located_when_asked_or_hunted():
+    hunt = keys(planner="ucb")
+    wanted = [
+        Mission(**given).locate is not None for given in (keys(), keys(locate=True), hunt, hunt | {"locate": False})
+    ]
+    assert wanted == [False, True, True, False]
 
 
 def test_the_bundled_mission_is_valid():

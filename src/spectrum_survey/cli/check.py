@@ -109,6 +109,8 @@ def _inspect_radio(mission: Mission) -> Finding:
                 level_db = float(calibrated_db(np.array(sample.rss_db), sensor.options))
                 if sample.rss_db == -math.inf:
                     return Finding("warning", f"the radio works, but hears no signal on {sample.channel}")
+                if sample.flag:
+                    return Finding("warning", f"the radio works, but {sample.channel} is {sample.flag}")
                 if math.isfinite(level_db):
                     return Finding("ok", f"the radio reads {level_db:.1f} dB on {sample.channel}")
                 problem = "its readings are not numbers"

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from spectrum_survey.cli import fly
-from spectrum_survey.cli.arguments import Force
+from spectrum_survey.cli.arguments import Force, Web
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.nodes.table import SIM_LINK
 
@@ -18,8 +18,9 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for results [runs/demo-N].")] = None,
     speedup: Annotated[float, typer.Option(metavar="N", help="How many times real time.")] = 15.0,
     force: Force = False,
+    web: Web = False,
 ) -> None:
     """Fly the bundled mission with the built-in drone and a simulated radio."""
     folders = (Path("runs", f"demo-{number}") for number in itertools.count(1))
     out = out or next(folder for folder in folders if not folder.exists())
-    fly.command(shared_file("config/demo.yaml"), SIM_LINK, out, arm=True, speedup=speedup, force=force)
+    fly.command(shared_file("config/demo.yaml"), SIM_LINK, out, arm=True, speedup=speedup, force=force, web=web)

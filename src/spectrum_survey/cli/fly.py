@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spectrum_survey.cli.arguments import Force, MissionFile, Namespace, Network, Out
+from spectrum_survey.cli.arguments import Force, MissionFile, Namespace, Network, Out, Web, WebPort
 from spectrum_survey.cli.console import ProgressLine, complain, conclude, say
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.nodes.environment import OPT_IN, require_ros
@@ -37,6 +37,8 @@ def command(
     force: Force = False,
     namespace: Namespace = "",
     network: Network = False,
+    web: Web = False,
+    web_port: WebPort = None,
 ) -> None:
     """Start the ROS nodes and fly a survey."""
     from spectrum_survey.cli.check import inspect_mission
@@ -48,7 +50,7 @@ def command(
     if resume:
         mission = resumed_mission(mission, out)
     mission = mission.model_copy(update={"passive": mission.passive or passive or link == NO_LINK})
-    _refuse_contradictions(mission, link, arm, speedup, resume and force)
+    refuse_contradictions(mission, link, arm, speedup, resume and force)
     site = inspect_mission(mission)
     require_ros()
     namespace = checked_namespace(namespace)
@@ -61,12 +63,16 @@ def command(
         else:
             begin_run(mission, site, out, force)
         held = [claim, stack.enter_context(locked(out))]
-        if not resume or _budget_is_left(mission, site, out):
+        if web or web_port is not None:
+            from spectrum_survey.nodes.live_page import live_page
+
+            say(f"Live page: {stack.enter_context(live_page(web_port, namespace, out))}")
+        if not resume or budget_is_left(mission, site, out):
             _fly(mission, site, link, out, arm, speedup, namespace, held)
         _conclude(out)
 
 
-def _refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float, resume_and_force: bool) -> None:
+def refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float, resume_and_force: bool) -> None:
     if not 0.1 <= speedup <= 100:
         raise InputError("must be between 0.1 and 100", place="--speedup")
     if speedup != 1 and link != SIM_LINK:
@@ -77,7 +83,7 @@ def _refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: floa
         raise InputError("a passive survey sends no command, so it cannot arm", place="--arm")
 
 
-def _budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
+def budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
     from spectrum_survey.mission.parts import budget_of
     from spectrum_survey.planning.stop import SPENT_M
     from spectrum_survey.runs.journal import read_progress

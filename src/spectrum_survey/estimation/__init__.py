@@ -8,5 +8,11 @@ ESTIMATORS: Registry[Estimator] = Registry(
     {
         "bayes": "estimation.bayes:BayesEstimator",
         "kriging": "estimation.kriging:KrigingEstimator",
+        "auto": "estimation.auto:AutoEstimator",
+        "idw": "estimation.neighbours:IdwEstimator",
+        "knn": "estimation.neighbours:KnnEstimator",
+        "multikernel": "estimation.multikernel:MultikernelEstimator",
+        "drue": "estimation.drue:DrueEstimator",
+        "hybrid": "estimation.hybrid:HybridEstimator",
     },
 )

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
 
 from spectrum_survey.core.options import InputFile, Options
+from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.mission.safety import Safety
 from spectrum_survey.planning.stop import Budget
 
@@ -69,14 +70,25 @@ class Mission(Options):
     cell_m: float = Field(3.0, ge=0.01)
     service_threshold_db: float | None = None
     budget: Budget = Budget()
-    estimator: Part = Part(name="bayes")
+    estimator: Part = Part(name="auto")
     planner: Part = Part(name="min_cost")
     sensor: Part
+    locate: LocateOptions | None = None  # look for transmitters as well
     safety: Safety = Safety()
     passive: bool = False  # only record, while a pilot flies or someone walks
     seed: int = Field(0, ge=0)
 
     _source: Path | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _locate_as_a_switch(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        planner = given.get("planner")
+        hunting = (planner.get("name") if isinstance(planner, dict) else planner) == "ucb"
+        locate = given.get("locate", hunting)
+        return given | {"locate": ({} if locate else None) if isinstance(locate, bool) else locate}
 
     @field_validator("altitude_m", mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import time
@@ -91,6 +92,8 @@ class MissionNode(TopicNode):
 def ros_session(arguments: list[str] | None = None) -> Iterator[SingleThreadedExecutor]:
     """rclpy's own signal handlers would end all communication at Ctrl-C, with the aircraft still in the air."""
     confine_discovery()
+    # Sending to a killed process over shared memory can block for seconds; let that happen in Fast DDS's own thread.
+    os.environ.setdefault("RMW_FASTRTPS_PUBLICATION_MODE", "ASYNCHRONOUS")
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     executor = SingleThreadedExecutor()
     try:

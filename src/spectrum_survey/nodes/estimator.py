@@ -20,7 +20,9 @@ from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.base import run_node
 from spectrum_survey.nodes.clouds import map_message, model_values
 from spectrum_survey.nodes.follower import FollowerNode
+from spectrum_survey.nodes.live_emitters import LiveEmitters
 from spectrum_survey.nodes.messages import OK, WARN, Health
+from spectrum_survey.nodes.overview import Overview
 from spectrum_survey.nodes.worker import Worker
 
 REFRESH_S = 1.0  # of the survey clock
@@ -35,6 +37,8 @@ class EstimatorNode(FollowerNode):
         self._new: list[Measurements] = []
         self._newest_s = 0.0
         self._refreshed_s = self._rest_until_wall_s = -math.inf
+        self._overview = Overview(self)
+        self._hunt = None if self.mission.locate is None else LiveEmitters(self, self.mission.locate)
         self._warning = ""
         self._values: dict[str, Any] = {}
 
@@ -52,6 +56,8 @@ class EstimatorNode(FollowerNode):
             batch, self._new = Measurements.join(self._new), []
             self._newest_s, self._refreshed_s = float(np.nanmax(batch.time_s, initial=self._newest_s)), self.now_s()
             self._worker.start(partial(self._refresh, self.site, batch))
+            if self._hunt is not None:
+                self._hunt.add(self.site.for_map(batch))
 
     def _refresh(self, site: Site, batch: Measurements) -> MapEstimate:
         self._mapper = self._mapper or make_mapper(self.mission, site.grid)
@@ -66,6 +72,7 @@ class EstimatorNode(FollowerNode):
         # At most half of a core: the bridge shares this computer.
         self._rest_until_wall_s = time.monotonic() + min(self._worker.took_s, REFRESH_S)
         self._maps.publish(map_message(self._newest_s, estimate, self.mission.service_threshold_db))
+        self._overview.offer(estimate)
         self._values = {
             "std_db": estimate.total_std_db(),
             "measurements": self._mapper.count,

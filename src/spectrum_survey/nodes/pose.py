@@ -18,6 +18,7 @@ from spectrum_survey.nodes.base import run_node
 from spectrum_survey.nodes.clouds import measurements_message, measurements_of, readings_message
 from spectrum_survey.nodes.follower import FollowerNode
 from spectrum_survey.nodes.messages import WARN, Health, pose_message, seconds
+from spectrum_survey.nodes.transforms import Transforms
 
 WAIT_FOR_FIX_S = 5.0
 
@@ -33,6 +34,7 @@ class PoseNode(FollowerNode):
         self._waiting: list[tuple[float, Measurements]] = []  # for the fix after them, since this wall time
         self._poses, self._rejected = self.publisher(topics.POSE), self.publisher(topics.REJECTED)
         self._measurements = self.publisher(topics.MEASUREMENTS)
+        self._transforms = Transforms(self)
         self.subscribe(topics.FIX, self._on_fix)
         self.subscribe(topics.READINGS, self._on_readings)
 
@@ -54,7 +56,8 @@ class PoseNode(FollowerNode):
             position_m = (*self.site.frame.to_local(fix.latitude, fix.longitude), z_m)
         self._trusted = self._history.add(seconds(fix), position_m)
         if self._trusted:
-            self._poses.publish(pose_message(seconds(fix), position_m))
+            self._poses.publish(pose := pose_message(seconds(fix), position_m))
+            self._transforms.send(pose)
         self._place_readings()
 
     def _on_readings(self, message: Any) -> None:

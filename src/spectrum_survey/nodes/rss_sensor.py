@@ -25,6 +25,7 @@ from spectrum_survey.sensors.reader import SensorReader
 from spectrum_survey.simulation.radio import SimulatedRadio
 
 POLL_S = 0.1
+FLAG_SHOWN_S = 5.0
 
 
 class SensorNode(FollowerNode):
@@ -36,6 +37,7 @@ class SensorNode(FollowerNode):
         self._reader: SensorReader | None = None
         self._fix_clock = FixClock()
         self._measure_from_s = math.inf
+        self._flags: dict[str, tuple[float, str]] = {}  # by channel: when, and what
         if isinstance(self._sensor, SimulatedRadio):
             self._sensor.place(self.expected_site, self.mission.seed)
             self._health.heard(time.monotonic())
@@ -60,7 +62,8 @@ class SensorNode(FollowerNode):
             self._health.heard(time.monotonic())  # it is rightly quiet while the aircraft stands still
         if fault := self._health.fault(time.monotonic()):
             return Health(ERROR, f"radio: {(self._reader and self._reader.problem) or fault}")
-        if faulty := self._health.faulty_channels():
+        flagged = {name: flag for name, (at_s, flag) in self._flags.items() if time.monotonic() - at_s < FLAG_SHOWN_S}
+        if faulty := flagged | self._health.faulty_channels():
             return Health(WARN, "radio: " + "; ".join(f"{name} is {why}" for name, why in faulty.items()))
         return Health()
 
@@ -72,7 +75,8 @@ class SensorNode(FollowerNode):
         assert isinstance(self._sensor, SimulatedRadio)
         if seconds(pose) >= self._measure_from_s:
             batch = self._sensor.move(np.array([seconds(pose)]), np.array([position_of(pose)]))
-            self._judge(batch.time_s.tolist(), batch.channel.tolist(), batch.rss_db.tolist())
+            if len(batch):
+                self._judge(self._calibrated(batch.time_s.tolist(), batch.channel.tolist(), batch.rss_db.tolist()))
 
     def _poll(self) -> None:
         assert self._reader is not None
@@ -82,18 +86,23 @@ class SensorNode(FollowerNode):
         self._health.heard(now_s)
         # Before the first fix there is no survey clock; such readings still show whether the radio works.
         survey_s, rate = self._fix_clock.at(now_s) or 0.0, self._fix_clock.rate
-        self._judge(
+        readings = self._calibrated(
             [survey_s - rate * (now_s - wall_s) for wall_s, _ in taken],
             [channel_name(sample.channel) for _, sample in taken],
             [sample.rss_db for _, sample in taken],
         )
+        for reading, (_, sample) in zip(readings, taken, strict=True):
+            if sample.flag:
+                self._flags[reading.channel] = now_s, sample.flag
+                self._publish([reading], f"{sample.flag} (kept)")
+        self._judge(readings)
 
-    def _judge(self, times_s: list[float], channels: list[str], raw_db: list[float]) -> None:
-        if not times_s:
-            return
-        levels_db = calibrated_db(np.array(raw_db), self._sensor.options).tolist()
+    def _calibrated(self, times_s: list[float], channels: list[str], raw_db: list[float]) -> list[Reading]:
+        return list(map(Reading, times_s, channels, calibrated_db(np.array(raw_db), self._sensor.options).tolist()))
+
+    def _judge(self, readings: list[Reading]) -> None:
         moving = self.flight.phase in (Phase.SURVEY, Phase.RETURN)
-        verdicts = self._health.judge(list(map(Reading, times_s, channels, levels_db)), moving)
+        verdicts = self._health.judge(readings, moving)
         self._publish(verdicts.good)
         for reason, group in groupby(verdicts.rejected, key=lambda pair: pair[1]):
             self._publish([reading for reading, _ in group], reason)

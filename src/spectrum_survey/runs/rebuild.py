@@ -9,10 +9,12 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import COMPLETE_REASONS
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation.emitters import locate
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.parts import make_mapper
 from spectrum_survey.runs.journal import Progress, Track, read_history, read_measurements, read_track
-from spectrum_survey.runs.results import Results
+from spectrum_survey.runs.results import Emitter, Results
 
 
 def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
@@ -38,10 +40,17 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         mission.service_threshold_db,
         track,
         history,
+        emitters=_emitters(used, mission),
         summary=summary,
         settings=mission.model_dump(mode="json"),
         new_mapper=partial(make_mapper, mission, site.grid),
     )
+
+
+def _emitters(measurements: Measurements, mission: Mission) -> list[Emitter] | None:
+    if mission.locate is None:
+        return None
+    return [Emitter(e.x_m, e.y_m, e.power_db, e.radius95_m, e.channel) for e in locate(measurements, mission.locate)]
 
 
 def journal_summary(

@@ -27,6 +27,7 @@ class Sample:
     channel: str
     rss_db: float  # -inf: the radio listened and heard no signal. NaN: it answered with nonsense.
     age_s: float = 0.0  # on top of `latency_s`, where the radio says how old the value is
+    flag: str = ""  # why the level is doubtful, such as "clipped"; it is reported, and still mapped
 
 
 class SensorError(Exception):
