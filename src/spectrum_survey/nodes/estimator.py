@@ -57,7 +57,7 @@ class EstimatorNode(FollowerNode):
             self._newest_s, self._refreshed_s = float(np.nanmax(batch.time_s, initial=self._newest_s)), self.now_s()
             self._worker.start(partial(self._refresh, self.site, batch))
             if self._hunt is not None:
-                self._hunt.add(self.site.for_map(batch))
+                self._hunt.add(batch)
 
     def _refresh(self, site: Site, batch: Measurements) -> MapEstimate:
         self._mapper = self._mapper or make_mapper(self.mission, site.grid)

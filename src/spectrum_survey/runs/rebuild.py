@@ -40,7 +40,7 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         mission.service_threshold_db,
         track,
         history,
-        emitters=_emitters(used, mission),
+        emitters=_emitters(recorded, mission),
         summary=summary,
         settings=mission.model_dump(mode="json"),
         new_mapper=partial(make_mapper, mission, site.grid),
