@@ -11,5 +11,6 @@ PLANNERS: Registry[Planner] = Registry(
         "spiral": "planning.spiral:SpiralPlanner",
         "random": "planning.random_walk:RandomPlanner",
         "max_uncertainty": "planning.max_uncertainty:MaxUncertaintyPlanner",
+        "ucb": "planning.ucb.planner:UcbPlanner",
     },
 )
