@@ -72,6 +72,13 @@ class Px4Sitl:
     def set(self, name, value):
         self.shell("param", "set", name, value)
 
+    def limit_link(self, bytes_per_s):
+        """Start the companion's link again with the data rate that it would have on a serial port."""
+        own, remote = 14580 + self.instance, 14540 + self.instance
+        self.shell("mavlink", "stop", "-u", own)
+        self.shell("mavlink", "start", "-x", "-u", own, "-o", remote, "-r", bytes_per_s, "-f", "-m", "onboard")
+        self._give_way()
+
     def reboot(self):
         self._stop()
         self._start()
@@ -98,15 +105,17 @@ class Px4Sitl:
         self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
 
     def _give_way(self):
-        """As root, PX4 takes real-time priority and starves what it is meant to test; without it, on a busy computer,
-        its physics outruns its sensors and it crashes. On one core, with the physics last in line, neither happens.
+        """Keep PX4 to one core: as root it takes real-time priority, and could starve what it is meant to test.
+
+        Without that priority its physics must be put last in line, or on a busy computer it outruns the sensors.
         """
         cores = sorted(os.sched_getaffinity(0))
         for task in Path(f"/proc/{self._process.pid}/task").glob("*"):
             with contextlib.suppress(OSError):
-                policy = os.SCHED_IDLE if (task / "comm").read_text().strip() == "sih" else os.SCHED_OTHER
-                os.sched_setaffinity(int(task.name), {cores[self.instance % len(cores)]})
-                os.sched_setscheduler(int(task.name), policy, os.sched_param(0))
+                thread = int(task.name)
+                os.sched_setaffinity(thread, {cores[-1]})
+                if (task / "comm").read_text().strip() == "sih" and os.sched_getscheduler(thread) == os.SCHED_OTHER:
+                    os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
 
     def _stop(self):
         if self._process is not None:

@@ -20,6 +20,7 @@ from spectrum_survey.vehicle.wire import Parser, mavlink
 
 SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT
 COMMAND = mavlink.MAVLINK_MSG_ID_COMMAND_LONG
+TRUTH, CLOCK = mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME
 # The zone stands between home and most of the area, so the way home has to go round it.
 MISSION = {
     "area": {"polygon_m": [[-5, -5], [70, -5], [70, 70], [-5, 70]]},
@@ -33,7 +34,7 @@ SITL_SPEEDUP = 5
 
 
 class BuiltInAircraft(BuiltIn):
-    speedup = 1
+    speedup, hover_m = 1, 0.3
 
     def __init__(self, parameters=None, channels=(None, None), battery_s=1500.0, **setup):
         super().__init__(Drone(*HOME, Setup(parameters or {}, battery_s=battery_s, **setup), *channels))
@@ -56,7 +57,7 @@ class BuiltInAircraft(BuiltIn):
 class Px4Aircraft:
     """Link faults are put in on the way; a second link plays the ground station, and a third tells the truth."""
 
-    speedup = SITL_SPEEDUP
+    speedup, hover_m = SITL_SPEEDUP, 2.0  # its simulated GPS wanders
 
     def __init__(self, px4, stack, channels):
         self.px4 = px4
@@ -68,7 +69,7 @@ class Px4Aircraft:
         self.station = Commands()
         self.station.address(px4.system)
         self.station.mav.srcComponent = mavlink.MAV_COMP_ID_MISSIONPLANNER
-        self._truth_parser = Parser({mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_HEARTBEAT})
+        self._truth_parser = Parser({TRUTH, CLOCK, mavlink.MAVLINK_MSG_ID_HEARTBEAT})
         self._ground_parser = Parser({mavlink.MAVLINK_MSG_ID_STATUSTEXT, mavlink.MAVLINK_MSG_ID_SYS_STATUS})
         self.armed, self.mode, self.battery_pct, self.time_s = False, 0, math.nan, 0.0
         self.texts = []
@@ -87,8 +88,9 @@ class Px4Aircraft:
             message = frame.message
             if frame.id == mavlink.MAVLINK_MSG_ID_HEARTBEAT and frame.component == 1:
                 self.armed, self.mode = bool(message.base_mode & 128), message.custom_mode
-            elif frame.id == mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION:
-                self.time_s = message.time_usec / 1e6
+            elif frame.id == CLOCK:
+                self.time_s = message.time_boot_ms / 1e3
+            elif frame.id == TRUTH:  # which PX4 leaves unstamped
                 self._truth = self.time_s, (message.lat / 1e7, message.lon / 1e7, message.alt / 1e3)
         for frame in self._ground_parser.feed(b"".join(self._ground.read(0))):
             if frame.id == mavlink.MAVLINK_MSG_ID_STATUSTEXT:
@@ -124,9 +126,9 @@ class Px4Aircraft:
 
 
 def px4_aircraft(stack, folder, parameters=None, channels=(None, None), battery_s=1500.0):
-    # Only the ground station's link is slowed; the bridge meets PX4's own rates.
     px4 = stack.enter_context(Px4Sitl(folder, SITL_SPEEDUP, {"SIM_BAT_DRAIN": battery_s, **(parameters or {})}))
-    px4.shell("mavlink", "stream", "-u", 19450 + px4.instance, "-s", "HEARTBEAT", "-r", 5)
+    for stream, rate_hz in (("HEARTBEAT", 5), ("SYSTEM_TIME", 25)):
+        px4.shell("mavlink", "stream", "-u", 19450 + px4.instance, "-s", stream, "-r", rate_hz)
     return Px4Aircraft(px4, stack, channels)
 
 

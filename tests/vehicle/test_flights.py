@@ -10,7 +10,7 @@ from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.wire import mavlink
 
 HOLD_ON_LOSS = {"COM_OBL_RC_ACT": 5, "COM_LOW_BAT_ACT": 2}
-LONG = {"distance_m": 5000}
+SHORT, LONG = {"distance_m": 90}, {"distance_m": 5000}
 
 
 def test_a_survey_flies_from_take_off_to_landing(aircraft):
@@ -21,12 +21,13 @@ def test_a_survey_flies_from_take_off_to_landing(aircraft):
     phases = [phase for _, _, phase in rig.track]
     assert list(dict.fromkeys(phases))[:4] == [Phase.TAKEOFF, Phase.SURVEY, Phase.RETURN, Phase.LAND]
     assert np.abs(rig.positions_m(Phase.SURVEY, Phase.RETURN)[:, 2] - 8).max() < 1.5
-    assert rig.worst_off_path_m() < (0.6 if isinstance(rig.aircraft, BuiltInAircraft) else 2.0)
+    assert rig.worst_off_path_m() < (0.6 if isinstance(rig.aircraft, BuiltInAircraft) else 1.5)
     assert 300 / 5 < rig.status.survey_s < 1.35 * 300 / 5
     assert rig.survey.placed > 150 and rig.survey.rejected <= 2 and rig.survey.worst_misplacement_m < 1.5
     assert len({setpoint.yaw for setpoint in rig.messages(SETPOINT) if not setpoint.type_mask & 1 << 10}) == 1
     assert not rig.messages(mavlink.MAVLINK_MSG_ID_PARAM_SET)
-    assert any(" of 300 m, battery" in each.text for each in rig.messages(mavlink.MAVLINK_MSG_ID_STATUSTEXT))
+    sent = [each.text for each in rig.messages(mavlink.MAVLINK_MSG_ID_STATUSTEXT)]
+    assert any(" of 300 m, battery" in text for text in getattr(rig.aircraft, "texts", sent))  # as a station gets them
 
 
 def test_layers_are_flown_from_a_take_off_outside_the_area(aircraft):
@@ -49,7 +50,7 @@ def test_the_operator_starts_pauses_resumes_and_returns(aircraft):
     rig.wait(8)
     paused, place_m = rig.status, rig.position_m
     rig.wait(10)
-    assert rig.status.phase is Phase.PAUSED and np.linalg.norm(rig.position_m - place_m) < 1
+    assert rig.status.phase is Phase.PAUSED and np.linalg.norm(rig.position_m - place_m) < rig.aircraft.hover_m
     assert (rig.status.distance_m, rig.status.survey_s) == (paused.distance_m, paused.survey_s)
     rig.order("resume")
     rig.until_flown(90)
@@ -134,7 +135,7 @@ def test_it_holds_for_a_silent_node_and_goes_on_when_that_is_back(aircraft):
     rig.wait(7)
     place_m = rig.position_m
     rig.wait(5)
-    assert np.linalg.norm(rig.position_m - place_m) < 1 and "estimator is silent" in rig.said
+    assert np.linalg.norm(rig.position_m - place_m) < rig.aircraft.hover_m and "estimator is silent" in rig.said
     rig.silent.clear()
     assert rig.finish() == "budget"
 
@@ -193,17 +194,48 @@ def test_without_gps_px4_lands_and_no_reading_is_placed(aircraft):
     assert rig.survey.placed == placed and rig.survey.worst_misplacement_m < 1.5
 
 
-@pytest.mark.parametrize("kind", ["gps_jump", "height_jump"])
+@pytest.mark.parametrize("kind", ["gps_jump", "estimator_reset", "height_reset"])
 @pytest.mark.parametrize(("duration_s", "end_reason"), [(0.3, "budget"), (12, "budget"), (999, "position_lost")])
 def test_a_jump_neither_drags_the_aircraft_nor_misplaces_a_reading(kind, duration_s, end_reason):
-    rig = Rig(BuiltInAircraft(faults=[Fault(kind, 20, duration_s)]), safety={"geofence": "none"})
+    rig = Rig(BuiltInAircraft(faults=[Fault(kind, 20, duration_s, 20)]), safety={"geofence": "none"}, budget=SHORT)
     assert rig.finish() == end_reason and not rig.aircraft.armed
     assert rig.survey.worst_misplacement_m < 0.2 and rig.zone_gap_m() > 2
     assert np.abs(rig.positions_m(Phase.HOLD)[:, 2] - 8).max() < 1
 
 
+@pytest.mark.px4
+def test_no_reading_is_misplaced_when_px4s_gps_jumps(px4):
+    rig = Rig(px4(parameters={"COM_OBL_RC_ACT": 4}), no_fly=[], safety={"geofence": "none"}, budget=LONG)
+    rig.until_flown(30)
+    rig.order("pause")
+    rig.wait(8)
+    rig.aircraft.set("EKF2_GPS_POS_X", 12.0)  # the antenna's supposed place, which moves every fix
+    rig.until_phase(Phase.HOLD)
+    assert rig.finish() == "position_lost" and rig.survey.worst_misplacement_m < 2
+
+
+@pytest.mark.parametrize("unseen", ["outage", "restart"])
+def test_a_reset_that_nobody_saw_needs_the_operators_word(unseen):
+    rig = Rig(BuiltInAircraft(parameters=HOLD_ON_LOSS), no_fly=[], budget=SHORT)
+    rig.until_flown(20)
+    if unseen == "restart":
+        rig.bridge = None
+    rig.aircraft.inject("outage")
+    rig.wait(4)
+    rig.aircraft.inject("estimator_reset")
+    rig.wait(4)
+    rig.aircraft.inject("outage", on=False)
+    if unseen == "restart":
+        rig.start_bridge(arm=False)
+    rig.wait(15)
+    assert rig.survey.worst_misplacement_m < 0.2
+    assert rig.bridge.order("resume")[1].startswith("the estimator was reset while the link was down; if the")
+    rig.order("resume")
+    assert rig.finish() == "budget"
+
+
 def test_the_operator_can_accept_a_position_that_has_jumped():
-    rig = Rig(BuiltInAircraft(faults=[Fault("gps_jump", 20, size=4)]), no_fly=[])
+    rig = Rig(BuiltInAircraft(faults=[Fault("estimator_reset", 20, size=4)]), no_fly=[])
     rig.until_phase(Phase.HOLD)
     rig.wait(5)
     rig.order("resume")

@@ -29,6 +29,7 @@ class Memory:
     clock_offset_s: float | None = None
     home: Home | None = None
     end_reason: str = ""
+    estimator_resets: int | None = None
 
 
 class Bridge:
@@ -45,10 +46,11 @@ class Bridge:
         self.memory = memory or Memory()
         self._earlier = earlier or FlightStatus()
         self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s))
+        self.vehicle.position.resets = self.memory.estimator_resets
         self.commands = Commands()
         self.now = self.vehicle.clock.now(-math.inf)
         self._config, self._remember = config, remember
-        self._nodes = NodeWatchdog(config.safety.node_timeout_s)
+        self.nodes = NodeWatchdog(config.safety.node_timeout_s)
         self._notices: list[Finding] = []
         self._message = self._rejection = ""
         self._end_reason: str | None = None  # of a survey that never had a flight
@@ -112,7 +114,7 @@ class Bridge:
 
     def hear_node(self, node: str, error: str | None, finished: str, wall_s: float) -> None:
         """A node's heartbeat. `finished` is the planner's reason for ending the survey, or empty."""
-        self._nodes.take(node, error, wall_s)
+        self.nodes.take(node, error, wall_s)
         if finished and node == "planner" and self._flight and self._flight.task in (Phase.TAKEOFF, Phase.SURVEY):
             self._flight.end(Phase.RETURN, finished, f"survey over ({finished})")
 
@@ -127,8 +129,9 @@ class Bridge:
             if objection is None:
                 self._gate.accepted_s, self._rejection = stamp_s, ""
                 return True
-        if objection[:12] != self._rejection:
-            self._rejection = objection[:12]
+        cause = objection.partition(":")[0]  # a publisher that keeps trying is reported once
+        if cause != self._rejection:
+            self._rejection = cause
             self._say("warning", f"rejected a path that {objection}")
         return False
 
@@ -139,7 +142,7 @@ class Bridge:
         if self.phase is Phase.LANDED:
             refusal = "the survey is over"
         elif launch is not None and name == "start":
-            return launch.start(self.now)
+            return launch.start()
         elif launch is not None and name in ("return", "land"):
             self._finish("operator", "ended before take-off", "ok")
             refusal = None
@@ -178,15 +181,18 @@ class Bridge:
             self._step_launch(self._launch)
         elif self._flight is not None and self._gate is not None and self.vehicle.system is not None:
             self._gate.tick(now)
-            self._flight.step(now, self._nodes.fault(wall_s))
+            self._flight.step(now, self.nodes.fault(wall_s))
             self._report_progress()
         elif wall_s - self._first_wall_s > self._config.safety.link_timeout_s:
             self._finish("link_lost", "the link is lost", "error")
+        if self.vehicle.objections.dropped_fence:
+            self.vehicle.objections.dropped_fence = False
+            self._say("warning", "PX4 ignores a part of the geofence that its home position violates")
         self._store(self.memory.home)
         return self.commands.take()
 
     def _step_launch(self, launch: Launch) -> None:
-        launch.step(self.now, self._nodes.fault(self.now.wall_s))
+        launch.step(self.now, self.nodes.fault(self.now.wall_s))
         if launch.refusal is not None:
             self._finish(launch.refusal.end_reason, f"not taking off: {launch.refusal.text}", "error")
         elif launch.cleared is not None:
@@ -199,7 +205,7 @@ class Bridge:
                 self._board(*launch.cleared).take_off(self.now)
 
     def _board(self, home: Home, site: Site) -> Flight:
-        guidance = Guidance(self._config, site, home, self.vehicle.position, self.commands)
+        guidance = Guidance(self._config, site, home, self.vehicle, self.commands)
         self._gate = PathGate(site.airspace, self._config.altitudes_m)
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
         return self._flight
@@ -207,7 +213,7 @@ class Bridge:
     def _store(self, home: Home | None) -> OSError | None:
         """A failure is not tried again, and in the air it changes nothing."""
         end_reason = self._flight.end_reason if self._flight else ""
-        memory = Memory(self.vehicle.clock.offset_s, home, end_reason)
+        memory = Memory(self.vehicle.clock.offset_s, home, end_reason, self.vehicle.position.resets if home else None)
         if memory != self.memory:
             self.memory = memory
             try:

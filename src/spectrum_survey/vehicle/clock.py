@@ -75,3 +75,22 @@ class Every:
 
     def restart(self, now: Time = NEVER) -> None:
         self._last = now
+
+
+class Timers:
+    """Tells how long named conditions have held without a break. Its owner keeps `now` up to date."""
+
+    def __init__(self) -> None:
+        self.now = NEVER
+        self._since: dict[str, Time] = {}
+
+    def lasted(self, name: str, holds: bool, survey_s: float = 0.0, wall_s: float = 0.0, either: bool = False) -> bool:
+        """Both times must have passed; with `either`, `survey_s` on either clock is enough."""
+        if not holds:
+            self._since.pop(name, None)
+            return False
+        since = self._since.setdefault(name, self.now)
+        return self.now.after(since, survey_s, wall_s) or (either and self.now.after(since, wall_s=survey_s))
+
+    def clear(self) -> None:
+        self._since.clear()

@@ -84,11 +84,11 @@ MEANINGS = {
     "check_system_usb_connected": "USB is connected",
     "check_wind_too_high": "the wind is above its limit (COM_WIND_MAX)",
     "commander_arm_denied_calibrating": "a calibration is running",
-    "navigator_geofence_invalid_against_home": "the geofence does not contain the home position",
 }
 _NO_SETPOINTS = MEANINGS["check_modes_offboard_signal"]
 _BY_ID = {event_id(name): text for name, text in MEANINGS.items()}
 _OUTSIDE_REPORTS = {event_id(name) for name in MEANINGS if not name.startswith("check_")}
+FENCE_DROPPED = event_id("navigator_geofence_invalid_against_home")
 REPORT_START, REPORT_END = event_id("commander_arming_check_summary"), event_id("commander_health_summary")
 
 
@@ -106,6 +106,7 @@ class Objections:
         self.can_arm: bool | None = None
         self._levels: dict[str, int] = {}
         self._in_report = False
+        self.dropped_fence = False  # PX4 accepts such a fence, and reads it back, but does not use it
 
     def take_event(self, event: int, log_levels: int, arguments: bytes) -> None:
         level = log_levels & 0xF
@@ -115,6 +116,8 @@ class Objections:
         elif event == REPORT_END:
             self._in_report = False
             self.reports += 1
+        elif event == FENCE_DROPPED:
+            self.dropped_fence = True
         elif event in _OUTSIDE_REPORTS:
             self._levels[_BY_ID[event]] = _ERROR
         elif (self._in_report or event in _BY_ID) and level <= _WARNING and _blocks_offboard(arguments):

@@ -1,6 +1,6 @@
 """The flight state machine, from arming to disarming. It is handed the time and a sender, and does no I/O.
 
-    takeoff -> survey -> return -> land -> landed      the task, which only moves forward
+    takeoff -> survey -> return -> land -> landed      the task
     paused, hold                                       interrupt the first three; the task then goes on
     pilot                                              interrupts anything, until the operator resumes
 
@@ -11,14 +11,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import NoRouteError
 from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.battery import BatteryGauge, way_home_s
-from spectrum_survey.vehicle.clock import NEVER, Every, Time
+from spectrum_survey.vehicle.battery import BatteryGauge
+from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Level, Say
@@ -32,6 +30,7 @@ BLIND_WALL_S = 1.0
 _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
 _STUCK_S = 30.0
 _IDLE_S = 60.0
+_ROUTE_CHECK_S = 3.0
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
 
 
@@ -49,11 +48,12 @@ class Flight:
         self._config, self._vehicle, self._commands, self._say = config, vehicle, commands, say
         self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
         self._handover: Handover | None = None
-        self._paused = self._has_route = self._must_leave = self._land_asked = False
+        self._paused = self._has_route = self._must_leave = self._land_asked = self._in_land_mode = False
         self._now = self._blind = NEVER
         self._reboots = vehicle.clock.reboots
-        self._since: dict[str, Time] = {}
-        self._retry, self._battery_check = Every(1.0), Every(1.0)
+        self._timers = Timers()
+        self._retry, self._battery_check, self._route_check = Every(1.0), Every(1.0), Every(_ROUTE_CHECK_S)
+        self._home_s, self._warned_of_jump = 0.0, False
 
     # What the operator and the planner ask for. Each returns why it cannot be done, or None.
 
@@ -74,13 +74,20 @@ class Flight:
         if self.phase is Phase.PILOT and self._handover is None:
             if not self._vehicle.airborne:
                 return "the aircraft is on the ground"
-            self._vehicle.position.accept()
             doubt = self._vehicle.position.doubt(self._now.survey_s)
+            if self._vehicle.position.jumped and not self._warned_of_jump:
+                self._warned_of_jump = True
+                return f"{doubt}; if the ground station shows the aircraft where it is, resume again"
+            if self._vehicle.position.jumped:
+                self._vehicle.position.accept()
+                self._warned_of_jump, doubt = False, self._vehicle.position.doubt(self._now.survey_s)
             if doubt:
                 return doubt
             if self.guidance.over_zone:
                 return "the aircraft is over a no-fly zone; the pilot must bring it out first"
             self._handover, self._land_asked = Handover(self._vehicle, self._commands, self._now, arm=False), False
+            # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
+            self.task = Phase.RETURN if self.task is Phase.LAND else self.task
         elif self.phase is Phase.HOLD and self._vehicle.position.jumped:
             self._vehicle.position.accept()
         elif not self._paused:
@@ -92,7 +99,8 @@ class Flight:
         """Stop surveying, and `task` is RETURN or LAND."""
         if self.phase is Phase.PILOT:
             return "the pilot has control; resume first"
-        self._paused = False
+        # The operator may have paused for something in the way, which the end of the survey does not remove.
+        self._paused &= task is Phase.RETURN and end_reason not in ("operator", "battery")
         if self.task in (task, Phase.LAND):
             return None
         self.task, self.end_reason = task, self.end_reason or end_reason
@@ -117,7 +125,7 @@ class Flight:
         return None
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
-        before, self._now = self._now, now
+        before, self._now, self._timers.now = self._now, now, now
         if self.phase is Phase.LANDED or self._is_over():
             return
         if self._vehicle.armed and self._battery_check.due(now):
@@ -140,7 +148,9 @@ class Flight:
         elif not vehicle.armed and self.phase is Phase.LAND:
             self.finish("", "landed", "ok")
         # The wait lets a reboot, which also disarms, show itself.
-        elif self._lasted("disarmed", not vehicle.armed and not (self._handover and self._handover.arm), 3.0, True):
+        elif self._timers.lasted(
+            "disarmed", not vehicle.armed and not (self._handover and self._handover.arm), 3.0, either=True
+        ):
             if self.phase is Phase.PILOT:
                 self.finish(self.yield_reason, "landed", "ok")
             else:
@@ -189,36 +199,38 @@ class Flight:
         else:
             self.guidance.steer(self._now, moving=False)
         if outcome is Outcome.TAKEN:
-            self._handover, self._since = None, {}
+            self._handover, self._in_land_mode = None, False
+            self._timers.clear()
             self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD
             self._say("ok", "taking off" if handover.arm else "control taken back")
 
     # Faults.
 
     def _watch_battery(self) -> None:
-        self._gauge.take(self._now.survey_s, self._vehicle.battery.percent)
+        time_s, percent = self._now.survey_s, self._vehicle.battery.percent
+        self._gauge.take(time_s, percent)
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._must_leave:
             return
-        *place_m, height_m = self.guidance.position_m if not self.guidance.adrift else self.guidance.follower.rest()[0]
-        try:
-            home_s = way_home_s(self.guidance.airspace.route_home(place_m), height_m, self._config.speed_mps)
-        except NoRouteError:
-            return
-        if self._gauge.must_leave(self._now.survey_s, home_s):
+        if self._route_check.due(self._now):
+            # Until the next look it may fly further away, and has to come back from there.
+            self._home_s = self.guidance.way_home_s() + 2 * _ROUTE_CHECK_S
+        if self._gauge.must_leave(time_s, self._home_s):
             self._must_leave = True
-            self.end(Phase.RETURN, "battery", f"battery at {self._vehicle.battery.percent:.0f}%", "warning")
+            self.end(Phase.RETURN, "battery", f"battery at {percent:.0f}%", "warning")
 
     def _watch_faults(self, node_fault: Fault | None) -> str | None:
         """Ends the survey for a fault that has lasted, and returns the one to hold for."""
         hold_s, guidance = self._config.safety.hold_s, self.guidance
         doubt = self._vehicle.position.doubt(self._now.survey_s)
-        if self._lasted("doubt", doubt is not None, hold_s):
-            self.end(Phase.LAND, "position_lost", f"{doubt}", "error")
-        if self._lasted("node", node_fault is not None, wall_s=hold_s) and node_fault and self.task in _OUTBOUND:
+        if self._timers.lasted("doubt", doubt is not None, hold_s):
+            self.end(Phase.LAND, "position_lost", doubt or "", "error")
+        if self._timers.lasted("node", node_fault is not None, wall_s=hold_s) and node_fault and self.task in _OUTBOUND:
             self.end(Phase.RETURN, node_fault.end_reason, node_fault.text, "error")
-        if self._lasted("stuck", guidance.held_back, _STUCK_S):
+        if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
             self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
-        if self._lasted("idle", self.phase is Phase.SURVEY and guidance.follower.arrived, _IDLE_S, wall_s=_IDLE_S):
+        if self._timers.lasted(
+            "idle", self.phase is Phase.SURVEY and guidance.follower.arrived, _IDLE_S, wall_s=_IDLE_S
+        ):
             self.end(Phase.RETURN, "node_lost", "the planner sends no path that can be flown", "error")
         guidance.adrift |= doubt is not None
         return doubt or (node_fault.text if node_fault and self.task in _OUTBOUND else None)
@@ -229,7 +241,9 @@ class Flight:
         guidance, vehicle = self.guidance, self._vehicle
         fault = self._watch_faults(node_fault)
         ready = guidance.adrift and guidance.follower.stopped and vehicle.position.doubt(self._now.survey_s) is None
-        if self._lasted("adrift", ready, _SETTLE_S) or (ready and math.hypot(*vehicle.position.velocity_mps) < 0.5):
+        if self._timers.lasted("adrift", ready, _SETTLE_S) or (
+            ready and math.hypot(*vehicle.position.velocity_mps) < 0.5
+        ):
             self._lay_route(guidance.anchor())
         if self.task is Phase.LAND:
             self._land()
@@ -253,11 +267,11 @@ class Flight:
 
     def _land(self) -> None:
         self.phase, vehicle = Phase.LAND, self._vehicle
-        if self._lasted("down", self._land_asked and vehicle.on_ground, 6.0) and self._retry.due(self._now):
+        if self._timers.lasted("down", self._land_asked and vehicle.on_ground, 6.0) and self._retry.due(self._now):
             self._commands.set_armed(False)  # PX4 does it sooner, unless COM_DISARM_LAND is off
         if vehicle.mode == modes.LAND:
-            self._since["landing"] = self._now
-        elif "landing" in self._since:
+            self._in_land_mode = True
+        elif self._in_land_mode:
             if not vehicle.on_ground:
                 self.yield_reason = "pilot"
                 self._yield("someone else chose Offboard mode")
@@ -269,16 +283,14 @@ class Flight:
 
     def _lay_route(self, rest_m: Floats | None) -> None:
         """The route for the task; `rest_m` is what an interruption left of the last one."""
-        guidance, altitudes_m = self.guidance, self._config.altitudes_m
+        guidance = self.guidance
         try:
             if self.task is Phase.TAKEOFF:
-                guidance.follow(np.array([[*guidance.airspace.home_m, altitudes_m[0]]]))
+                guidance.climb()
             elif self.task is Phase.SURVEY and self._has_route and rest_m is not None:
                 guidance.follow(rest_m)
             elif self.task is Phase.SURVEY:
-                *place_m, height_m = guidance.position_m
-                layer_m = min(altitudes_m, key=lambda each_m: abs(each_m - height_m))
-                guidance.follow(np.array([[*guidance.airspace.nearest(place_m), layer_m]]))
+                guidance.enter_area()
             elif self.task is Phase.RETURN:
                 guidance.go_home()
             else:
@@ -289,18 +301,10 @@ class Flight:
 
     def _has_settled(self, setpoint_still: bool) -> bool:
         near = self.guidance.on_point or self.guidance.adrift
-        waited = self._lasted("settling", setpoint_still and not self.guidance.held_back, _SETTLE_S)
+        waited = self._timers.lasted("settling", setpoint_still and not self.guidance.held_back, _SETTLE_S)
         return setpoint_still and (near or waited)
 
     def _enter(self, phase: Phase, level: Level, text: str) -> None:
         if phase is not self.phase and text and not (phase is Phase.RETURN and self.phase in _OUTBOUND):
             self._say(level, text)
         self.phase = phase
-
-    def _lasted(self, name: str, holds: bool, survey_s: float = 0.0, either: bool = False, wall_s: float = 0.0) -> bool:
-        """Whether a condition has held without a break for this long."""
-        if not holds:
-            self._since.pop(name, None)
-            return False
-        since = self._since.setdefault(name, self._now)
-        return self._now.after(since, survey_s, wall_s) or (either and self._now.after(since, wall_s=survey_s))

@@ -35,7 +35,8 @@ class Follower:
         self._at_m = self._speed_mps = self._spare_s = 0.0
         self._lay(np.array([start_m], dtype=float), 0.0)
         # Rows of (distance along, position, velocity).
-        self._window = deque([(0.0, *self.end_m, 0.0, 0.0, 0.0)] * (_STEPS + 1), maxlen=_STEPS + 1)
+        at_rest = (0.0, *self.end_m, 0.0, 0.0, 0.0)
+        self._window: deque[tuple[float, ...]] = deque([at_rest] * (_STEPS + 1), maxlen=_STEPS + 1)
 
     @property
     def end_m(self) -> Vector:

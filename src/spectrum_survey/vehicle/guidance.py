@@ -8,12 +8,15 @@ import numpy as np
 from shapely.geometry import Point
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.airspace import NoRouteError
 from spectrum_survey.geo.paths import at_height
+from spectrum_survey.vehicle.battery import way_home_s
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
 from spectrum_survey.vehicle.follower import Follower, Setpoint
-from spectrum_survey.vehicle.position import PositionMonitor, Vector
+from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.telemetry import Telemetry
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
@@ -30,15 +33,13 @@ class Guidance:
     Whatever lays a route raises NoRouteError if zones enclose the aircraft.
     """
 
-    def __init__(
-        self, config: FlightConfig, site: Site, home: Home, position: PositionMonitor, commands: Commands
-    ) -> None:
+    def __init__(self, config: FlightConfig, site: Site, home: Home, vehicle: Telemetry, commands: Commands) -> None:
         self.adrift = True
         self.error_m = 0.0  # of the aircraft from the setpoint
         self.airspace = site.airspace
-        self.follower = Follower((*self.airspace.home_m, 0.0), config.speed_mps)
+        self.follower = Follower(np.append(self.airspace.home_m, 0.0), config.speed_mps)
         self._config, self._frame, self._home = config, frame_of(site), home
-        self._position, self._commands = position, commands
+        self._position, self._drag, self._commands = vehicle.position, vehicle.drag, commands
         self._yaw_rad = math.nan
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
@@ -88,6 +89,23 @@ class Guidance:
             self._fly_level(self._route(np.array(self.follower.end_m[:2]), path_m[0, :2]), path_m[0, 2])
         self.follower.extend(path_m)
 
+    def climb(self) -> None:
+        self.follow(np.array([[*self.airspace.home_m, self._config.altitudes_m[0]]]))
+
+    def enter_area(self) -> None:
+        """Go to the nearest place from which a survey can carry on."""
+        *place_m, height_m = self.position_m
+        layer_m = min(self._config.altitudes_m, key=lambda each_m: abs(each_m - height_m))
+        self.follow(np.array([[*self.airspace.nearest(place_m), layer_m]]))
+
+    def way_home_s(self) -> float:
+        *place_m, height_m = self._setpoint.position_m if self.adrift else self.position_m
+        try:
+            route_m = self.airspace.route_home(place_m)
+        except NoRouteError:
+            route_m = np.array([place_m])  # it would land here
+        return way_home_s(route_m, height_m, self._config.speed_mps)
+
     def go_home(self) -> None:
         self.follower.cut()
         *start_m, height_m = self.follower.end_m
@@ -102,7 +120,13 @@ class Guidance:
         excess_m = self.error_m - _SLACK_M - _SLACK_S * self._speed_mps
         limit_mps = self._config.speed_mps * (1 - max(excess_m, 0.0) / _LEASH_M) if moving and not self.adrift else 0.0
         self._setpoint = self.follower.advance(step_s, limit_mps)
-        (x_m, y_m, z_m), velocity_mps, acceleration_mps2 = self._setpoint
+        (x_m, y_m, z_m), velocity_mps, (east_mps2, north_mps2, up_mps2) = self._setpoint
+        drag_per_s = self._drag.per_s
+        acceleration_mps2 = (
+            east_mps2 + drag_per_s * velocity_mps[0],
+            north_mps2 + drag_per_s * velocity_mps[1],
+            up_mps2,
+        )
         place = None
         if not self.adrift:
             self.error_m = math.dist(self._setpoint.position_m, self.position_m)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from spectrum_survey.vehicle import fence
-from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.clock import NEVER, Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
 from spectrum_survey.vehicle.finding import Finding, Say
@@ -31,27 +31,29 @@ class Launch:
         self.refusal: Fault | None = None
         self._config, self._vehicle, self._commands = config, vehicle, commands
         self._lay_site, self._say, self._arm = lay_site, say, arm
-        self._asked: Time | None = None
+        self._now = NEVER
+        self._asked = False
+        self._asked_wall_s: float | None = None
         self._nodes_since: Time | None = None
         self._waiting_for: str | None = None
         self._said: set[Finding] = set()
         self._begin()
 
-    def start(self, now: Time) -> tuple[bool, str]:
-        if self._waiting_for is None and self._reported and self._starting is None:
+    def start(self) -> tuple[bool, str]:
+        if self._reported and self._starting is None and self._inspection.waiting_for(self._now) is None:
             errors = _errors(self._inspection.judge(self._lay_site)[0])
+            self._inspect()  # a parameter or the fence may have been changed from a ground station meanwhile
             if errors:
-                self._inspect()  # the operator may mend a parameter before trying again
                 return False, errors
-        self._asked = now
+        self._asked, self._asked_wall_s = True, None
         if self._waiting_for:
             return True, f"starting if ready within {_START_WALL_S:.0f} s; waiting for {self._waiting_for}"
         return True, "starting"
 
     def cancel(self) -> bool:
         """Take back a start that has not armed yet."""
-        pending = self._arm or self._asked is not None
-        self._arm, self._asked = False, None
+        pending = self._arm or self._asked
+        self._arm = self._asked = False
         return pending
 
     def take(self, frame: Frame) -> None:
@@ -61,6 +63,7 @@ class Launch:
             self._inspection.take(frame)
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
+        self._now = now
         if self._vehicle.clock.reboots != self._reboots:
             self._say("warning", "the autopilot rebooted")
             self._begin()
@@ -68,10 +71,12 @@ class Launch:
         if refusals or (self._vehicle.armed and self._arm):
             # Waiting for the landing would start the motors again as the pilot walks up.
             text = _errors(refusals) or "the vehicle is already armed; land and disarm it, then start again"
-            self.refusal = Fault(text, "refused")
+            self.refusal = Fault(text, "preflight")
             return
-        if self._asked and (self._vehicle.armed or (not self._starting and now.after(self._asked, 0, _START_WALL_S))):
-            self._asked = None
+        self._asked_wall_s = now.wall_s if self._asked_wall_s is None else self._asked_wall_s
+        overdue = not self._starting and now.wall_s - self._asked_wall_s > _START_WALL_S
+        if self._asked and (overdue or self._vehicle.armed):
+            self._asked = False
             self._say("warning", f"the start has lapsed; waiting for {self._waiting_for or 'the vehicle to disarm'}")
         if self._starting is not None:
             self._send_fence(now, *self._starting)
@@ -85,11 +90,11 @@ class Launch:
     def _begin(self) -> None:
         self._reboots = self._vehicle.clock.reboots
         self._streams = StreamTuner(self._commands, self._vehicle.counts)
+        self._reported = False
         self._inspect()
 
     def _inspect(self) -> None:
         self._inspection = Inspection(self._config, self._vehicle, self._commands)
-        self._reported = False
         self._starting: tuple[Home, Site, list[FenceItem]] | None = None
         self._transfer: Upload | Download | None = None
         self._uploads = 0
@@ -151,9 +156,9 @@ class Launch:
 
     def _fail(self, why: str) -> None:
         if self._arm:
-            self.refusal = Fault(why, "refused")
+            self.refusal = Fault(why, "preflight")
         else:
-            self._asked = None
+            self._asked = False
             self._say("error", f"not ready: {why}")
 
 

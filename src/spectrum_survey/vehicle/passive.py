@@ -74,7 +74,7 @@ class PassiveBridge(Bridge):
         return self.commands.take()
 
     def _nodes_are_up(self) -> bool:
-        return self.memory.home is not None or self._nodes.has_heard("pose", "recorder")
+        return self.memory.home is not None or self.nodes.has_heard("pose", "recorder")
 
     def _count(self, fix: Fix) -> None:
         self._began_s = min(self._began_s, fix.time_s)

@@ -13,6 +13,7 @@ MAX_GAP_S = 1.0  # between positions; beyond it the way between them is unknown
 SETTLE_S = 1.0
 # A smaller step is the estimator correcting itself. After a larger one, nobody knows which side of it is right.
 MAX_JUMP_M = 3.0
+_BLIND_GAP_S = 1.25  # from which a jump of that size could pass for acceleration
 _NOISE_M = 0.75
 _MAX_ACCELERATION_MPS2 = 6.0
 _REPORT_AGE_S = 5.0
@@ -45,6 +46,7 @@ class PositionMonitor:
         self.latest: Fix | None = None
         self.velocity_mps: Vector = (0.0, 0.0, 0.0)  # east, north, up
         self.heading_rad = math.nan
+        self.resets: int | None = None  # the estimator's count of them, when the position was last believed
         self._max_error_m = max_error_m
         self._fixes: list[Fix] = []
         self._published_s = -math.inf
@@ -52,11 +54,13 @@ class PositionMonitor:
         self._reports: dict[str, tuple[float, str | None]] = {}
         self._shift_m: Vector = (0.0, 0.0, 0.0)  # the sum of the jumps that are not explained
         self._unsettled: tuple[float, str] = (-math.inf, "")
-        self._gps_lost_s = -math.inf
+        self._gps_lost_s = self._counted_s = -math.inf
+        self._unseen_until_s = -math.inf  # the end of a gap, in which the estimator may have been reset
+        self._reset_unseen = False
 
     @property
     def jumped(self) -> bool:
-        return any(self._shift_m)
+        return self._reset_unseen or any(self._shift_m)
 
     def doubt(self, now_s: float) -> str | None:
         """Why the position cannot be trusted now, or None."""
@@ -91,7 +95,12 @@ class PositionMonitor:
         if abs(fix.lat) > 90 or abs(fix.lon) > 180 or (message.lat == 0 and message.lon == 0):
             return
         velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
-        if last is not None:
+        if last is None or time_s - last.time_s > _BLIND_GAP_S:
+            self._unseen_until_s = time_s
+        if last is None:
+            # This may be a restarted bridge, whose last fix was a while ago.
+            self._unsettled = max(self._unsettled, (time_s + 1e-3, "the first position has just come"))
+        else:
             self._compare(last, fix, velocity_mps)
         self.latest, self.velocity_mps = fix._replace(trusted=self._doubt(time_s) is None), velocity_mps
         self.heading_rad = math.nan if message.hdg > 36000 else math.radians(message.hdg / 100)
@@ -99,7 +108,17 @@ class PositionMonitor:
 
     def accept(self) -> None:
         """Believe the position as it now is, whatever jumps led to it."""
-        self._shift_m = (0.0, 0.0, 0.0)
+        self._shift_m, self._reset_unseen, self.resets = (0.0, 0.0, 0.0), False, None
+
+    def take_resets(self, count: int, time_s: float) -> None:
+        """A reset that was watched has been measured. One during a gap could have been of any size."""
+        if time_s <= self._counted_s:
+            return
+        in_gap = self.latest is None or time_s - self.latest.time_s > _BLIND_GAP_S
+        unwatched = in_gap or self._counted_s < self._unseen_until_s
+        if unwatched and self.resets not in (None, count) and time_s - self._gps_lost_s > _REPORT_AGE_S:
+            self._reset_unseen = True
+        self._counted_s, self.resets = time_s, self.resets if self.jumped else count
 
     def interrupt(self, time_s: float, why: str) -> None:
         self._unsettled = (time_s + SETTLE_S, why)
@@ -122,8 +141,12 @@ class PositionMonitor:
         for source, (time_s, trouble) in self._reports.items():
             if trouble or now_s - time_s > _REPORT_AGE_S:
                 return trouble or f"{source} has gone silent"
+        if self._reset_unseen:
+            return "the estimator was reset while the link was down"
         if self.jumped:
             return f"the position jumped by {math.hypot(*self._shift_m):.0f} m"
+        if self.resets is not None and self._counted_s < self._unseen_until_s > now_s - _REPORT_AGE_S:
+            return "positions were lost"
         return self._unsettled[1] if now_s < self._unsettled[0] else None
 
     def _compare(self, last: Fix, fix: Fix, velocity_mps: Vector) -> None:
@@ -136,6 +159,6 @@ class PositionMonitor:
             self._shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
             # After GPS was lost, a jump is the end of dead reckoning, and leads to the truth.
             if math.hypot(*self._shift_m) <= MAX_JUMP_M or fix.time_s - self._gps_lost_s < _REPORT_AGE_S:
-                self.accept()
+                self._shift_m = (0.0, 0.0, 0.0)
         elif step_s > MAX_GAP_S + 0.05:
             self._unsettled = max(self._unsettled, (fix.time_s + 1e-3, "positions were lost"))

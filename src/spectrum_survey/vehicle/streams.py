@@ -10,14 +10,15 @@ from spectrum_survey.vehicle.wire import CURRENT_MODE, mavlink
 
 NEEDED_HZ = {
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 10.0,
+    mavlink.MAVLINK_MSG_ID_ATTITUDE: 5.0,
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 4.0,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 4.0,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 2.0,
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 2.0,
+    mavlink.MAVLINK_MSG_ID_ODOMETRY: 1.0,  # long, but the only one that counts the estimator's resets
     CURRENT_MODE: 10.0,  # sent twice a second and at each change, which a heartbeat would show up to a second late
 }
 # The rest is slowed, not stopped: a ground station may share the link.
-_OTHERS_HZ = {mavlink.MAVLINK_MSG_ID_ATTITUDE: 4.0}
 _OTHER_HZ = 0.5
 _NOT_STREAMS = {0, 22, 39, 40, 44, 47, 51, 73, 77, 253, 410, 411}  # heartbeats, replies, texts and events
 _WINDOW_S = 2.0
@@ -49,7 +50,7 @@ class StreamTuner:
 
     def _judge(self, counts: Counter[int], span_s: float) -> None:
         self.position_hz = counts[mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT] / span_s
-        wanted_hz = {each: _OTHERS_HZ.get(each, _OTHER_HZ) for each in counts if each not in _NOT_STREAMS} | NEEDED_HZ
+        wanted_hz = {each: _OTHER_HZ for each in counts if each not in _NOT_STREAMS} | NEEDED_HZ
         wrong = [each for each, rate_hz in wanted_hz.items() if counts[each] / span_s > 1.5 * rate_hz + 1]
         slow = [each for each, rate_hz in NEEDED_HZ.items() if counts[each] / span_s < 0.6 * rate_hz]
         # The mode's rate cannot be measured, so it is asked for in every round.

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from spectrum_survey.vehicle.clock import SurveyClock
 from spectrum_survey.vehicle.config import Safety
+from spectrum_survey.vehicle.drag import DragEstimate
 from spectrum_survey.vehicle.events import Objections
 from spectrum_survey.vehicle.position import PositionMonitor
 from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
@@ -61,6 +62,7 @@ class Telemetry:
         self.clock = clock
         self.position = PositionMonitor(safety.max_position_error_m)
         self.objections = Objections()
+        self.drag = DragEstimate()
         self.system: int | None = None  # set once the autopilot is identified; nothing below is known before
         self.unsupported: str | None = None
         self.armed = False
@@ -73,6 +75,7 @@ class Telemetry:
         self.heard_wall_s = self.mode_wall_s = -math.inf
         self.counts: Counter[int] = Counter()
         self.on_reply: Callable[[Frame], None] = lambda frame: None
+        self.on_radio_status: Callable[[bytes], None] = lambda packet: None
         self._only_system = safety.system_id
         self._candidates: dict[int, _Candidate] = {}
         self._sequence = self._mode_sequence = 0
@@ -81,6 +84,8 @@ class Telemetry:
             mavlink.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
             mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: self._global_position,
             mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: self._estimator,
+            mavlink.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
+            mavlink.MAVLINK_MSG_ID_ODOMETRY: self._odometry,
             mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._system_status,
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed_state,
@@ -89,7 +94,7 @@ class Telemetry:
             CURRENT_MODE: self._current_mode,
             EVENT: self._event,
         }
-        self._parser = Parser({*self._handlers, *_REPLIES})
+        self._parser = Parser({*self._handlers, *_REPLIES, mavlink.MAVLINK_MSG_ID_RADIO_STATUS})
 
     @property
     def airborne(self) -> bool:
@@ -102,6 +107,9 @@ class Telemetry:
 
     def receive(self, chunk: bytes, wall_s: float) -> None:
         for frame in self._parser.feed(chunk):
+            if frame.id == mavlink.MAVLINK_MSG_ID_RADIO_STATUS:  # a telemetry radio's own, under any id
+                self.on_radio_status(bytes(frame.message.get_msgbuf()))
+                continue
             if frame.component != mavlink.MAV_COMP_ID_AUTOPILOT1 or self._only_system not in (None, frame.system):
                 continue
             if frame.system != self.system and frame.message is not None:
@@ -170,6 +178,17 @@ class Telemetry:
         time_s = self._stamp(message.time_usec / 1e6, wall_s) if from_boot else self.clock.now(wall_s).survey_s
         if time_s is not None:
             self.position.take_estimator(message, time_s)
+
+    def _attitude(self, message: Any, wall_s: float) -> None:
+        fix, time_s = self.position.latest, message.time_boot_ms / 1e3 + (self.clock.offset_s or 0.0)
+        if not (self.airborne and fix and fix.trusted):
+            self.drag.skip()
+        elif abs(time_s - fix.time_s) < 0.15:
+            self.drag.take(time_s, message.roll, message.pitch, message.yaw, self.position.velocity_mps)
+
+    def _odometry(self, message: Any, wall_s: float) -> None:
+        if self.clock.offset_s is not None and message.time_usec < 1e15:
+            self.position.take_resets(message.reset_counter, message.time_usec / 1e6 + self.clock.offset_s)
 
     def _gps(self, message: Any, wall_s: float) -> None:
         self.position.take_gps(message, self.clock.now(wall_s).survey_s)

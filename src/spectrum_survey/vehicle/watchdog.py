@@ -22,6 +22,10 @@ class NodeWatchdog:
         if node in NODES:
             self._heard[node] = (wall_s, error)
 
+    def excuse(self, wall_s: float) -> None:
+        """Nobody was listening until now."""
+        self._heard = {node: (wall_s, error) for node, (_, error) in self._heard.items()}
+
     def has_heard(self, *nodes: str) -> bool:
         return all(node in self._heard for node in nodes)
 

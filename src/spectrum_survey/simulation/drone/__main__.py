@@ -89,7 +89,9 @@ def main(arguments: list[str] | None = None) -> int:
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
-    setup = Setup(parameters, faults, tuple(given.wind), given.battery_s, given.battery_pct, given.seed)
+    setup = Setup(
+        parameters, faults, tuple(given.wind), battery_s=given.battery_s, battery_pct=given.battery_pct, seed=given.seed
+    )
     channels = [Channel(given.seed + way, given.loss, given.duplicates, given.delay_s) for way in (1, 2)]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(link):

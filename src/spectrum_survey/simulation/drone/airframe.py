@@ -12,9 +12,8 @@ _POSITION_GAIN = (0.95, 0.95, 1.0)
 _VELOCITY_GAIN = (1.8, 1.8, 4.0)
 _INTEGRAL_GAIN = (0.4, 0.4, 2.0)
 _MAX_SPEED_MPS, _MAX_CLIMB_MPS, _MAX_DESCENT_MPS = 12.0, 3.0, 1.5
-_MAX_ACCELERATION_MPS2, _MAX_VERTICAL_MPS2 = 6.0, 4.0
+_MAX_ACCELERATION_MPS2, _MAX_VERTICAL_MPS2 = 8.0, 4.0
 _TILT_LAG_S = 0.12
-_DRAG_PER_S = 0.15
 _GUST_SHARE, _GUST_S = 0.25, 4.0
 _GRAVITY_MPS2 = 9.81
 
@@ -22,7 +21,8 @@ _GRAVITY_MPS2 = 9.81
 class Airframe:
     """Vectors are east, north and up from where it was switched on."""
 
-    def __init__(self, wind_mps: tuple[float, float], rng: random.Random) -> None:
+    def __init__(self, wind_mps: tuple[float, float], drag_per_s: float, rng: random.Random) -> None:
+        self._drag_per_s = drag_per_s
         self.position_m = [0.0, 0.0, 0.0]
         self.velocity_mps = [0.0, 0.0, 0.0]
         self._thrust_mps2 = [0.0, 0.0, 0.0]
@@ -32,6 +32,13 @@ class Airframe:
     @property
     def on_ground(self) -> bool:
         return self.position_m[2] <= 0
+
+    def roll_and_pitch(self, yaw_rad: float) -> tuple[float, float]:
+        east, north, up = self._thrust_mps2
+        forward = east * math.sin(yaw_rad) + north * math.cos(yaw_rad)
+        right = east * math.cos(yaw_rad) - north * math.sin(yaw_rad)
+        pitch = math.atan2(-forward, _GRAVITY_MPS2 + up)
+        return math.atan2(right * math.cos(pitch), _GRAVITY_MPS2 + up), pitch
 
     def fly(self, step_s: float, error_m: Vector, velocity_mps: Vector, acceleration_mps2: Vector = STILL) -> None:
         """One step towards a setpoint that is `error_m` away and moves like this."""
@@ -63,7 +70,9 @@ class Airframe:
         exposure = min(self.position_m[2] / 5, 1.0)
         air_mps = (*(exposure * (w + g) for w, g in zip(self._wind_mps, self._gust_mps, strict=True)), 0.0)
         for axis in range(3):
-            change_mps = (self._thrust_mps2[axis] + _DRAG_PER_S * (air_mps[axis] - self.velocity_mps[axis])) * step_s
+            change_mps = (
+                self._thrust_mps2[axis] + self._drag_per_s * (air_mps[axis] - self.velocity_mps[axis])
+            ) * step_s
             self.position_m[axis] += (self.velocity_mps[axis] + change_mps / 2) * step_s
             self.velocity_mps[axis] += change_mps
         if self.on_ground:

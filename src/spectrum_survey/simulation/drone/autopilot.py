@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from shapely.geometry import Point
 from shapely.geometry.base import BaseGeometry
@@ -55,6 +55,7 @@ class Setup:
     parameters: dict[str, float] = field(default_factory=dict)  # those that differ from the defaults
     faults: list[Fault] = field(default_factory=list)
     wind_mps: tuple[float, float] = (0.0, 0.0)
+    drag_per_s: float = 0.15  # PX4 SITL's airframe has 1
     battery_s: float = 1500.0
     battery_pct: float = 100.0
     seed: int = 0
@@ -63,7 +64,7 @@ class Setup:
 class Autopilot:
     def __init__(self, setup: Setup) -> None:
         self.parameters = DEFAULT_PARAMETERS | setup.parameters
-        self.airframe = Airframe(setup.wind_mps, random.Random(setup.seed))
+        self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed))
         self.faults = list(setup.faults)
         self.active: dict[str, Fault] = {}
         self.time_s = 0.0
@@ -72,21 +73,22 @@ class Autopilot:
         self.first_armed_s = math.inf
         self.boots = 0
         self._battery_s = setup.battery_s
-        self._bearing_rad = random.Random(setup.seed).uniform(0, math.tau)  # of a wrong position
+        self._bearing_rad = random.Random(setup.seed).uniform(0, math.tau)  # of its nose, and of a wrong position
         self._boot()
 
     def _boot(self) -> None:
         self.boots += 1
-        self.boot_s = 0.0
+        self.boot_s, self.resets = 0.0, 0
         self.armed = False
         self.mode = self.intended_mode = self._mode_after_disarming = modes.HOLD
-        self.yaw_rad = 0.0
+        self.yaw_rad = self._bearing_rad
         self.home_m: Vector = STILL
         self._target, self._target_s = Target(None), -math.inf
-        self._no_gps_s = self._grounded_s = 0.0
+        self._no_gps_s = self._grounded_s = self._glitch_s = self._followed_jump_m = 0.0
         self._has_flown = False
         self._latched: int | None = None
         self._cruise_mps: Vector = STILL
+        self._anchor_m = (0.0, 0.0)  # the setpoint of the automatic modes, which follows every reset
 
     @property
     def has_gps(self) -> bool:
@@ -97,15 +99,19 @@ class Autopilot:
         return self.boot_s >= _READY_S and self._no_gps_s < _DEAD_RECKONING_S
 
     @property
+    def has_glitch(self) -> bool:
+        return self._glitch_s > 0
+
+    @property
     def drift_m(self) -> float:
         return _DRIFT_MPS2 * self._no_gps_s**2 / 2
 
     @property
     def estimate_m(self) -> Vector:
         x_m, y_m, z_m = self.airframe.position_m
-        off_m = self.drift_m + self._amount("gps_jump")
+        off_m = self.drift_m + self._followed_jump_m + self._amount("estimator_reset")
         east_m, north_m = off_m * math.sin(self._bearing_rad), off_m * math.cos(self._bearing_rad)
-        return x_m + east_m, y_m + north_m, z_m + self._amount("height_jump")
+        return x_m + east_m, y_m + north_m, z_m + self._amount("height_reset")
 
     @property
     def landed(self) -> bool:
@@ -158,8 +164,9 @@ class Autopilot:
     def step(self, step_s: float) -> None:
         self.time_s += step_s
         self.boot_s += step_s
+        before_m = self.estimate_m
         self._inject_faults()
-        self._no_gps_s = self._no_gps_s + step_s if "gps_lost" in self.active else 0.0
+        self._estimate(step_s, before_m)
         if not self.armed:
             if not self.airframe.on_ground:
                 self.airframe.fall(step_s)
@@ -195,6 +202,20 @@ class Autopilot:
         if "pilot" in before and "pilot" not in self.active and self.intended_mode == modes.POSITION:
             self.set_mode(modes.LAND)
 
+    def _estimate(self, step_s: float, before_m: Vector) -> None:
+        self._no_gps_s = self._no_gps_s + step_s if "gps_lost" in self.active else 0.0
+        self._glitch_s = self._glitch_s + step_s if self._amount("gps_jump") != self._followed_jump_m else 0.0
+        if self._glitch_s > _DEAD_RECKONING_S:
+            self._followed_jump_m = self._amount("gps_jump")
+        # PX4 moves the setpoint that it holds along with a reset, but not those that arrive later.
+        was_reset = math.dist(before_m, self.estimate_m) > 0.1
+        self.resets += was_reset
+        if was_reset and self._target.position_m is not None:
+            x_m, y_m, z_m = (
+                p + b - a for p, a, b in zip(self._target.position_m, before_m, self.estimate_m, strict=True)
+            )
+            self._target = replace(self._target, position_m=(x_m, y_m, z_m))
+
     def _choose_mode(self) -> None:
         """The worst failsafe wins. As in PX4, that for lost setpoints ends by itself when they come back."""
         actions = [self._latched]
@@ -212,6 +233,7 @@ class Autopilot:
         if mode != self.mode:
             east_mps, north_mps, _ = self.airframe.velocity_mps
             self.mode, self._cruise_mps = mode, (east_mps, north_mps, 0.0)
+            self._anchor_m = (self.airframe.position_m[0], self.airframe.position_m[1])
 
     def _battery_action(self) -> int | None:
         action, share = int(self.parameters["COM_LOW_BAT_ACT"]), self.battery_pct / 100
@@ -247,8 +269,17 @@ class Autopilot:
         change = (east_mps - self._cruise_mps[0], north_mps - self._cruise_mps[1])
         share = min(1.0, _BRAKING_MPS2 * step_s / max(math.hypot(*change), 1e-9))
         self._cruise_mps = (self._cruise_mps[0] + share * change[0], self._cruise_mps[1] + share * change[1], up_mps)
+        error_m = (
+            self._anchor_m[0] - self.airframe.position_m[0],
+            self._anchor_m[1] - self.airframe.position_m[1],
+            0.0,
+        )
+        self._anchor_m = (
+            self._anchor_m[0] + self._cruise_mps[0] * step_s,
+            self._anchor_m[1] + self._cruise_mps[1] * step_s,
+        )
         self.airframe.fly(
-            step_s, STILL, self._cruise_mps, (share * change[0] / step_s, share * change[1] / step_s, 0.0)
+            step_s, error_m, self._cruise_mps, (share * change[0] / step_s, share * change[1] / step_s, 0.0)
         )
 
 

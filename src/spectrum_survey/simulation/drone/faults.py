@@ -13,8 +13,9 @@ KINDS = {
     "pilot": "the pilot switches to Position mode, and lands after the duration",
     "return": "a ground station selects Return",
     "gps_lost": "no GPS fix; the estimate drifts, and is given up after 5 s",
-    "gps_jump": "the estimate is off by `size` metres, with no warning",
-    "height_jump": "the height estimate is off by `size` metres, with no warning",
+    "gps_jump": "GPS is off by `size` metres; the estimator flags a glitch, and follows it after 5 s",
+    "estimator_reset": "the estimate steps sideways by `size` metres, with no warning",
+    "height_reset": "the estimate steps up by `size` metres, with no warning",
     "reboot": "the autopilot restarts, which in the air stops the motors",
     "battery": "the battery drains `size` times as fast",
     "outage": "the link carries nothing",
@@ -25,7 +26,7 @@ KINDS = {
     "refuse_offboard": "Offboard mode is refused, from power-on",
 }
 _FROM_POWER_ON = ("strangers", "refuse_arm", "refuse_offboard")
-_SIZES = {"gps_jump": 20.0, "height_jump": 10.0, "battery": 4.0}
+_SIZES = {"gps_jump": 20.0, "estimator_reset": 5.0, "height_reset": 5.0, "battery": 4.0}
 
 
 @dataclass(frozen=True)

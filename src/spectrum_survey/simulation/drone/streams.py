@@ -28,6 +28,8 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_HEARTBEAT: (1.0, self._heartbeat),
             mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: (20.0, self._global_position),
             mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: (10.0, self._local_position),
+            mavlink.MAVLINK_MSG_ID_ATTITUDE: (20.0, self._attitude),
+            mavlink.MAVLINK_MSG_ID_ODOMETRY: (5.0, self._odometry),
             mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: (8.0, self._gps),
             mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: (1.0, self._estimator),
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: (5.0, self._system_status),
@@ -117,6 +119,16 @@ class Streams:
         (x_m, y_m, z_m), (east, north, up) = self._autopilot.estimate_m, self._autopilot.airframe.velocity_mps
         self._mav.local_position_ned_send(self._boot_ms, y_m, x_m, -z_m, north, east, -up)
 
+    def _attitude(self) -> None:
+        yaw_rad = math.remainder(self._autopilot.yaw_rad, math.tau)
+        self._mav.attitude_send(self._boot_ms, *self._autopilot.airframe.roll_and_pitch(yaw_rad), yaw_rad, 0, 0, 0)
+
+    def _odometry(self) -> None:
+        (x_m, y_m, z_m), (east, north, up) = self._autopilot.estimate_m, self._autopilot.airframe.velocity_mps
+        header, unknown = (self._boot_ms * 1000, *[mavlink.MAV_FRAME_LOCAL_NED] * 2), [math.nan] * 21
+        motion = (y_m, x_m, -z_m, unknown[:4], north, east, -up, *unknown[:3])
+        self._mav.odometry_send(*header, *motion, unknown, unknown, self._autopilot.resets % 256)
+
     def _gps(self) -> None:
         has_gps = self._autopilot.has_gps
         fix_type = mavlink.GPS_FIX_TYPE_3D_FIX if has_gps else mavlink.GPS_FIX_TYPE_NO_FIX
@@ -129,6 +141,7 @@ class Streams:
             flags |= (
                 mavlink.ESTIMATOR_VELOCITY_HORIZ | mavlink.ESTIMATOR_POS_HORIZ_REL | mavlink.ESTIMATOR_POS_HORIZ_ABS
             )
+        flags |= self._autopilot.has_glitch * mavlink.ESTIMATOR_GPS_GLITCH
         self._mav.estimator_status_send(self._boot_ms * 1000, flags, *[0.1] * 6, 0.3 + self._autopilot.drift_m, 0.5)
 
     def _system_status(self) -> None:

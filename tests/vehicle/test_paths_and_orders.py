@@ -1,0 +1,180 @@
+"""What the bridge accepts from other nodes."""
+
+import math
+
+import numpy as np
+import pytest
+from flight_rig import BuiltInAircraft, Rig
+
+from spectrum_survey.core.flight import Phase
+
+
+def hovering():
+    """In the survey phase, with a live planner that sends nothing."""
+    rig = Rig(BuiltInAircraft())
+    rig.silent.add("planner")
+    rig.bridge.hear_node("planner", None, "", math.inf)
+    rig.until_phase(Phase.SURVEY)
+    return rig
+
+
+@pytest.fixture(scope="module")
+def rig():
+    return hovering()
+
+
+@pytest.mark.parametrize(
+    ("points_m", "age_s", "cause"),
+    [
+        ([[0, 0, 8], [80, 0, 8]], 0, "leaves the area"),
+        ([[0, 0, 8], [1e300, 0, 8]], 0, "leaves the area"),
+        ([[0, 0, 8], [60, 60, 8]], 0, "crosses a no-fly zone"),
+        ([[0, 0, 8], [0, 10, 8], [60, 10, 8]], 0, "closer than 3 m"),
+        ([[0, 0, 8], [60, 0, 40]], 0, "height of 40.0 m"),
+        ([[0, 0, 8], [30, 0, 0], [60, 0, 8]], 0, "height of 0.0 m"),
+        ([[0, 0, 8], [math.nan, 0, 8]], 0, "not a number"),
+        ([[0, 0, 8], [5, 0, math.inf]], 0, "not a number"),
+        ([], 0, "is empty"),
+        ([[0, 0, 8]] * 5001, 0, "more than 5000 points"),
+        ([[0, 0, 8], [60, 0, 8]], 11, "stale"),
+        ([[0, 0, 8], [60, 0, 8]], -1.7e9, "not stamped with the survey clock"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_unsafe_path_is_rejected_with_its_cause(rig, points_m, age_s, cause):
+    before = rig.bridge.status
+    assert not rig.bridge.offer_path(np.array(points_m, dtype=float).reshape(-1, 3), before.time_s - age_s)
+    after = rig.bridge.status
+    assert cause in after.message
+    assert (after.route_end_m, after.path_stamp_s) == (before.route_end_m, before.path_stamp_s)
+
+
+def test_a_repeated_or_overtaken_path_is_not_flown_again():
+    rig = hovering()
+    path_m, time_s = np.array([rig.status.route_end_m, [40, 0, 8]]), rig.status.time_s
+    assert rig.bridge.offer_path(path_m, time_s)
+    assert not rig.bridge.offer_path(path_m, time_s) and not rig.bridge.offer_path(path_m, time_s - 1)
+    assert rig.bridge.status.remaining_m == pytest.approx(40, abs=0.01)
+
+
+def test_a_path_that_starts_elsewhere_is_reached_round_the_zone():
+    rig = hovering()
+    assert rig.bridge.offer_path(np.array([rig.status.route_end_m, [60, 0, 8]]), rig.status.time_s)
+    rig.until_flown(15)
+    assert rig.bridge.offer_path(np.array([[24, 50, 8], [24, 60, 8]]), rig.status.time_s)
+    rig.until(lambda: rig.bridge.status.remaining_m == 0)
+    assert np.linalg.norm(rig.position_m - [24, 60, 8]) < 0.5 and rig.zone_gap_m() > 2.9
+    assert rig.positions_m()[:, 0].max() < 45
+
+
+def test_a_planner_that_never_sends_a_path_does_not_keep_it_up():
+    rig = hovering()
+    assert rig.finish() == "node_lost" and "no path" in rig.said and rig.is_home()
+
+
+def test_an_aircraft_that_cannot_follow_is_not_left_behind_and_ends_in_a_landing():
+    rig = Rig(BuiltInAircraft(), no_fly=[], safety={"geofence": "none"}, budget={"distance_m": 5000})
+    rig.until_flown(20)
+    airframe = rig.aircraft.autopilot.airframe
+    place_m = list(airframe.position_m)
+
+    def pinned():
+        airframe.position_m[:2], airframe.velocity_mps[:2] = place_m[:2], [0.0, 0.0]
+        return rig.status.phase is Phase.LAND
+
+    rig.until(pinned)
+    assert rig.status.distance_m < 40
+    assert rig.finish() == "off_course" and not rig.aircraft.armed
+
+
+def test_orders_that_make_no_sense_are_refused():
+    rig = Rig(BuiltInAircraft(), arm=False, budget={"distance_m": 20})
+    assert [rig.bridge.order(name)[0] for name in ("pause", "resume")] == [False, False]
+    rig.order("start")
+    rig.until_phase(Phase.SURVEY)
+    assert [rig.bridge.order(name)[0] for name in ("start", "resume")] == [False, False]
+    rig.until_phase(Phase.LAND)
+    assert not rig.bridge.order("pause")[0]
+    rig.finish()
+    assert not any(rig.bridge.order(name)[0] for name in ("start", "pause", "resume", "return", "land"))
+
+
+def test_a_start_that_cannot_be_carried_out_lapses():
+    rig = Rig(BuiltInAircraft(), arm=False)
+    rig.failing["rss_sensor"] = "no reading"
+    rig.wait(10)
+    assert "rss_sensor: no reading" in rig.bridge.order("start")[1]
+    rig.wait(35)
+    rig.failing.clear()
+    rig.wait(20)
+    assert rig.status.phase is Phase.WAITING and "lapsed" in rig.said and not rig.arm_requests()
+
+
+@pytest.mark.parametrize("arming", [False, True])
+def test_a_signal_on_the_ground_ends_it_disarmed(arming):
+    rig = Rig(BuiltInAircraft())
+    rig.until(lambda: rig.arm_requests() if arming else rig.wall_s > 3)
+    rig.bridge.leave()
+    assert rig.finish() == "operator" and not rig.aircraft.armed
+    assert rig.aircraft.autopilot.airframe.position_m[2] == 0 and rig.positions_m()[:, 2].max(initial=0) < 0.5
+
+
+def test_a_signal_while_the_pilot_flies_takes_nothing_back():
+    rig = Rig(BuiltInAircraft())
+    rig.until_flown(10)
+    rig.aircraft.inject("pilot")
+    rig.until_phase(Phase.PILOT)
+    sent = len(rig.sent)
+    rig.bridge.leave()
+    assert rig.finish() == "pilot" and rig.aircraft.armed and not rig.commands(since=sent)
+
+
+def test_control_is_not_taken_back_over_a_zone():
+    rig = Rig(BuiltInAircraft())
+    rig.until_flown(10)
+    rig.aircraft.inject("pilot")
+    rig.wait(5)
+    rig.aircraft.autopilot.airframe.position_m[:2] = [24.0, 24.0]
+    rig.wait(3)
+    assert rig.bridge.order("resume") == (
+        False,
+        "the aircraft is over a no-fly zone; the pilot must bring it out first",
+    )
+
+
+def test_after_the_pilot_it_climbs_first_and_rejoins_round_the_zone():
+    rig = Rig(BuiltInAircraft(), safety={"geofence": "none"})
+    rig.until_flown(10)
+    rig.aircraft.inject("pilot")
+    rig.wait(5)
+    rig.aircraft.autopilot.airframe.position_m[:] = [50.0, 50.0, 2.0]
+    rig.wait(3)
+    rig.order("resume")
+    rig.track.clear()
+    assert rig.finish() == "budget" and rig.zone_gap_m() > 2.9
+    moved_m = rig.positions_m(Phase.SURVEY)[np.abs(rig.positions_m(Phase.SURVEY)[:, :2] - 50).max(axis=1) > 1]
+    assert moved_m[:, 2].min() > 7
+
+
+@pytest.mark.parametrize("in_the_air", [False, True])
+def test_a_full_disk_forbids_the_take_off_but_does_not_disturb_a_flight(in_the_air):
+    class FullDisk(Rig):
+        def _remember(self, memory):
+            if self.status.airborne or not in_the_air:
+                raise OSError(28, "No space left on device")
+            super()._remember(memory)
+
+    rig = FullDisk(BuiltInAircraft(), budget={"distance_m": 30})
+    assert rig.finish() == ("budget" if in_the_air else "refused")
+    assert bool(rig.arm_requests()) == in_the_air and ("No space left" in rig.said) != in_the_air
+
+
+def test_the_end_of_the_survey_does_not_undo_a_pause():
+    rig = Rig(BuiltInAircraft())
+    rig.until_flown(20)
+    rig.order("pause")
+    rig.bridge.hear_node("planner", None, "target", rig.wall_s)
+    rig.wait(30)
+    assert rig.status.phase is Phase.PAUSED and np.linalg.norm(rig.position_m[:2]) > 15
+    rig.order("resume")
+    assert rig.finish() == "target" and rig.is_home()
