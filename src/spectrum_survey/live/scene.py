@@ -64,6 +64,7 @@ class Scene:
 
     def set_plan(self, plan_m: Floats) -> None:
         self.plan_m = plan_m[np.isfinite(plan_m).all(axis=1)]
+        self.changes["plan"] += 1
 
     def set_emitters(self, emitters: Floats) -> None:
         self.emitters = emitters[np.isfinite(emitters[:, :2]).all(axis=1)]
@@ -125,6 +126,11 @@ class Scene:
         """The end of the route that the bridge has accepted."""
         under_way = self.status.phase in (Phase.SURVEY, Phase.PAUSED, Phase.HOLD)
         return self.status.route_end_m if under_way and np.isfinite(self.status.route_end_m).all() else None
+
+    @property
+    def remaining_plan_m(self) -> Floats:
+        """The planner's last word means nothing once the aircraft is on its way home."""
+        return self.plan_m[:0] if self.destination_m is None else self.plan_m
 
     def _kept(self) -> Measurements:
         kept = Measurements.join(self._batches)

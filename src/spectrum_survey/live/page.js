@@ -1,0 +1,94 @@
+// Polls the survey and shows it. Whatever the survey says is set as text, never as markup.
+import { decode, plot, valueAt } from "./plot.js";
+
+const POLL_MS = 500, PATIENCE_MS = 5000, SILENT_S = 3;
+const PHASES = {
+  waiting: "Waiting", takeoff: "Taking off", survey: "Surveying", paused: "Paused", hold: "Holding",
+  return: "Coming home", land: "Landing", pilot: "Pilot has control", landed: "Landed",
+};
+const byId = (id) => document.getElementById(id);
+const show = (id, text) => { if (byId(id).textContent !== text) byId(id).textContent = text; };
+const amount = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits).replace(/^-0$/, "0")} ${unit}`);
+const buttons = [...document.querySelectorAll("button")];
+let state = null, site = null, maps = {}, second = "uncertainty", probe = null;
+
+async function poll() {
+  try {
+    const [channel, layer] = ["channel", "layer"].map((id) => Math.max(byId(id).selectedIndex, 0));
+    const query = new URLSearchParams({ channel, layer, version: state?.version ?? "" });
+    const patience = new AbortController();
+    setTimeout(() => patience.abort(), PATIENCE_MS);
+    state = await (await fetch(`state?${query}`, { signal: patience.signal })).json();
+    if (state.maps) takeMaps(channel, layer);
+    showFigures();
+    draw();
+  } catch {
+    // The server leaves with the survey; after a landing that is no fault.
+    if (state?.phase !== "landed") warn("No connection to the survey. What you see is not live.", true);
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+function takeMaps(channel, layer) {
+  site = state.site;
+  maps = Object.fromEntries(Object.entries(state.maps).map(([kind, map]) => [kind, decode(map, site)]));
+  if (!site) return;
+  offer("channel", site.channels);
+  offer("layer", site.z_m.map((height) => `${height} m`));
+  const about = [site.channels[channel], `at ${site.z_m[layer]} m`];
+  byId("power").firstElementChild.textContent = site.channels.length ? `Power: ${about.join(" ")}` : "Power";
+  buttons[1].hidden = !maps.service;
+  buttons[1].textContent = maps.service?.title ?? "";
+}
+
+function offer(id, names) {
+  const select = byId(id), chosen = select.value;
+  if (JSON.stringify(names) === JSON.stringify([...select.options].map((option) => option.value))) return;
+  select.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
+  select.parentElement.hidden = names.length < 2;
+}
+
+function warn(text, stale) {
+  show("alert", text);
+  byId("alert").hidden = !text;
+  byId("phase").classList.toggle("stale", stale);
+}
+
+function showFigures() {
+  const landed = state.phase === "landed", budget = site?.budget_m, seconds = Math.round(state.survey_s);
+  show("phase", `${PHASES[state.phase]}${state.end_reason ? ` (${state.end_reason.replaceAll("_", " ")})` : ""}`);
+  show("message", state.message.split("\n").pop());
+  if (!landed && state.silent_s > SILENT_S) warn(`No word from the aircraft for ${amount(state.silent_s, 0, "s")}.`, true);
+  else warn(landed ? "" : state.faults.join("; "), state.silent_s === null);
+  show("distance", budget ? `${state.distance_m.toFixed(0)} of ${amount(budget, 0, "m")}` : amount(state.distance_m, 0, "m"));
+  Object.assign(byId("progress"), { hidden: !budget, value: budget ? state.distance_m / budget : 0 });
+  show("battery", amount(state.battery_pct, 0, "%"));
+  Object.assign(byId("charge"), { hidden: state.battery_pct === null, value: state.battery_pct ?? 0 });
+  show("uncertainty", amount(state.std_db, 2, "dB"));
+  show("count", String(state.measurements));
+  show("height", amount(state.position_m?.[2], 0, "m"));
+  show("time", `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`);
+}
+
+function draw() {
+  if (!site) return;
+  for (const [id, kind] of [["power", "power"], ["second", maps[second] ? second : "uncertainty"]]) {
+    const canvas = byId(id).querySelector("canvas"), metres = plot(canvas, site, maps[kind], state, probe);
+    canvas.onclick = (event) => { probe = metres([event.offsetX, event.offsetY]); draw(); };
+  }
+  if (!probe) return;
+  const [power, spread, served] = ["power", "uncertainty", "service"].map((kind) => maps[kind] && valueAt(maps[kind], site, probe));
+  const values = power == null ? "not mapped" : `${power.toFixed(1)} ± ${amount(spread, 1, "dB")}`;
+  const service = served == null ? "" : `, service ${amount(served, 0, "%")}`;
+  show("probe", `${amount(probe[0], 0, "m")} east, ${amount(probe[1], 0, "m")} north: ${values}${service}`);
+}
+
+for (const button of buttons) {
+  button.onclick = () => {
+    second = button.dataset.kind;
+    for (const each of buttons) each.setAttribute("aria-pressed", each === button);
+    draw();
+  };
+}
+addEventListener("resize", draw);
+poll();

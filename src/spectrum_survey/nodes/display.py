@@ -1,0 +1,108 @@
+"""Draws a survey for RViz, on the computer where RViz runs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from sensor_msgs.msg import PointCloud2
+from visualization_msgs.msg import MarkerArray
+
+from spectrum_survey.core.errors import suggest
+from spectrum_survey.live.layout import Layout
+from spectrum_survey.live.scales import Limits, Scale
+from spectrum_survey.live.scene import KINDS
+from spectrum_survey.nodes import markers
+from spectrum_survey.nodes.base import run_node
+from spectrum_survey.nodes.topics import Topic
+from spectrum_survey.nodes.watcher import WatcherNode
+
+TICK_S = 0.2
+SLOW_TICKS = 5  # the drone moves at every tick, and all else once a second
+VIEWS = {
+    name: Topic(f"view/{name}", kind, latched=True)
+    for kind, names in (
+        (PointCloud2, (*KINDS, "measurements")),
+        (MarkerArray, (f"{kind}_legend" for kind in KINDS)),
+        (MarkerArray, ("site", "track", "plan", "destination", "drone", "emitters")),
+    )
+    for name in names
+}
+_CHOICES = {"channel": "", "layer": 0, "min_db": math.nan, "max_db": math.nan}
+
+
+class DisplayNode(WatcherNode):
+    """Its parameters may be changed while it runs."""
+
+    def __init__(self) -> None:
+        super().__init__("display")
+        for name, default in _CHOICES.items():
+            self.declare_parameter(name, default, ParameterDescriptor(dynamic_typing=True))
+        self._views = {name: self.publisher(topic) for name, topic in VIEWS.items()}
+        self._drawn: dict[str, Any] = {}
+        self._scale: Scale | None = None
+        self._ticks = 0
+        self.create_timer(TICK_S, self.draw)
+
+    def draw(self) -> None:
+        scene, layout = self.scene, self.scene.layout
+        if layout is None:
+            return
+        if self._is_new("drone", scene.changes["position"], scene.changes["status"]):
+            self._views["drone"].publish(markers.drone(layout, scene))
+        if self._is_new("destination", scene.destination_m):
+            self._views["destination"].publish(markers.destination(layout, scene.destination_m))
+        if self._is_new("plan", scene.changes["plan"], scene.destination_m is None):
+            self._views["plan"].publish(markers.line(layout, scene.remaining_plan_m.tolist(), markers.ORANGE))
+        if self._ticks % SLOW_TICKS == 0:
+            self._draw_maps(layout)
+            if self._is_new("site"):
+                self._views["site"].publish(markers.site(layout))
+            if self._is_new("track", scene.changes["track"]):
+                self._views["track"].publish(markers.line(layout, scene.track_m, markers.SKY))
+            if self._is_new("emitters", scene.changes["emitters"]):
+                self._views["emitters"].publish(markers.emitters(layout, scene.emitters))
+        self._ticks += 1
+
+    def _draw_maps(self, layout: Layout) -> None:
+        channel, layer, fixed_db = self._choice(layout)
+        if self._is_new("maps", self.scene.changes["map"], channel, layer, fixed_db):
+            pictures = self.scene.pictures(channel, layer, fixed_db)
+            caption = f"{layout.channels[channel]}\n{layout.z_m[layer]:g} m" if pictures else ""
+            for kind in KINDS:
+                self._views[kind].publish(markers.map_cloud(layout, kind, pictures.get(kind)))
+                self._views[f"{kind}_legend"].publish(markers.legend(layout, kind, pictures.get(kind), caption))
+            self._scale = pictures["power"].scale if pictures else None
+        if self._is_new("measurements", self.scene.changes["measurements"], channel, self._scale):
+            dots = self.scene.dots(channel)
+            self._views["measurements"].publish(markers.coloured_cloud(dots[:, :3], dots[:, 3], self._scale))
+
+    def _choice(self, layout: Layout) -> tuple[int, int, Limits | None]:
+        name, layer, low_db, high_db = (self.get_parameter(name).value for name in _CHOICES)
+        name, problem = str(name), ""
+        if name and layout.channels and name not in layout.channels:
+            problem = f"no channel '{name}' yet; {suggest(name, layout.channels)}"
+        if layer not in range(len(layout.z_m)):
+            problem, layer = f"'layer' counts from 0 to {len(layout.z_m) - 1}", 0
+        numbers = isinstance(low_db, int | float) and isinstance(high_db, int | float)
+        fixed = numbers and -1000 < low_db < high_db < 1000
+        if not fixed and not (numbers and math.isnan(low_db) and math.isnan(high_db)):
+            problem = "give both min_db and max_db, as numbers, the first below the second"
+        if self._is_new("problem", problem) and problem:
+            self.get_logger().warning(problem)
+        channel = layout.channels.index(name) if name in layout.channels else 0
+        return channel, int(layer), (float(low_db), float(high_db)) if fixed else None
+
+    def _is_new(self, view: str, *state: Any) -> bool:
+        state = (self.scene.changes["layout"], *state)
+        earlier, self._drawn[view] = self._drawn.get(view), state
+        return earlier != state
+
+
+def main() -> None:
+    run_node(DisplayNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""Waits for a survey, writes an RViz configuration that fits its site to the parameter `file`, and ends."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from spectrum_survey.live.layout import Layout
+from spectrum_survey.live.rviz import fitted_config
+from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.base import TopicNode, run_node
+
+
+class RvizSetupNode(TopicNode):
+    def __init__(self) -> None:
+        super().__init__("rviz_setup")
+        self.done = self.stop_requested = False
+        self.exit_status = 0
+        self._file = Path(self.parameter("file", "survey.rviz"))
+        self.subscribe(topics.SITE, self._on_site)
+        self.create_timer(10.0, self._remind)
+
+    def after_spin(self) -> None:
+        self.done |= self.stop_requested
+
+    def close(self) -> None:
+        """Nothing is held."""
+
+    def _remind(self) -> None:
+        self.get_logger().info(
+            f"RViz opens once a survey is running in the namespace {self.get_namespace()}. "
+            "One on another computer needs `network` on both sides, and the same ROS_DOMAIN_ID."
+        )
+
+    def _on_site(self, message: Any) -> None:
+        self._file.write_text(fitted_config(Layout.from_json(message.data)), encoding="utf-8")
+        self.done = True
+
+
+def main() -> None:
+    run_node(RvizSetupNode)
+
+
+if __name__ == "__main__":
+    main()
