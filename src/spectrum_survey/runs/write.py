@@ -43,7 +43,7 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
     shown = Shown(results, _summary(results))
     summary = shown.summary
     if results.threshold_db is not None:
-        summary["served_share"] = round(shown.served_share(), 4)
+        summary["served_share"] = round(shown.served_share(results.threshold_db), 4)
     try:
         if held_out := held_out_error(shown):
             summary["held_out"] = held_out

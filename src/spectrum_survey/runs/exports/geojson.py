@@ -23,6 +23,7 @@ from spectrum_survey.runs.exports.shown import Shown, polygons, rings_m
 
 MAX_CONTOUR_CELLS = 400_000  # known ones, over all channels and layers; a larger map is contoured from every nth
 _LEVELS = 7
+_SPECK = 1e-3  # of a cell: a peak that just touches a level has no area to show
 # Without this, GIS programs would read local metres as degrees.
 _LOCAL_CRS = {"type": "name", "properties": {"name": 'LOCAL_CS["Survey frame",UNIT["metre",1]]'}}
 
@@ -38,7 +39,7 @@ def write_coverage(shown: Shown, path: Path) -> None:
         contours = _contours(estimate.mean_db[channel, layer], grid, step)
         for kind, level_db in levels:
             area = _at_least(contours, level_db).simplify(grid.cell_m * step / 50)
-            if not area.is_empty:
+            if area.area > _SPECK * grid.cell_m**2:
                 properties = {"kind": kind, "level_db": level_db, "channel": estimate.channels[channel]}
                 properties |= {"z_m": grid.z_m[layer], "area_m2": round(area.area, 1)}
                 features.append(_feature(_area_geometry(area, shown.results.frame), properties))

@@ -100,9 +100,9 @@ class Shown:
     def best_server(self) -> BestServer:
         return BestServer.of(self.estimate, self.competing)
 
-    def served_share(self) -> float:
+    def served_share(self, threshold_db: float) -> float:
         """Of all mapped cells, unknown ones included, those where the best channel reaches the threshold."""
-        return float(np.mean(self.best_server.mean_db[:, self.grid.mask] >= self.results.threshold_db))
+        return float(np.mean(self.best_server.mean_db[:, self.grid.mask] >= threshold_db))
 
     def sheets(self) -> list[tuple[int, int]]:
         """Each (channel, layer), the channels with the most readings first."""
@@ -136,7 +136,7 @@ class Shown:
             if end - max(start - 1, 0) > 1 and phase[start] != "waiting":
                 rows = np.append(np.arange(max(start - 1, 0), end - 1, step), end - 1)
                 found.append(Stretch(str(phase[start]), time_s[rows], position_m[rows]))
-        return found
+        return [each for each in found if np.ptp(each.position_m[:, :2], axis=0).max() > 0.01]  # a climb is no line
 
     @cached_property
     def view_m(self) -> tuple[float, float, float, float]:

@@ -23,7 +23,7 @@ MAX_TESTED = 1000
 
 
 def held_out_error(shown: Shown) -> dict[str, Any] | None:
-    """None if there is too little to hold out. Neighbouring readings are alike, so single ones would flatter the map."""
+    """None if there is too little to hold out. Single readings would flatter the map: neighbours are alike."""
     results = shown.results
     if results.new_mapper is None or results.slots:
         return None

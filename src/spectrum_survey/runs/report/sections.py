@@ -17,6 +17,7 @@ from spectrum_survey.runs.report.markup import Markup, joined, section, table, t
 
 _MAX_ROWS = 200
 _SURE = 0.9
+_PATH_KEYS = ("file", "directory", "model", "weights")
 _NONE = "\N{EN DASH}"
 _ENDINGS = {
     "battery": "the battery ran low",
@@ -54,8 +55,8 @@ def alerts(shown: Shown) -> Markup:
 def headlines(shown: Shown) -> Markup:
     summary, best = shown.summary, shown.best_server
     figures = []
-    if shown.results.threshold_db is not None:
-        figures.append((_percent(shown.served_share()), f"of the area served at {shown.results.threshold_db:g} dB"))
+    if (threshold_db := shown.results.threshold_db) is not None:
+        figures.append((_percent(shown.served_share(threshold_db)), f"of the area served at {threshold_db:g} dB"))
     if len(levels_db := _finite(best.mean_db)):
         figures.append((f"{np.median(levels_db):.1f} dB", "median signal level"))
         figures.append((f"± {_rms(_finite(best.std_db)):.1f} dB", "uncertainty of the map"))
@@ -86,7 +87,7 @@ def _coverage(shown: Shown) -> Markup:
 
         sure = np.count_nonzero(ndtr((best.mean_db - threshold_db) / np.maximum(best.std_db, 1e-9)) >= _SURE) / cells
         words = (
-            f"{_percent(shown.served_share())} of the area is served at {threshold_db:g} dB or more, "
+            f"{_percent(shown.served_share(threshold_db))} of the area is served at {threshold_db:g} dB or more, "
             f"and {_percent(sure)} with at least {_SURE:.0%} certainty."
         )
     if len(levels_db) < cells:
@@ -192,7 +193,7 @@ def _phrases(value: Any, key: str = "") -> Iterator[str]:
     elif isinstance(value, bool):
         yield label + ("yes" if value else "no")
     elif value is not None:
-        yield label + (PurePath(str(value)).name if key.endswith(("file", "model", "weights")) else str(value))
+        yield label + (PurePath(str(value)).name if key.endswith(_PATH_KEYS) else str(value))
 
 
 def _finite(values: Floats) -> Floats:

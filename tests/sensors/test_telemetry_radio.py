@@ -1,0 +1,56 @@
+import math
+import socket
+
+import pytest
+from pymavlink.dialects.v10 import common as version_1
+from pymavlink.dialects.v20 import common as version_2
+from radio_bench import Cable, levels, opened, read
+
+from spectrum_survey.sensors.base import SensorError
+from spectrum_survey.sensors.radio_status import RadioStatusSensor
+
+
+def status(rssi, remote, system=51, dialect=version_1):
+    sender = dialect.MAVLink(None, system, 68)
+    return sender.radio_status_encode(rssi, remote, 100, 40, 40, 0, 0).pack(sender)
+
+
+def free_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_a_sik_radio_on_a_serial_port(tmp_path):
+    vehicle = version_2.MAVLink(None, 1, 1)
+    heartbeat = vehicle.heartbeat_encode(2, 12, 0, 0, 4).pack(vehicle)
+    damaged = status(10, 10)[:-1] + b"\0"
+    with Cable(tmp_path / "tty") as cable, opened(RadioStatusSensor, link=f"{cable.path},57600") as sensor:
+        cable.send(b"noise" + heartbeat + damaged + status(190, 95) + status(190, 0) + status(114, 255))
+        expected = [("local", -27), ("remote", -77), ("local", -math.inf), ("remote", -math.inf), ("local", -67)]
+        assert levels(read(sensor, 5)) == expected
+        assert cable.commands == []
+
+
+@pytest.mark.parametrize("through_bridge", [True, False])
+def test_udp(through_bridge):
+    port = free_port()
+    keys = {"bridge_port": port} if through_bridge else {"link": f"udpin:127.0.0.1:{port}"}
+    with opened(RadioStatusSensor, scale="mlrs", system_id=7, **keys) as sensor:
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for packet in (status(1, 1), status(254, 0, 7, version_2)):
+                sender.sendto(packet, ("127.0.0.1", port))
+        assert levels(read(sensor, 2)) == [("local", -50), ("remote", -120)]
+
+
+def test_tcp_is_opened_again_after_it_closes():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = f"tcp:127.0.0.1:{server.getsockname()[1]}"
+        with opened(RadioStatusSensor, link=link) as sensor:
+            server.accept()[0].close()
+            with pytest.raises(SensorError):
+                read(sensor, 1)
+            sensor.open()
+            with server.accept()[0] as connection:
+                connection.sendall(status(95, 95))
+                assert levels(read(sensor, 2)) == [("local", -77), ("remote", -77)]
