@@ -136,6 +136,7 @@ def test_control_is_not_taken_back_over_a_zone():
     rig.wait(5)
     rig.aircraft.autopilot.airframe.position_m[:2] = [24.0, 24.0]
     rig.wait(3)
+    assert "the position jumped" in rig.bridge.order("resume")[1]
     assert rig.bridge.order("resume") == (
         False,
         "the aircraft is over a no-fly zone; the pilot must bring it out first",
@@ -149,6 +150,7 @@ def test_after_the_pilot_it_climbs_first_and_rejoins_round_the_zone():
     rig.wait(5)
     rig.aircraft.autopilot.airframe.position_m[:] = [50.0, 50.0, 2.0]
     rig.wait(3)
+    assert "the position jumped" in rig.bridge.order("resume")[1]
     rig.order("resume")
     rig.track.clear()
     assert rig.finish() == "budget" and rig.zone_gap_m() > 2.9
