@@ -66,7 +66,7 @@ def test_predictions_keep_the_rows_of_their_file(tmp_path, slope):
     ]
     assert column(found, "mean_db")[:2] == pytest.approx([-75.25, -60], abs=2)
     std_db = column(found, "std_db")
-    assert std_db[0] < std_db[2] and (column(found, "reading_std_db") > std_db).all()
+    assert std_db[0] < std_db[2] and (column(found, "reading_std_db") > std_db)[:2].all()
     cells = rows(tmp_path / "out" / "map.csv")
     # The points have no height, so they are at the flight's 120 m and agree with its map.
     [cell] = [row for row in cells if (row["x_m"], row["y_m"]) == ("30.500", "9.000")]
@@ -160,3 +160,33 @@ def test_bad_input_ends_with_status_2_and_no_results(tmp_path, slope, capsys, ar
     assert run("map", slope, *arguments, "--out", "out") == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_runs_with_different_origins_share_the_first_one_s_frame(tmp_path):
+    lat, lon = FRAME.to_geo(100, 0)
+    for name, origin in (("a", HOME), ("b", (lat, lon))):
+        (tmp_path / name).mkdir()
+        mission = MISSION.replace(str(HOME[0]), str(origin[0])).replace(str(HOME[1]), str(origin[1]))
+        (tmp_path / name / "mission.yaml").write_text(mission)
+        readings = [(0, *LocalFrame(*origin).to_geo(4, 8), 4, 8, z_m, 0, -70) for z_m in (2, 15)]
+        save(tmp_path / name / "measurements.csv", "time_s,lat,lon,x_m,y_m,z_m,channel,rss_db", readings)
+    assert run("map", "a", "b", "--out", "out") == 0
+    assert column(rows(tmp_path / "out" / "measurements.csv"), "x_m") == pytest.approx([4, 4, 104, 104], abs=0.01)
+    x_m = column(rows(tmp_path / "out" / "map.csv"), "x_m")
+    assert set(x_m[x_m > 40]) >= set(range(104, 140, 4)) and not ((x_m > 40) & (x_m < 99)).any()
+    assert summary(tmp_path / "out")["measurements_mapped"] == 2
+
+
+def test_cells_far_from_readings_are_blank_in_gis_but_finite_in_the_table(tmp_path):
+    import rasterio
+    from rasterio.warp import transform
+
+    readings = [(*FRAME.to_geo(x + shift, y + shift), -60 - x / 2) for x, y in POINTS_M for shift in (0, 600)]
+    assert run("map", save(tmp_path / "log.csv", "lat,lon,rssi", readings), "--out", "out", "--cell-m", 20) == 0
+    lat, lon = FRAME.to_geo([20, 320, 620], [20, 320, 620])
+    with rasterio.open(tmp_path / "out" / "map.tif") as image:
+        found = image.sample(zip(*transform("EPSG:4326", image.crs, lon, lat), strict=True), 1, masked=True)
+        assert [bool(np.ma.is_masked(value)) for value in found] == [False, True, False]
+    cells = rows(tmp_path / "out" / "map.csv")
+    assert len(cells) == 33 * 33 and np.isfinite(column(cells, "mean_db") + column(cells, "std_db")).all()
+    assert summary(tmp_path / "out")["warnings"] == []

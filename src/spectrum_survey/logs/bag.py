@@ -30,7 +30,7 @@ from spectrum_survey.logs.records import (
     mark,
     same_text,
 )
-from spectrum_survey.logs.signals import levels_db, obvious_signal
+from spectrum_survey.logs.signals import MAX_LEVEL_DB, levels_db, obvious_signal
 from spectrum_survey.logs.times import clock_of
 
 MAGICS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
@@ -150,6 +150,7 @@ class BagLog:
             own_s = received + (own_s - stamps_s)
         values, faults = np.array(levels, dtype=float), same_text("", len(levels))
         mark(faults, ~np.isfinite(values), "no signal, or not a number")
+        mark(faults, (np.abs(values) > MAX_LEVEL_DB) & (not field), "implausible signal value")
         rss_db = levels_db(values, Column(0, name), faults, self.path, self._account) if field else values
         readings = Readings.of_messages(self.path, own_s, clock_of(own_s), rss_db, "")
         return replace(readings, channel=np.array(channels, dtype=object), faults=faults)

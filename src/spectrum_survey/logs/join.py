@@ -21,7 +21,7 @@ _TOLERANCE_S = 1e-3  # times are rounded to this in most logs
 
 def join(readings: Readings, tracks: Sequence[Fixes], options: LogOptions, account: Account) -> Readings:
     """Each reading is placed by the first track that covers its time."""
-    if readings.clock is Clock.NONE:
+    if np.isnan(readings.time_s).all():
         raise InputError("has no times to join it to the track by; name them with --column time=NAME", readings.path)
     if len({track.places.lat_lon is None for track in tracks}) > 1:
         raise InputError("some tracks are in latitude and longitude and others in metres", readings.path)
@@ -94,8 +94,6 @@ def _interpolate(track: Fixes, at_s: Floats, options: LogOptions) -> tuple[Float
 
 
 def _no_overlap(readings: Readings, track: Fixes, options: LogOptions) -> InputError:
-    if np.isnan(readings.time_s).all():
-        return InputError("none of its readings has a time", readings.path)
     spans = [
         f"{describe(time_s.min(), each.clock)} to {describe(time_s.max(), each.clock)}"
         for each in (readings, track)

@@ -129,7 +129,7 @@ class LogMap:
 def _estimator(log: Log, name: str | None) -> tuple[str, type[Estimator], Options]:
     """The mission's keys hold for the estimator that it names."""
     part = log.mission.estimator if log.mission and "estimator" in log.mission.model_fields_set else None
-    name = name or (part.name if part else DEFAULT_ESTIMATOR if DEFAULT_ESTIMATOR in ESTIMATORS.names() else "kriging")
+    name = name or (part.name if part else DEFAULT_ESTIMATOR)
     kind = ESTIMATORS.get(name)
     try:
         return name, kind, kind.Options(**(part.keys if part and part.name == name else {}))

@@ -16,9 +16,9 @@ from spectrum_survey.files.text import TextFile
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Account, Readings, Skipped, check_count, mark, same_text
 from spectrum_survey.logs.times import parse_stamps
+from spectrum_survey.sensors.sweep_rows import band_power, parse_row
 
 _ROW = re.compile(r"\d{4}-\d\d-\d\d, ?\d\d:\d\d:\d\d[.\d]*(?:, ?[\d.]+){4}, ?\S")
-_MAX_DB = 300.0
 
 
 def is_sweep_log(start: str) -> bool:
@@ -35,7 +35,7 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
     left_out: dict[str, list[int]] = {}
     span_hz = math.inf, 0.0
     for line, text in enumerate(lines_of(file), 1):
-        row = _parsed(text) if text.endswith("\n") else None
+        row = parse_row(text) if text.endswith("\n") else None
         if row is None:
             if text.strip():
                 left_out.setdefault("not a sweep row" if text.endswith("\n") else TORN, []).append(line)
@@ -48,9 +48,8 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
             hops.clear()
         hops.add(edges_hz[0])
         span_hz = min(span_hz[0], edges_hz[0]), max(span_hz[1], edges_hz[-1])
-        shared_hz = np.diff(np.clip(edges_hz, bands_hz[:, :1], bands_hz[:, 1:]), axis=1)
-        sweeps[-1][2][:] += shared_hz @ power / (edges_hz[1] - edges_hz[0])
-        sweeps[-1][3][:] += shared_hz.sum(axis=1)
+        for total, part in zip(sweeps[-1][2:], band_power(edges_hz, power, bands_hz), strict=True):
+            total += part
     account.skipped += [Skipped(path, why, np.array(at)) for why, at in left_out.items()]
     if not sweeps:
         raise InputError("has no whole row of a sweep", path)
@@ -72,19 +71,3 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
             Readings(path, np.array(lines), time_s, clock, rss_db, same_text(f"{name} MHz", len(power)), faults)
         )
     return Readings.stack(parts)
-
-
-def _parsed(text: str) -> tuple[str, Floats, Floats] | None:
-    """The time, the edges of the bins and their linear power."""
-    cells = text.split(",")
-    try:
-        low_hz, high_hz, step_hz, _, *levels_db = map(float, cells[2:])
-    except ValueError:
-        return None
-    if not (levels_db and 0 <= low_hz < high_hz < 1e12 and 1e-3 < step_hz < 1e12):
-        return None
-    count = min(len(levels_db), max(round((high_hz - low_hz) / step_hz), 1))  # rtl_power repeats its last bin
-    levels = np.array(levels_db[:count])
-    if (levels > _MAX_DB).any():
-        return None
-    return f"{cells[0]} {cells[1].strip()}", low_hz + step_hz * np.arange(count + 1), np.nan_to_num(10 ** (levels / 10))
