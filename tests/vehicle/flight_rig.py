@@ -48,6 +48,10 @@ class BuiltInAircraft(BuiltIn):
     def select(self, mode):
         assert self.autopilot.set_mode(mode)
 
+    def put_at(self, *position_m):
+        self.autopilot.airframe.position_m[:] = position_m
+        self.autopilot._anchor_m = position_m[:2]
+
     def inject(self, kind, on=True, size=None):
         self.autopilot.faults = [fault for fault in self.autopilot.faults if fault.kind != kind]
         if on:

@@ -134,7 +134,7 @@ def test_control_is_not_taken_back_over_a_zone():
     rig.until_flown(10)
     rig.aircraft.inject("pilot")
     rig.wait(5)
-    rig.aircraft.autopilot.airframe.position_m[:2] = [24.0, 24.0]
+    rig.aircraft.put_at(24.0, 24.0, 8.0)
     rig.wait(3)
     assert "the position jumped" in rig.bridge.order("resume")[1]
     assert rig.bridge.order("resume") == (
@@ -148,7 +148,7 @@ def test_after_the_pilot_it_climbs_first_and_rejoins_round_the_zone():
     rig.until_flown(10)
     rig.aircraft.inject("pilot")
     rig.wait(5)
-    rig.aircraft.autopilot.airframe.position_m[:] = [50.0, 50.0, 2.0]
+    rig.aircraft.put_at(50.0, 50.0, 2.0)
     rig.wait(3)
     assert "the position jumped" in rig.bridge.order("resume")[1]
     rig.order("resume")

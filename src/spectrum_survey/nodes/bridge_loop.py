@@ -31,6 +31,7 @@ from spectrum_survey.vehicle.clock import Every
 from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.link import Link, open_link
 from spectrum_survey.vehicle.passive import PassiveBridge
+from spectrum_survey.vehicle.signing import Signing
 
 _POLL_S = 0.02
 _MESSAGE_S = 0.3  # a message stands this long, since a subscriber sees only the latest status
@@ -121,6 +122,7 @@ def _make_loop(
         FlightStatus(time_s=done.time_s, distance_m=done.distance_m, survey_s=done.survey_s),
         file.read() if file else None,
         file.write if file else lambda memory: None,
+        Signing.from_environment(),
     )
     port = _radio_status_port(mission)
     if port is not None:

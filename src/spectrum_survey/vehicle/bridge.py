@@ -16,6 +16,7 @@ from spectrum_survey.vehicle.flight import Flight
 from spectrum_survey.vehicle.guidance import Guidance
 from spectrum_survey.vehicle.launch import Launch
 from spectrum_survey.vehicle.paths import PathGate
+from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.telemetry import Telemetry
 from spectrum_survey.vehicle.watchdog import NodeWatchdog
 
@@ -41,11 +42,12 @@ class Bridge:
         earlier: FlightStatus | None = None,
         memory: Memory | None = None,
         remember: Callable[[Memory], None] = lambda memory: None,
+        signing: Signing | None = None,
     ) -> None:
         """`earlier` holds the run's last time and totals. `remember` stores a memory, or raises OSError."""
         self.memory = memory or Memory()
         self._earlier = earlier or FlightStatus()
-        self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s))
+        self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s), signing)
         self.vehicle.position.resets = self.memory.estimator_resets
         self.commands = Commands()
         self.now = self.vehicle.clock.now(-math.inf)
@@ -168,6 +170,7 @@ class Bridge:
         """Act on what `vehicle.receive` was given, and return the packets to send."""
         self.now = now = self.vehicle.clock.now(wall_s)
         self._first_wall_s = wall_s if self._first_wall_s is None else self._first_wall_s
+        self.commands.sign(self.vehicle.signing, wall_s)
         system = self.vehicle.system or self._config.safety.system_id
         if system is not None:
             self.commands.address(system)

@@ -7,6 +7,7 @@ import math
 from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.finding import Level
 from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.wire import Outbox, mavlink
 
 _IGNORE_POSITION, _IGNORE_YAW, _IGNORE_YAW_RATE = 0b111, 1 << 10, 1 << 11
@@ -26,6 +27,12 @@ class Commands(Outbox):
 
     def address(self, system: int) -> None:
         self.mav.srcSystem = system
+
+    def sign(self, signing: Signing | None, wall_s: float) -> None:
+        if signing is not None:
+            own = self.mav.signing
+            own.secret_key, own.sign_outgoing = signing.key, True
+            own.timestamp = max(own.timestamp, signing.timestamp(wall_s))
 
     @property
     def target(self) -> tuple[int, int]:

@@ -19,6 +19,7 @@ from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, fr
 from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.link import open_link
 from spectrum_survey.vehicle.parameters import ParameterReader
+from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.telemetry import Telemetry
 from spectrum_survey.vehicle.transfer import Download
 from spectrum_survey.vehicle.wire import Frame, mavlink
@@ -76,7 +77,8 @@ class Inspection:
     def waiting_for(self, now: Time) -> str | None:
         vehicle = self._vehicle
         if vehicle.system is None or now.wall_s - vehicle.heard_wall_s > 3:
-            return "the autopilot's heartbeat"
+            unsigned = vehicle.signing is not None and vehicle.signing.refused
+            return "the autopilot's heartbeat" + (" (what arrives is not signed with the key)" if unsigned else "")
         doubt = vehicle.position.doubt(now.survey_s)
         if doubt:
             return f"a position ({doubt})"
@@ -162,7 +164,7 @@ class Inspection:
 
 def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, timeout_s: float = 15.0) -> list[Finding]:
     """Raises InputError if the link cannot be opened."""
-    vehicle, commands = Telemetry(config.safety, SurveyClock()), Commands()
+    vehicle, commands = Telemetry(config.safety, SurveyClock(), Signing.from_environment()), Commands()
     inspection = Inspection(config, vehicle, commands)
     vehicle.on_reply = inspection.take
     link, heartbeat, ask = open_link(link_url), Every(1.0), Every(1.0)
@@ -175,6 +177,7 @@ def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, time
             now = vehicle.clock.now(time.monotonic())
             if vehicle.system is not None and commands.target[0] != vehicle.system:
                 commands.address(vehicle.system)
+            commands.sign(vehicle.signing, now.wall_s)
             if heartbeat.due(now):
                 commands.heartbeat()
             inspection.step(now)

@@ -13,6 +13,7 @@ from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.drag import DragEstimate
 from spectrum_survey.vehicle.events import Objections
 from spectrum_survey.vehicle.position import PositionMonitor
+from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
 
 MULTICOPTERS = {
@@ -58,8 +59,8 @@ def unsupported(heartbeat: Any) -> str | None:
 
 
 class Telemetry:
-    def __init__(self, safety: Safety, clock: SurveyClock) -> None:
-        self.clock = clock
+    def __init__(self, safety: Safety, clock: SurveyClock, signing: Signing | None = None) -> None:
+        self.clock, self.signing = clock, signing
         self.position = PositionMonitor(safety.max_position_error_m)
         self.objections = Objections()
         self.drag = DragEstimate()
@@ -94,7 +95,7 @@ class Telemetry:
             CURRENT_MODE: self._current_mode,
             EVENT: self._event,
         }
-        self._parser = Parser({*self._handlers, *_REPLIES, mavlink.MAVLINK_MSG_ID_RADIO_STATUS})
+        self._parser = Parser({*self._handlers, *_REPLIES, mavlink.MAVLINK_MSG_ID_RADIO_STATUS}, signing)
 
     @property
     def airborne(self) -> bool:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from spectrum_survey.vehicle.signing import Signing
+
 __all__ = ["CURRENT_MODE", "EVENT", "Frame", "Outbox", "Parser", "mavlink"]
 
 # PX4 sends two messages that pymavlink's common dialect lacks; they are decoded to tuples of their fields.
@@ -31,8 +33,8 @@ class Frame(NamedTuple):
 class Parser:
     """Splits a byte stream into frames. Only wanted ones are decoded, since PX4 sends hundreds a second."""
 
-    def __init__(self, wanted: Container[int]) -> None:
-        self._wanted = wanted
+    def __init__(self, wanted: Container[int], signing: Signing | None = None) -> None:
+        self._wanted, self._signing = wanted, signing
         self._decoder = mavlink.MAVLink(None)
         self._pending = b""
 
@@ -52,7 +54,10 @@ class Parser:
             frame = self._frame(data[at : at + size])
             # A frame left undecoded has had no checksum test, so the next must start where it ends.
             if frame and (frame.message is not None or data[at + size : at + size + 1] in (b"", b"\xfd", b"\xfe")):
-                frames.append(frame)
+                # A telemetry radio cannot sign its own status.
+                exempt = self._signing is None or frame.id == mavlink.MAVLINK_MSG_ID_RADIO_STATUS
+                if exempt or (self._signing and self._signing.accepts(data[at : at + size])):
+                    frames.append(frame)
                 at += size
             else:
                 at += 1
