@@ -8,11 +8,12 @@ from radio_fields import lanes, rms, shadowing
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from spectrum_survey.estimation.adaptive import fades, fitting
-from spectrum_survey.estimation.adaptive.blocks import LEVEL_DB2, Blocks, partition
+from spectrum_survey.estimation.adaptive import fades, fitting, tiles
+from spectrum_survey.estimation.adaptive.blocks import LEVEL_DB2, partition
 from spectrum_survey.estimation.adaptive.field import Field
+from spectrum_survey.estimation.adaptive.scales import Scale
 from spectrum_survey.estimation.adaptive.sites import Boxes, Sites
-from spectrum_survey.estimation.adaptive.tiles import QUICK_FROM_POINTS, TiledKriging
+from spectrum_survey.estimation.bins import group_by_box
 
 FIELD = Field(4.0, 30.0, 3.0, 40.0, 0.0, 0.5, 2.0, 3.0)
 
@@ -38,14 +39,26 @@ def test_the_likelihood_and_its_slope_match_scikit_learn():
         return process.fit(points_m, values_db).log_marginal_likelihood_value_ + 30 * np.log(2 * np.pi)
 
     field = FIELD._replace(fade_db=1.5)
-    score, slope, _ = fitting.likelihood(
-        field, Blocks(points_m, np.arange(60)[None]), values_db[None], np.zeros((1, 60))
-    )
+    score, slope, _ = fitting.likelihood(field, Scale(points_m, np.arange(60), 1), values_db[None], np.zeros((1, 60)))
     logs = np.log(field)
     assert score == pytest.approx(expected(logs))
     np.testing.assert_allclose(
         slope, [(expected(logs + h) - expected(logs - h)) / 2e-5 for h in 1e-5 * np.eye(8)], atol=1e-4
     )
+
+
+def test_the_slope_is_that_of_the_likelihood_for_averages_too():
+    rng = np.random.default_rng(0)
+    points_m = rng.uniform(0, (60, 6, 2), (300, 3))
+    scale = Scale(points_m, group_by_box(points_m, 3.0), 1)
+    averages = scale.averages(rng.normal(0, 5, 300), rng.uniform(0, 3, 300), 2.0)
+    logs = np.log(FIELD._replace(fade_db=3.0))
+
+    def at(logs):
+        return fitting.likelihood(Field(*np.exp(logs)), scale, *averages)
+
+    expected = [(at(logs + h)[0] - at(logs - h)[0]) / 2e-5 for h in 1e-5 * np.eye(8)]
+    np.testing.assert_allclose(at(logs)[1], expected, atol=1e-4)
 
 
 LAYOUTS = {
@@ -59,23 +72,21 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("scatter_db", [0.05, 4.0])
-def test_tiles_agree_with_the_exact_process(layout, scatter_db):
+def test_tiles_agree_with_the_exact_process(layout, scatter_db, monkeypatch):
     rng = np.random.default_rng(0)
-    field, truth, points_m = (
-        FIELD._replace(scatter_db=scatter_db),
-        shadowing(rng, half_m=(30, 30, 10)),
-        LAYOUTS[layout](rng),
-    )
-    values_db = truth(points_m) + rng.normal(0, scatter_db, len(points_m))
-    many_m = rng.uniform((-10, -10, 15), (103, 103, 15), (QUICK_FROM_POINTS, 3))
-    at_m = many_m[:400]
+    field, points_m = FIELD._replace(scatter_db=scatter_db), LAYOUTS[layout](rng)
+    at_m = rng.uniform((-10, -10, 15), (103, 103, 15), (400, 3))
+    worlds = [shadowing(rng, half_m=(30, 30, 10)) for _ in range(4)]
+    truth_db = np.array([world(at_m) + 80 for world in worlds])
+    values_db = np.array([world(points_m) + 80 + rng.normal(0, scatter_db, len(points_m)) for world in worlds])
     process = GaussianProcessRegressor(local_kernel(field) + 1e5, alpha=scatter_db**2, optimizer=None)
-    mean_db, std_db = process.fit(points_m, values_db + 80).predict(at_m, return_std=True)
-    kriging = TiledKriging(Sites.of(Boxes.of(points_m, values_db, np.ones(len(points_m))), field), field)
-    for asked_m, share in ((at_m, 0.1), (many_m, 0.2)):
-        found_db, variance = (each[:400] for each in kriging.predict(asked_m))
-        assert rms(found_db + 80 - mean_db) < (1e-3 if layout == "few" else share * rms(std_db))
-        assert rms(found_db - truth(at_m)) < rms(mean_db - 80 - truth(at_m)) + 0.05
+    mean_db, std_db = (each.T for each in process.fit(points_m, values_db.T).predict(at_m, return_std=True))
+    sites = [Sites.of(Boxes.of(points_m, each_db, np.ones(len(points_m))), field) for each_db in values_db]
+    for quick_from, share in ((tiles.QUICK_FROM_POINTS, 0.1), (0, 0.2)):
+        monkeypatch.setattr(tiles, "QUICK_FROM_POINTS", quick_from)
+        found_db, variance = np.stack([tiles.TiledKriging(each, field).predict(at_m) for each in sites], axis=1)
+        assert rms(found_db - mean_db) < (1e-3 if layout == "few" else share * rms(std_db))
+        assert rms(found_db - truth_db) < rms(mean_db - truth_db) + 0.05
         assert rms(np.sqrt(variance) / std_db - 1) < 0.05
 
 

@@ -133,8 +133,11 @@ def test_heights_that_jitter_round_one_layer_change_little(count):
     assert rms(level.std_db - jittered.std_db) < 0.15
 
 
-@pytest.mark.parametrize(("count", "step", "seeds"), [(90, 3, 8), (1500, 100, 1), (30_000, 5000, 1)])
-def test_a_map_refreshed_in_flight_is_as_good_as_one_made_afterwards(count, step, seeds):
+@pytest.mark.parametrize(
+    ("count", "step", "seeds", "rel"), [(90, 3, 8, 0.15), (1500, 100, 1, 0.15), (25_000, 5000, 1, 0.02)]
+)
+def test_a_map_refreshed_in_flight_is_as_good_as_one_made_afterwards(count, step, seeds, rel):
+    """In the last case both learn from the same readings, so only the merging of earlier ones differs."""
     errors, stds = [], []
     for seed in range(seeds):
         rng = np.random.default_rng(seed)
@@ -149,7 +152,7 @@ def test_a_map_refreshed_in_flight_is_as_good_as_one_made_afterwards(count, step
         stds.append([rms(each.std_db) for each in maps])
     (flown_db, afterwards_db), (flown_std_db, afterwards_std_db) = np.mean(errors, axis=0), np.mean(stds, axis=0)
     assert flown_db < afterwards_db + 0.05
-    assert flown_std_db == pytest.approx(afterwards_std_db, rel=0.15)
+    assert flown_std_db == pytest.approx(afterwards_std_db, rel=rel)
 
 
 def test_the_same_readings_give_the_same_map_wherever_the_origin_and_the_level_are():

@@ -8,11 +8,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.bins import first_in_each_box
 
 EXACT_READINGS = 320  # up to here all readings form one block
 BLOCK_READINGS = 48
-BLOCKS_PER_SCALE = (32, 12, 6)  # from the finest; the last number holds for every wider scale
 LEVEL_DB2 = 20.0**2  # the prior variance of a block's level about the readings' median
 IGNORED_DB2 = 1e7  # the variance of a reading that is to have no effect
 
@@ -66,22 +64,6 @@ def partition(points_m: Floats) -> Ints:
         order = np.argpartition(axes_m[longest[:, None], index], index.shape[1] // 2, axis=1)
         index = np.take_along_axis(index, order, axis=1).reshape(2 * len(index), -1)
     return np.where(index < count, index, -1)
-
-
-def blocks_at_all_scales(points_m: Floats, finest: Ints) -> list[Blocks]:
-    """A bounded sample of blocks: close neighbours show fading, and ever thinner subsets the wider structure."""
-    found: list[Blocks] = []
-    kept, index, box_m = np.random.default_rng(0).permutation(len(points_m)), finest, 0.25
-    while len(index) > 1:
-        wanted = min(len(index), BLOCKS_PER_SCALE[min(len(found), len(BLOCKS_PER_SCALE) - 1)])
-        found.append(Blocks(points_m, index[np.linspace(0, len(index) - 1, wanted).astype(int)]))
-        limit = max(len(kept) // 4, EXACT_READINGS * 3 // 4)
-        while len(kept) > limit:
-            kept = kept[first_in_each_box(points_m[kept] - points_m.min(axis=0), box_m)]
-            box_m *= 1.4
-        thinned = partition(points_m[kept])
-        index = np.where(thinned >= 0, kept[thinned], -1)
-    return [*found, Blocks(points_m, index)]
 
 
 def _squared_gaps(values: Floats) -> Floats:

@@ -33,6 +33,11 @@ class Field(NamedTuple):
     def fading_db2(self) -> float:
         return self.fade_db**2 + self.scatter_db**2
 
+    @property
+    def fade_patch_m(self) -> float:
+        """The length of track that shares one fade: the integral of its correlation."""
+        return 2 * self.fade_m / LN2
+
     def stretched(self, points_m: Floats) -> Floats:
         return points_m * (1.0, 1.0, self.stretch)
 

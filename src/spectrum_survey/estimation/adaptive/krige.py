@@ -15,7 +15,7 @@ from spectrum_survey.estimation.adaptive.field import Field
 from spectrum_survey.estimation.adaptive.sites import Sites
 
 POINTS_AT_ONCE = 512  # so that their covariances stay in the cache
-MERGING_ERROR = 0.05  # of the local mean's variance within a site, added to its noise
+MERGING_ERROR = 0.15  # of the local mean's variance within a site, added to its noise
 
 
 def krige(

@@ -8,10 +8,11 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.adaptive import fades
-from spectrum_survey.estimation.adaptive.blocks import EXACT_READINGS, blocks_at_all_scales, partition
+from spectrum_survey.estimation.adaptive.blocks import EXACT_READINGS
 from spectrum_survey.estimation.adaptive.cleaning import USUAL_WIDENING, Cleaner
 from spectrum_survey.estimation.adaptive.field import Field
 from spectrum_survey.estimation.adaptive.fitting import fit
+from spectrum_survey.estimation.adaptive.scales import all_scales
 from spectrum_survey.estimation.adaptive.sites import Boxes
 from spectrum_survey.estimation.base import Prediction
 from spectrum_survey.estimation.bins import first_in_each_box
@@ -51,11 +52,11 @@ def learn(points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readi
     """The model, and the readings as it cleans them. `readings` counts those that these are a sample of."""
     centre_db = float(np.median(np.maximum(rss_db, floor_db)))
     cleaner = Cleaner(points_m, rss_db, floor_db, centre_db)
-    blocks = blocks_at_all_scales(points_m, cleaner.blocks.index)
+    scales = all_scales(points_m, cleaner.blocks.index)
     field = usual
     for _ in range(ROUNDS):
         if not cleaner.censored.all():
-            field = fit(blocks, cleaner.values_db, cleaner.extra_db2, usual, start=field)
+            field = fit(scales, cleaner.values_db, cleaner.extra_db2, usual, start=field)
         if not cleaner.screen(field):
             break
     model = Model(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field))
@@ -65,8 +66,7 @@ def learn(points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readi
 def learn_plainly(points_m: Floats, rss_db: Floats, usual: Field, readings: int) -> Model:
     """The statistics of the readings as they are, outliers and all."""
     centre_db = float(np.median(rss_db))
-    blocks = blocks_at_all_scales(points_m, partition(points_m))
-    return Model(fit(blocks, rss_db - centre_db, np.zeros(len(rss_db)), usual, start=usual), readings)
+    return Model(fit(all_scales(points_m), rss_db - centre_db, np.zeros(len(rss_db)), usual, start=usual), readings)
 
 
 def sample_rows(count: int) -> Ints:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.adaptive.field import LN2, Field
+from spectrum_survey.estimation.adaptive.field import Field
 from spectrum_survey.estimation.bins import group_by_box, group_sums
 
 CODE_BITS = 21  # per axis
@@ -59,7 +59,7 @@ class Sites:
     def of(cls, boxes: Boxes, field: Field) -> Sites:
         spread_m2 = boxes.spread_m2 @ (1.0, field.stretch**2)
         # A straight track with that spread is sqrt(12) times as long, and meets a fresh fade every patch.
-        patches = np.clip(np.sqrt(12 * spread_m2) / fade_patch_m(field), 1, boxes.counts)
+        patches = np.clip(np.sqrt(12 * spread_m2) / field.fade_patch_m, 1, boxes.counts)
         noise_db2 = field.scatter_db**2 / boxes.weights + field.fade_db**2 / patches
         return cls(field.stretched(boxes.points_m), spread_m2, boxes.values_db, noise_db2)
 
@@ -106,14 +106,9 @@ class Octree:
         self.low_m, self.high_m = (np.ascontiguousarray(np.vstack(corners).T) for corners in (lows_m, highs_m))
 
 
-def fade_patch_m(field: Field) -> float:
-    """The length of track that shares one fade: the integral of its correlation."""
-    return 2 * field.fade_m / LN2
-
-
 def box_side_m(field: Field) -> float:
     """Readings that share a fade count as one, unless that blurs the local mean by more than the fade itself."""
-    patch_m = fade_patch_m(field)
+    patch_m = field.fade_patch_m
     blur_db2 = field.local_db2 - float(field.local_covariance(np.array([patch_m / 2]))[0])
     return patch_m * min(1.0, max(field.fade_db**2 / blur_db2, 0.1))
 

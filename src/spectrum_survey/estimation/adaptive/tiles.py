@@ -27,7 +27,7 @@ class Detail(NamedTuple):
 
 FINE = Detail(400, 160, 2.0, 0.03, np.float64)
 QUICK = Detail(96, 67, 0.3, 0.3, np.float32)
-QUICK_IN_VOLUME = QUICK._replace(sites=200, near=100, reach=0.5)  # where a tile has more neighbours
+QUICK_IN_VOLUME = Detail(200, 100, 0.5, 0.3, np.float32)  # where a tile has more neighbours
 # Fine detail would take over a second for this many points, or for this many sites and more than a few points.
 QUICK_FROM_POINTS = 40_000
 QUICK_FROM_SITES = 10_000
