@@ -27,6 +27,15 @@ def test_silence_is_a_fault():
     assert (health.fault(5.9), health.fault(7)) == (None, "silent for 6 s")
 
 
+def test_answers_without_readings_keep_a_radio_alive_but_do_not_start_it():
+    health = RadioHealth(SensorOptions())
+    health.answered(1)
+    assert health.fault(1) == "no reading yet"
+    health.heard(2)
+    health.answered(20)
+    assert health.fault(21) is None
+
+
 def test_frozen_readings_never_reach_the_map_and_the_radio_can_recover():
     health, good, rejected = judged(fading(30) + [-55.0] * 80)
     assert (good, rejected, health.fault(0)) == ([*fading(30), -55.0], ["frozen"] * 79, "frozen")

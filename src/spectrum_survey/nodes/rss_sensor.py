@@ -60,6 +60,7 @@ class SensorNode(FollowerNode):
     def health(self) -> Health:
         if isinstance(self._sensor, SimulatedRadio) and not self._sensor.silent:
             self._health.heard(time.monotonic())  # it is rightly quiet while the aircraft stands still
+        self._health.answered(self._sensor.alive_s)
         if fault := self._health.fault(time.monotonic()):
             return Health(ERROR, f"radio: {(self._reader and self._reader.problem) or fault}")
         flagged = {name: flag for name, (at_s, flag) in self._flags.items() if time.monotonic() - at_s < FLAG_SHOWN_S}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -38,6 +39,7 @@ class Sensor(ABC):
     """The constructor touches no hardware."""
 
     Options: ClassVar[type[SensorOptions]] = SensorOptions  # its keys in the mission file
+    alive_s = -math.inf  # the monotonic time at which the radio last answered, though with nothing to record
 
     def __init__(self, options: Any) -> None:
         self.options = options
