@@ -1,15 +1,20 @@
 import json
+import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 import shapely
+from pymavlink import mavutil
 
 from missions import SQUARE, ZONE, write_mission
+from px4_sitl import HOME, Px4Sitl
 from spectrum_survey.cli.main import main
 from spectrum_survey.geo.area_files import read_shapes
 from spectrum_survey.geo.frame import LocalFrame
 
 ORIGIN = {"lat": -33.4, "lon": -70.6}
+WALL = [[8, 8], [30, 8], [30, 30], [8, 30]]  # between the take-off point and most of the area
 TAKEOFF, SPEED, WAYPOINT, LAND = 22, 178, 16, 21
 
 
@@ -20,10 +25,10 @@ def export(folder, *more, **changes):
     return stop.value.code
 
 
-def route_m(folder):
+def route_m(folder, origin=ORIGIN):
     items = json.loads((folder / "survey.plan").read_text())["mission"]["items"]
     lat, lon, z_m = np.array([item["params"][4:] for item in items if item["command"] != SPEED]).T
-    return np.column_stack([*LocalFrame(**ORIGIN).to_local(lat, lon), z_m])
+    return np.column_stack([*LocalFrame(**origin).to_local(lat, lon), z_m])
 
 
 @pytest.mark.parametrize("planner", ["lawnmower", "spiral", "random"])
@@ -91,3 +96,60 @@ def test_neither_an_earlier_plan_nor_an_input_is_lost(tmp_path, capsys):
     assert [export(tmp_path), export(tmp_path), export(tmp_path, "--force")] == [0, 2, 0]
     assert export(tmp_path, "--force", area={"file": "survey.plan"}) == 2
     assert "is an input" in capsys.readouterr().err
+
+
+def upload(link, items, kind):
+    link.mav.mission_count_send(link.target_system, 1, len(items), kind)
+    while True:
+        reply = link.recv_match(
+            type=["MISSION_REQUEST_INT", "MISSION_REQUEST", "MISSION_ACK"], blocking=True, timeout=20
+        )
+        if reply.get_type() == "MISSION_ACK":
+            return reply.type
+        frame, command, params = items[reply.seq]
+        *first, lat, lon, z_m = params
+        place = round(lat * 1e7), round(lon * 1e7), z_m
+        link.mav.mission_item_int_send(link.target_system, 1, reply.seq, frame, command, 0, 1, *first, *place, kind)
+
+
+@pytest.mark.px4
+def test_px4_flies_the_plan_round_the_zone_and_lands_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("MAVLINK20", "1")
+    mavutil.set_dialect("common")
+    origin, pattern = dict(zip(("lat", "lon"), HOME, strict=True)), {"name": "lawnmower", "spacing_m": 30}
+    assert (
+        export(
+            tmp_path,
+            origin=origin,
+            planner=pattern,
+            budget={"distance_m": 110},
+            speed_mps=4,
+            no_fly=[{"polygon_m": WALL}],
+        )
+        == 0
+    )
+    plan = json.loads((tmp_path / "survey.plan").read_text())
+    items = [(item["frame"], item["command"], item["params"]) for item in plan["mission"]["items"]]
+    corners = [
+        (0, 5001 if each["inclusion"] else 5002, [len(each["polygon"]), 0, 0, 0, *corner, 0])
+        for each in plan["geoFence"]["polygons"]
+        for corner in each["polygon"]
+    ]
+    flown, speeds_mps, deadline_s = [], [], time.monotonic() + 150
+    with Px4Sitl(tmp_path, parameters={"NAV_DLL_ACT": 0}) as px4, closing(mavutil.mavlink_connection(px4.link)) as link:
+        assert link.recv_match(type="HOME_POSITION", blocking=True, timeout=60)
+        link.target_system = px4.system
+        assert [upload(link, corners, 1), upload(link, items, 0)] == [0, 0]
+        armed = False
+        while not flown or armed:
+            assert time.monotonic() < deadline_s, px4.log.read_text()
+            message = link.recv_match(type=["HEARTBEAT", "GLOBAL_POSITION_INT"], blocking=True, timeout=20)
+            if message.get_type() == "HEARTBEAT":
+                if not (armed := message.base_mode & 128) and not flown:
+                    link.mav.command_long_send(px4.system, 1, mavutil.mavlink.MAV_CMD_MISSION_START, *[0] * 8)
+            elif armed:
+                flown.append(LocalFrame(*HOME).to_local(message.lat / 1e7, message.lon / 1e7))
+                speeds_mps.append(np.hypot(message.vx, message.vy) / 100)
+    flown_m, planned_m = shapely.LineString(flown), shapely.LineString(route_m(tmp_path, origin)[:, :2])
+    assert flown_m.hausdorff_distance(planned_m) < 1.5 and flown_m.distance(shapely.Polygon(WALL)) > 2.5
+    assert np.hypot(*flown[-1]) < 1 and max(speeds_mps) == pytest.approx(4, abs=0.6)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from browser import chromium, errors
 from made_results import NAMES, PEAK_M, results_at, rich_results
 
+from browser import chromium, errors
 from spectrum_survey.runs.report import data
 from spectrum_survey.runs.write import write_results
 

@@ -57,6 +57,7 @@ class LineSensor(StreamedSensor[Stream]):
     def __init__(self, options: LineOptions) -> None:
         super().__init__(options)
         self._channels: set[str] = set()
+        self._between_runs = False
 
     def connect(self) -> Stream:
         options = self.options
@@ -76,19 +77,22 @@ class LineSensor(StreamedSensor[Stream]):
         return [sample for sample in samples if sample.channel in self._channels or math.isnan(sample.rss_db)]
 
     def _run(self) -> Program:
-        self._due_s = time.monotonic() + (self.options.repeat_s or 0.0)
+        self._due_s, self._between_runs = time.monotonic() + (self.options.repeat_s or 0.0), False
         return Program(self.options.command, self.options.directory, terminal=True)
 
     def _lines(self) -> list[str]:
+        if self._between_runs:
+            time.sleep(min(max(self._due_s - time.monotonic(), 0.0), POLL_S))
+            if time.monotonic() >= self._due_s:
+                self._stream = self._run()
+            return []
         try:
             return self.stream.lines()
         except ProgramEnded as ended:
             if ended.status != 0 or self.options.repeat_s is None:
                 raise
-        time.sleep(min(max(self._due_s - time.monotonic(), 0.0), POLL_S))
-        if time.monotonic() >= self._due_s:
-            self.close()
-            self._stream = self._run()
+        self.close()
+        self._between_runs = True
         return []
 
 

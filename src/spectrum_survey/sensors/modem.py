@@ -83,6 +83,8 @@ class ModemSensor(StreamedSensor[SerialPort]):
         self._due_s = time.monotonic() + self.options.every_s
         heard = parse_reply(self._ask(self._query) or [])
         answered_s = time.monotonic()
+        if heard:
+            self.alive_s = answered_s  # even if it is served by a cell that is not wanted
         if self.options.neighbours:
             heard += parse_reply(self._ask(_NEIGHBOURS) or [])
         return self._samples(heard, time.monotonic() - answered_s)

@@ -88,11 +88,11 @@ class Panel:
         pen.rectangle((_LEFT - 1, _TOP - 1, _LEFT + width, bottom), outline=INK)
         pen.text((_LEFT, _TOP - (28 if self._subtitle else 10)), self._title, INK, font(17), "ls")
         pen.text((_LEFT, _TOP - 9), _fitted(self._subtitle, width), INK, font(13), "ls")
-        for x_m in round_values(self._west_m, self._west_m + width / self._per_m, max(width // 65, 3)):
+        for x_m in round_values(self._west_m, self._west_m + width / self._per_m, max(width // 55, 5)):
             x = _LEFT + (x_m - self._west_m) * self._per_m
             pen.line((x, bottom, x, bottom + 4), INK)
             pen.text((x, bottom + 8), f"{x_m:.10g}", INK, font(12), "mt")
-        for y_m in round_values(self._north_m - height / self._per_m, self._north_m, max(height // 65, 3)):
+        for y_m in round_values(self._north_m - height / self._per_m, self._north_m, max(height // 45, 5)):
             y = _TOP + (self._north_m - y_m) * self._per_m
             pen.line((_LEFT - 5, y, _LEFT - 1, y), INK)
             pen.text((_LEFT - 8, y), f"{y_m:.10g}", INK, font(12), "rm")

@@ -113,6 +113,7 @@ for (const name of ["track", "zones", "emitters"]) {
   byId(`show-${name}`).parentElement.hidden = !data[name].length && !(name === "emitters" && data.emitterTracks.length);
 }
 byId("show-readings").checked = !data.track.length;
+byId("show-track").checked = !data.denseTrack;
 byId("overlays").addEventListener("change", draw);
 byId("zoom-in").addEventListener("click", () => move(1.6));
 byId("zoom-out").addEventListener("click", () => move(1 / 1.6));

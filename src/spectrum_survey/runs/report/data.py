@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.paths import length_m
 from spectrum_survey.runs.exports import colours
 from spectrum_survey.runs.exports.best_server import BestServer
 from spectrum_survey.runs.exports.degrees import lon_lat
@@ -18,6 +19,7 @@ from spectrum_survey.runs.exports.shown import Quantity, Shown, polygons, printa
 MAX_VALUES = 4_000_000  # about 11 MB of page; a larger map is shown by every nth cell
 _MAX_DOTS = 12_000  # over all channels
 _STEPS = 65_534  # values travel as 16 bits; the last code means unknown
+_DENSE = 15  # diagonals of the map: a longer track would hide it, so it starts switched off
 _MESH = 9  # nodes a side between which the page interpolates latitude and longitude
 
 
@@ -30,6 +32,7 @@ def viewer_data(shown: Shown) -> dict[str, Any]:
     results, grid, step = shown.results, shown.grid, cell_step(shown)
     names, readings = shown.estimate.channels, results.measurements
     dots = [shown.dots(channel, max(_MAX_DOTS // max(len(names), 4), 1)) for channel in range(len(names))]
+    track_m = sum(length_m(each.position_m) for each in shown.stretches)
     return {
         "cell": grid.cell_m * step,
         "west": grid.x0_m - grid.cell_m * step / 2,
@@ -49,6 +52,7 @@ def viewer_data(shown: Shown) -> dict[str, Any]:
         "track": [
             {"survey": each.phase == "survey", "points": _listed(each.position_m[:, :2])} for each in shown.stretches
         ],
+        "denseTrack": bool(track_m > _DENSE * math.hypot(*grid.mask.shape) * grid.cell_m),
         "readings": [_listed(readings.position_m[rows, :2]) for rows in dots],
         "emitters": [_listed(np.array([e.x_m, e.y_m, e.radius95_m])) for e in results.strongest_emitters()],
         "emitterTracks": [

@@ -26,7 +26,7 @@ def learning_curve(shown: Shown) -> Learning | None:
         rows = np.vstack([rows[: -1 : 1 + len(rows) // _GROUPS], rows[-1]])
         return Learning(rows[:, 0], rows[:, 1], recorded=True)
     model, total_m = shown.estimate.model, shown.summary.get("distance_m", 0)
-    if model is None or not model.shadowing_db > 0 or not total_m or len(shown.rows[0]) < 2:
+    if model is None or not model.shadowing_db > 0 or not total_m or not shown.known.any():
         return None
     return _replayed(shown, model, total_m)
 
@@ -36,11 +36,12 @@ def _replayed(shown: Shown, model: FieldModel, total_m: float) -> Learning | Non
     from scipy.linalg import cholesky, solve_triangular
     from scipy.spatial.distance import cdist
 
-    readings, rows = shown.results.measurements, shown.rows[0]  # the channel that the model describes
+    readings, rows = shown.results.measurements, np.sort(np.concatenate(shown.rows))
     rows = rows[np.argsort(readings.time_s[rows], kind="stable")]
     points_m = readings.position_m[rows]
     along_m = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points_m[:, :2], axis=0), axis=1))])
-    cells_m = shown.grid.points_m[np.tile(shown.known[0][shown.grid.mask], len(shown.grid.z_m))]
+    final_db = shown.best_server.std_db[:, shown.grid.mask].ravel()
+    cells_m = shown.grid.points_m[np.isfinite(final_db)]
     if not along_m[-1] or not len(cells_m):
         return None
     cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_CELLS]]
@@ -53,5 +54,9 @@ def _replayed(shown: Shown, model: FieldModel, total_m: float) -> Learning | Non
     gains = solve_triangular(
         cholesky(covariance, lower=True), prior_db2 * 2 ** -cdist(places, cells_m / scale_m), lower=True
     )
-    std_db = np.sqrt(np.maximum(prior_db2 - np.cumsum(np.mean(gains**2, axis=1)), 0))
+    learned_db2, final_db2 = np.cumsum(np.mean(gains**2, axis=1)), np.nanmean(final_db**2)
+    if not (learned_db2[-1] > 0 and final_db2 < prior_db2):
+        return None
+    # A sample of the route teaches less than all of it, so the curve is scaled to end where the map does.
+    std_db = np.sqrt(prior_db2 - (prior_db2 - final_db2) * learned_db2 / learned_db2[-1])
     return Learning(along_m[::step] * total_m / along_m[-1], std_db, recorded=False)

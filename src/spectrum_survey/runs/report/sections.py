@@ -31,7 +31,7 @@ _ENDINGS = {
 def subtitle(shown: Shown) -> str:
     grid, frame, names = shown.grid, shown.results.frame, shown.estimate.channels
     parts = [_area(np.count_nonzero(grid.mask) * grid.cell_m**2) + f" in cells of {grid.cell_m:g} m"]
-    parts.append(f"at a height of {', '.join(f'{z_m:g}' for z_m in grid.z_m)} m")
+    parts += [f"at a height of {', '.join(f'{z_m:g}' for z_m in grid.z_m)} m"] if any(grid.z_m) else []
     parts += [] if names == ("0",) else [f"channel {names[0]}" if len(names) == 1 else f"{len(names)} channels"]
     if frame is not None:
         lat, lon = frame.to_geo(float(grid.x_m.mean()), float(grid.y_m.mean()))
@@ -79,7 +79,9 @@ def _coverage(shown: Shown) -> Markup:
     cells, levels_db = len(shown.grid.points_m), np.sort(_finite(best.mean_db))
     if not len(levels_db):
         return Markup()
-    x_db = np.linspace(math.floor(levels_db[0]) - 1, math.ceil(levels_db[-1]) + 1, 160)
+    ends_db = [levels_db[0], levels_db[-1]]
+    ends_db += [] if threshold_db is None else [np.clip(threshold_db, levels_db[0] - 20, levels_db[-1] + 20)]
+    x_db = np.linspace(math.floor(min(ends_db)) - 1, math.ceil(max(ends_db)) + 1, 160)
     above = 100 * (len(levels_db) - np.searchsorted(levels_db, x_db)) / cells
     words = "The share of the area in which the signal reaches each level."
     if threshold_db is not None:
@@ -104,7 +106,7 @@ def _uncertainty(shown: Shown) -> Markup:
         return section("uncertainty", title, tag("p", "Not available: no route or no running estimate was recorded."))
     words = "The map's expected error as the survey went on. Where the curve is flat, flying further adds little."
     if not curve.recorded:
-        words += " It is approximate: it was worked out afterwards from a sample of the route."
+        words += " It is approximate: it was replayed afterwards along the route, and scaled to end at the map's value."
     top_db = 1.1 * float(curve.std_db.max())
     chart = line_chart(curve.distance_m, curve.std_db, "distance, m", "uncertainty, dB", top_db)
     return section("uncertainty", title, tag("p", words), Markup(chart))
@@ -129,7 +131,7 @@ def _accuracy(shown: Shown) -> Markup:
         ]
     if "rmse_db" in shown.summary:
         rows.append(("Error of the whole map against the simulated truth", f"{shown.summary['rmse_db']:.1f} dB"))
-    return section("accuracy", "Error on held-out readings", tag("p", words), table((), rows))
+    return section("accuracy", "Error on held-out readings", tag("div", tag("p", words), table((), rows)), wide=True)
 
 
 def _channels(shown: Shown) -> Markup:
@@ -145,7 +147,7 @@ def _channels(shown: Shown) -> Markup:
     words = "Levels are in dB on the radio's own scale, which is dBm only if the radio is calibrated."
     if shown.results.slots:
         words += " The figures on this page describe one moment; the map's slider shows the others."
-    return section("levels", "Signal levels", tag("p", words), table(header, rows), wide=len(rows) > 6)
+    return section("levels", "Signal levels", tag("p", words), table(header, rows), wide=True)
 
 
 def _emitters(shown: Shown) -> Markup:
