@@ -133,7 +133,8 @@ def test_without_a_frame_everything_stays_in_metres(tmp_path):
         assert raster.crs is None and next(raster.sample([PEAK_M]))[0] == -40
 
 
-def test_cells_far_from_a_reading_are_unknown_except_in_the_table(tmp_path):
+def test_cells_far_from_a_reading_are_unknown_except_in_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("spectrum_survey.runs.exports.tables._BLOCK", 100)  # so that the table has several
     results = results_at(reach_m=20.0)
     summary = write_results(results, tmp_path)
     table = columns(rows(tmp_path / "map.csv"), "x_m", "y_m", "mean_db")

@@ -102,3 +102,9 @@ def test_readings_return_after_unplugging_and_are_dated_by_the_latency(tmp_path,
                 measured_s, sample = until(reader.take)[0]
             assert sample.rss_db == -113 + 2 * index
             assert plugged_s - 10.1 <= measured_s <= time.monotonic() - 10
+
+
+def test_served_by_a_cell_that_is_not_wanted_it_records_nothing_but_is_alive(tmp_path):
+    with modem(tmp_path, {SERVING: LTE}) as cable, opened(ModemSensor, port=str(cable.path), cells="NR 1/2") as sensor:
+        before_s = time.monotonic()
+        assert sensor.read() == [] and sensor.alive_s >= before_s

@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from spectrum_survey.runs.cells import text_cell
-from spectrum_survey.runs.exports.tables import cell_places
+from spectrum_survey.runs.exports.tables import CellRows
 from spectrum_survey.runs.results import Results
 
 
 def write_map_csv(results: Results, path: Path) -> None:
-    cells, threshold_db = cell_places(results), results.threshold_db
+    cells, threshold_db = CellRows(results), results.threshold_db
     names = ["mean_db", "std_db"] + ([] if threshold_db is None else ["service_probability"])
     maps = [(f",{time_s:.3f}", estimate) for time_s, estimate in results.slots] or [("", results.estimate)]
     with path.open("w", encoding="utf-8") as file:
@@ -20,5 +20,5 @@ def write_map_csv(results: Results, path: Path) -> None:
             columns += [] if threshold_db is None else [estimate.service_probability(threshold_db)]
             numbers = ",".join(["%.4f"] * len(columns)) + when
             for index, channel in enumerate(map(text_cell, estimate.channels)):
-                rows = zip(*(each[index][:, estimate.grid.mask].ravel().tolist() for each in columns), strict=True)
-                file.writelines(f"{cell},{channel},{numbers % row}\n" for cell, row in zip(cells, rows, strict=True))
+                rows = cells.of([each[index] for each in columns])
+                file.writelines(f"{cell},{channel},{numbers % row}\n" for cell, row in rows)

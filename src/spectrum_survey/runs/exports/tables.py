@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.runs.cells import number_cell, text_cell
 from spectrum_survey.runs.exports.shown import Shown
 from spectrum_survey.runs.results import Results
+
+_BLOCK = 20_000
 
 
 def write_emitters(results: Results, path: Path) -> None:
@@ -37,21 +41,30 @@ def write_emitter_tracks(results: Results, path: Path) -> None:
 
 def write_best_server(shown: Shown, path: Path) -> None:
     best, names = shown.best_server, [text_cell(name) for name in shown.estimate.channels]
-    columns = (
-        each[:, shown.grid.mask].ravel().tolist() for each in (best.channel, best.mean_db, best.std_db, best.margin_db)
-    )
+    rows = CellRows(shown.results).of([best.channel, best.mean_db, best.std_db, best.margin_db])
     with path.open("w", encoding="utf-8") as file:
         file.write("x_m,y_m,z_m,lat,lon,channel,mean_db,std_db,margin_db\n")
-        for cell, channel, mean_db, std_db, margin_db in zip(cell_places(shown.results), *columns, strict=True):
+        for cell, (channel, mean_db, std_db, margin_db) in rows:
             if channel >= 0:
                 file.write(f"{cell},{names[channel]},{mean_db:.4f},{std_db:.4f},{number_cell(margin_db, 4)}\n")
 
 
-def cell_places(results: Results) -> list[str]:
-    """The columns x_m,y_m,z_m,lat,lon of each mapped cell."""
-    points_m = results.estimate.grid.points_m
-    places = _degrees(points_m, results.frame)
-    return [f"{x:.3f},{y:.3f},{z:.3f},{place}" for (x, y, z), place in zip(points_m.tolist(), places, strict=True)]
+class CellRows:
+    """The columns x_m,y_m,z_m,lat,lon of the mapped cells, kept in blocks: a string a cell would take gigabytes."""
+
+    def __init__(self, results: Results) -> None:
+        self._grid, self._blocks = results.estimate.grid, []
+        for start in range(0, len(self._grid.points_m), _BLOCK):
+            points_m = self._grid.points_m[start : start + _BLOCK]
+            rows = zip(points_m.tolist(), _degrees(points_m, results.frame), strict=True)
+            self._blocks.append("\n".join(f"{x:.3f},{y:.3f},{z:.3f},{place}" for (x, y, z), place in rows))
+
+    def of(self, layers: Sequence[Floats | Ints]) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        """Each cell's columns, and its value in each of these (layers, ny, nx) arrays."""
+        columns = [values[:, self._grid.mask].ravel() for values in layers]
+        for number, block in enumerate(self._blocks):
+            values = (column[number * _BLOCK : (number + 1) * _BLOCK].tolist() for column in columns)
+            yield from zip(block.split("\n"), zip(*values, strict=True), strict=True)
 
 
 def _degrees(points_m: Floats, frame: LocalFrame | None) -> list[str]:
