@@ -7,6 +7,7 @@ import contextlib
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -41,6 +42,7 @@ class Processes:
         self._actions: list[Any] = []  # asyncio kills a process whose action is collected
         context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self.stop(*self._running)))
         atexit.register(self._see_out)
+        _survive_signals()
 
     def node(self, name: str, parameters: dict[str, Any], on_exit: OnExit) -> list[Any]:
         """Run by this Python rather than from lib/, which a pip install does not have."""
@@ -85,8 +87,17 @@ class Processes:
 
     def _see_out(self) -> None:
         """On SIGTERM launch leaves at once, and asyncio would then kill the nodes in mid-air."""
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         self.stop(*self._running)
         for pid in filter(None, self._running.values()):
             with contextlib.suppress(ChildProcessError):
                 os.waitpid(pid, 0)
         self.held.close()
+
+
+def _survive_signals() -> None:
+    """A closed terminal or SIGTERM would end the launch on the spot, and its locks and simulator with it."""
+    handlers = {signal.SIGHUP: lambda *_: signal.raise_signal(signal.SIGINT), signal.SIGTERM: lambda *_: None}
+    for number, handler in handlers.items():
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, handler)  # launch still learns of SIGTERM, through its wake-up socket

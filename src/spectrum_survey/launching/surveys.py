@@ -21,7 +21,7 @@ from spectrum_survey.launching.viewers import Viewers
 from spectrum_survey.mission import Mission, Site, load_mission
 from spectrum_survey.nodes.built_in_drone import built_in_drone
 from spectrum_survey.nodes.exclusive import claimed
-from spectrum_survey.nodes.table import NO_LINK, NODES, SIM_LINK, NodeSpec, nodes_for
+from spectrum_survey.nodes.table import NO_LINK, NODES, RECORDER, SIM_LINK, NodeSpec, nodes_for
 from spectrum_survey.runs.flown import begin_run, resume_run, resumed_mission
 from spectrum_survey.runs.folder import locked
 
@@ -65,6 +65,8 @@ def _survey(arguments: Arguments, vehicle: Vehicle | None) -> list[Any]:
     source, out = arguments.path("mission"), arguments.path("out") or _new_folder()
     if source is None or (resume and not arguments.text("out")):
         raise InputError("must be given", place="mission" if source is None else "out")
+    if resume and any(node.name == RECORDER for node in offloaded):
+        raise InputError("needs the recorder aboard, where the bridge reads the budget spent", place="resume")
     mission = resumed_mission(load_mission(source), out) if resume else load_mission(source)
     mission = mission.model_copy(update={"passive": mission.passive or arguments.flag("passive") or link == NO_LINK})
     refuse_contradictions(mission, link, arm, 1.0, resume and force)

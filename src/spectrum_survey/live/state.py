@@ -19,7 +19,7 @@ def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_vers
     """`site` and `maps` are left out if the page says that it has this version of them."""
     status = scene.status
     version = f"{id(scene):x}-{scene.changes['map']}-{channel}-{layer}"
-    state = {
+    state: dict[str, Any] = {
         "version": version,
         "silent_s": _number(silent_s),
         "phase": status.phase.value,

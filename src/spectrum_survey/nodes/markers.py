@@ -35,7 +35,7 @@ def map_cloud(layout: Layout, kind: str, picture: Picture | None) -> Any:
     rows, columns = np.nonzero(~np.isnan(values))
     z_m = np.full(len(rows), list(KINDS).index(kind) * layout.span_m / 1000 - layout.cell_m / 2)
     points_m = np.column_stack([layout.x0_m + layout.cell_m * columns, layout.y0_m + layout.cell_m * rows, z_m])
-    return coloured_cloud(points_m, values[rows, columns], picture and picture.scale)
+    return coloured_cloud(points_m, values[rows, columns], picture.scale if picture else None)
 
 
 def coloured_cloud(points_m: Floats, values: Floats, scale: Scale | None) -> Any:

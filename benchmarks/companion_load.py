@@ -1,0 +1,81 @@
+"""CPU and memory of `fly` and its nodes while surveying in real time. The built-in drone is not counted.
+
+PSS shares each page among the processes that map it, so it adds up to what the nodes take together.
+RSS counts a shared library once for every process.
+"""
+
+import argparse
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from spectrum_survey.core.share import shared_file
+
+
+def descendants(pid):
+    children = [child for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()]
+    return [each for child in children for each in (child, *descendants(child))]
+
+
+def processes(leader):
+    named = {Path(f"/proc/{pid}/cmdline").read_text().split("\0")[2].split(".")[-1]: pid for pid in descendants(leader)}
+    return {"fly": leader} | {name: pid for name, pid in named.items() if name != "drone"}
+
+
+def cpu_s(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def memory_mb(pid):
+    lines = dict(line.split()[:2] for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines())
+    return [int(lines[key]) * 1024 / 1e6 for key in ("Pss:", "Rss:", "Anonymous:")]
+
+
+def surveying(out):
+    progress = out / "progress.csv"
+    return progress.exists() and ",survey," in progress.read_text().rstrip().rpartition("\n")[2]
+
+
+def measure(flight, out, seconds):
+    while not surveying(out):
+        if flight.poll() is not None:
+            sys.exit("the survey did not start")
+        time.sleep(0.2)
+    nodes, began_s = processes(flight.pid), time.monotonic()
+    before_s = {name: cpu_s(pid) for name, pid in nodes.items()}
+    peak = {name: [0.0] * 3 for name in nodes}
+    while time.monotonic() - began_s < seconds and surveying(out):
+        peak = {name: list(map(max, peak[name], memory_mb(pid))) for name, pid in nodes.items()}
+        time.sleep(2)
+    took_s = time.monotonic() - began_s
+    table = {name: [100 * (cpu_s(pid) - before_s[name]) / took_s, *peak[name]] for name, pid in nodes.items()}
+    table["all"] = [sum(column) for column in zip(*table.values(), strict=True)]
+    print(f"{f'over {took_s:.0f} s':<16}{'% of a core':>12}{'PSS MB':>12}{'RSS MB':>12}{'heap MB':>12}")
+    for name, figures in table.items():
+        print(f"{name:<16}" + "".join(f"{figure:12.1f}" for figure in figures))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other options, such as --web, go to `fly`.")
+    parser.add_argument("--mission", default=shared_file("config/demo.yaml"))
+    parser.add_argument("--seconds", type=float, default=float("inf"), help="by default, the whole survey")
+    arguments, more = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "spectrum_survey", "fly", arguments.mission, "--link", "sim", "--arm"]
+        command += ["--out", folder, "--namespace", f"benchmark_{os.getpid()}", *more]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True) as flight:
+            try:
+                measure(flight, Path(folder), arguments.seconds)
+            finally:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(flight.pid, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""The package manifest, the systemd unit and the Docker files, as far as they can be checked without running them."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+from spectrum_survey import __version__
+
+ROOT = Path(__file__).resolve().parents[2]
+UNIT, COMPOSE = ROOT / "config" / "spectrum-survey.service", ROOT / "docker" / "compose.yaml"
+
+
+def tool(name, *arguments, **options):
+    if not shutil.which(name):
+        pytest.skip(f"needs {name}")
+    done = subprocess.run([name, *map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def test_the_manifest_names_every_ros_package_that_is_imported():
+    manifest = ElementTree.parse(ROOT / "package.xml")
+    source = "".join(path.read_text() for path in (ROOT / "src").glob("spectrum_survey/**/*.py"))
+    imported = set(re.findall(r"^ *from (rclpy|launch|launch_ros|[a-z2]+_(?:msgs|srvs|interfaces))\b", source, re.M))
+    assert {"rclpy", "tf2_msgs"} <= imported <= {each.text for each in manifest.iter("exec_depend")}
+    assert manifest.findtext("version") == __version__
+
+
+def test_every_topic_and_launch_argument_is_documented():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.nodes import display, topics
+
+    table = [each for each in [*vars(topics).values(), *display.VIEWS.values()] if isinstance(each, topics.Topic)]
+    reference = (ROOT / "docs" / "topics.md").read_text()
+    assert [name for name in [*(topic.name for topic in table), *topics.SERVICES] if f"`{name}`" not in reference] == []
+    arguments = re.findall(r'^    "(\w+)": "', (ROOT / "src/spectrum_survey/launching/arguments.py").read_text(), re.M)
+    manual = "".join((ROOT / "docs" / name).read_text() for name in ("ros.md", "simulators.md"))
+    assert arguments and [name for name in arguments if f"`{name}`" not in manual] == []
+
+
+def test_systemd_accepts_the_unit():
+    assert UNIT.name not in tool("systemd-analyze", "verify", UNIT)
+
+
+def test_the_unit_never_arms_or_restarts_and_gives_each_start_its_own_folder(tmp_path):
+    lines = [line.split("=", 1) for line in UNIT.read_text().splitlines() if re.match(r"\w+=", line)]
+    unit, variables = dict(lines), dict(value.split("=", 1) for key, value in lines if key == "Environment")
+    assert (unit["Restart"], unit["KillMode"], unit["TimeoutStopSec"]) == ("no", "control-group", "30min")
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "spectrum-survey").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    (tmp_path / "bin" / "spectrum-survey").chmod(0o755)
+    variables |= {"ROS_SETUP": os.devnull, "VENV": str(tmp_path), "MISSION": "my field.yaml"}
+    command = shlex.split(unit["ExecStart"].replace("$$", "$").replace("%%", "%"))
+    first, second = (tool(*command, cwd=tmp_path, env=os.environ | variables).splitlines() for _ in range(2))
+    assert first == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", first[5], "--web"]
+    assert first[5] != second[5] and (tmp_path / first[5]).is_dir()
+
+
+@pytest.mark.parametrize(("linter", "file"), [("hadolint", "Dockerfile"), ("shellcheck", "entrypoint.sh")])
+def test_the_image_passes_its_linters(linter, file):
+    assert tool(linter, ROOT / "docker" / file) == ""
+
+
+def test_the_image_is_given_every_file_that_it_installs_and_does_not_run_as_root():
+    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
+    assert set(re.findall(r'glob\("(\w+)/', (ROOT / "setup.py").read_text())) | {"src", "resource"} < allowed
+    stages = re.split(r"^FROM base AS ", (ROOT / "docker" / "Dockerfile").read_text(), flags=re.M)[1:]
+    assert [re.findall(r"^USER (.+)", stage, re.M) for stage in stages] == [["10001"]] * 2
+
+
+def test_compose_follows_the_specification():
+    jsonschema = pytest.importorskip("jsonschema", reason="needs jsonschema")
+    if "COMPOSE_SCHEMA" not in os.environ:
+        pytest.skip("set COMPOSE_SCHEMA to schema/compose-spec.json of compose-spec/compose-spec")
+    jsonschema.validate(yaml.safe_load(COMPOSE.read_text()), json.loads(Path(os.environ["COMPOSE_SCHEMA"]).read_text()))
+
+
+@pytest.mark.parametrize("profile", ["sitl", "gazebo"])
+def test_a_survey_that_arms_can_reach_only_its_simulator_and_has_time_to_land(profile):
+    every = yaml.safe_load(COMPOSE.read_text())["services"]
+    services = {name: service for name, service in every.items() if profile in service["profiles"]}
+    (survey,) = (service for service in services.values() if "arm:=true" in service.get("command", ()))
+    simulator = services[survey["network_mode"].removeprefix("service:")]
+    assert (simulator["image"].startswith("px4io/px4-sitl"), simulator["network_mode"]) == (True, "none")
+    assert survey["stop_grace_period"] == "30m"
+    for service in services.values():
+        assert service["restart"] == "no" and set(service.get("depends_on", ())) <= set(services)
+        assert all((ROOT / "launch" / word).is_file() for word in service.get("command", ()) if word.endswith(".py"))

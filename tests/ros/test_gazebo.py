@@ -1,0 +1,157 @@
+"""The generated world, against libsdformat, the simulated radio and PX4's own start-up script."""
+
+import ctypes.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import shapely
+from pyproj import Transformer
+
+from missions import ZONE, keys, run, write_mission
+from px4_sitl import sitl_dir
+from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.launching.px4 import Px4, find_px4
+from spectrum_survey.mission import lay_site, load_mission, parse_mission
+from spectrum_survey.mission.parts import make_sensor
+from spectrum_survey.simulation.gazebo import world_sdf
+from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variables
+
+SHED = {"polygon_m": [[5, 45], [15, 45], [15, 55], [10, 50], [5, 55]], "height_m": 2}
+PLACED = {"origin": {"lat": -33.9, "lon": 151.2}, "home_m": [8, 3], "no_fly": [{"polygon_m": ZONE}, SHED]}
+
+
+def world_of(mission):
+    return ElementTree.fromstring(world_sdf(mission, lay_site(mission))).find("world")
+
+
+def models(world, prefix):
+    return [model for model in world.iter("model") if model.get("name").startswith(prefix)]
+
+
+def solid(model):
+    rings = model.findall("link/collision/geometry/polyline")
+    outer, *holes = ([list(map(float, point.text.split())) for point in ring.iter("point")] for ring in rings)
+    return shapely.Polygon(outer, holes), float(rings[0].findtext("height"))
+
+
+def sdformat_says(path):
+    """What `gz sdf --check` runs."""
+    library = next(filter(None, (ctypes.util.find_library(f"sdformat{number}") for number in range(12, 17))), None)
+    if library is None:
+        pytest.skip("needs libsdformat")
+    script = "import ctypes, sys; sys.exit(ctypes.CDLL(sys.argv[1]).cmdCheck(sys.argv[2].encode()))"
+    environment = os.environ | {"HOME": str(path.parent)}
+    done = subprocess.run(
+        [sys.executable, "-c", script, library, path], capture_output=True, text=True, env=environment
+    )
+    return (done.stdout + done.stderr).strip()
+
+
+def test_the_command_writes_a_world_that_libsdformat_accepts(tmp_path):
+    arguments = "gazebo", write_mission(tmp_path, **PLACED), "--out", tmp_path / "world"
+    assert run(*arguments).returncode == 0
+    again = run(*arguments)
+    assert (again.returncode, "--force" in again.stderr) == (2, True)
+    assert "PX4_GZ_MODEL_POSE=8.000,3.000,0.3\n" in (tmp_path / "world" / "gazebo.env").read_text()
+    world = tmp_path / "world" / "survey.sdf"
+    assert sdformat_says(world) == "Valid."
+    # The check passes over unknown elements in silence, so they are looked up in the specification.
+    specification = "".join(path.read_text() for path in Path("/usr/share").glob("sdformat*/1.9/*.sdf"))
+    assert [each.tag for each in ElementTree.parse(world).iter() if f'"{each.tag}"' not in specification] == []
+    world.write_text(world.read_text().replace("building_2", "building_1"))
+    assert "building_1" in sdformat_says(world)
+
+
+def test_the_buildings_of_a_real_city_are_those_of_the_radio_world(tmp_path, data_dir):
+    sensor = {"name": "simulated", "world": {"file": str(data_dir / "rosslyn.csv")}}
+    mission = load_mission(write_mission(tmp_path, area=None, no_fly=None, sensor=sensor))
+    site, world = lay_site(mission), world_of(mission)
+    built = shapely.union_all([solid(model)[0] for model in models(world, "building")])
+    assert built.area > 100
+    assert built.symmetric_difference(site.airspace.zones).area < 0.5
+    assert not models(world, "transmitter")
+    (tmp_path / "survey.sdf").write_text(world_sdf(mission, site))
+    assert sdformat_says(tmp_path / "survey.sdf") == "Valid."
+
+
+def test_zones_become_buildings_of_their_height():
+    (tower, tower_m), (shed, shed_m) = map(solid, models(world_of(parse_mission(keys(**PLACED))), "building"))
+    assert tower.equals(shapely.Polygon(ZONE)) and shed.equals(shapely.Polygon(SHED["polygon_m"]))
+    assert (tower_m, shed_m) == (16, 2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_marked_transmitter_is_where_the_simulated_radio_is_loudest(seed):
+    sensor = {"name": "simulated", "world": {"model": "free_space", "transmitters": 1}}
+    mission = parse_mission(keys(sensor=sensor, seed=seed, cell_m=0.5, no_fly=[]))
+    site, radio = lay_site(mission), make_sensor(mission)
+    radio.place(site, mission.seed)
+    (mark,) = models(world_of(mission), "transmitter")
+    loudest_m = site.grid.points_m[radio.world.rss_db(site.grid.points_m).argmax()]
+    assert np.array(mark.findtext("pose").split(), float)[:2] == pytest.approx(loudest_m[:2], abs=0.26)
+    assert mark.find("link/collision") is None
+
+
+@pytest.mark.parametrize("changes", [PLACED, {"home_m": [40, 5]}])
+def test_both_simulators_put_the_aircraft_and_the_zones_where_the_survey_expects_them(changes):
+    mission = parse_mission(keys(**changes))
+    origin = world_of(mission).find("spherical_coordinates")
+    lat, lon, height = (origin.findtext(name) for name in ("latitude_deg", "longitude_deg", "elevation"))
+    gazebo, sih = gazebo_variables(lay_site(mission)), sih_variables(lay_site(mission))
+    assert [gazebo[f"PX4_HOME_{name}"] for name in ("LAT", "LON", "ALT")] == [lat, lon, height]
+    # Gazebo's frame is a plane tangent to the ellipsoid, and the survey's a projection.
+    to_earth = Transformer.from_pipeline(
+        f"+proj=pipeline +step +inv +proj=topocentric +lat_0={lat} +lon_0={lon} +h_0={height} +step +inv +proj=cart"
+    )
+    spawn = to_earth.transform(*map(float, gazebo["PX4_GZ_MODEL_POSE"].split(",")))
+    assert spawn[:2] == pytest.approx((float(sih["PX4_HOME_LON"]), float(sih["PX4_HOME_LAT"])), abs=1e-7)
+    flown = lay_site(mission, (spawn[1], spawn[0]))
+    assert flown.home_m == pytest.approx(changes["home_m"], abs=0.01)
+    far_lon, far_lat, _ = to_earth.transform(500, 500, 0)
+    assert flown.frame.to_local(far_lat, far_lon) == pytest.approx((500, 500), abs=0.05)
+
+
+@pytest.mark.parametrize("layout", ["package", "source build"])
+def test_px4s_own_script_opens_our_world_and_spawns_at_home(tmp_path, layout):
+    """The real script, with stand-ins that note their arguments in place of Gazebo and PX4's modules."""
+    script = sitl_dir() / "etc" / "init.d-posix" / "px4-rc.gzsim"
+    build, folder, calls = tmp_path / "my px4", tmp_path / "work", tmp_path / "calls"
+    for each in (build / "share" / "gz", build / "rootfs", folder):
+        each.mkdir(parents=True)
+    if layout == "source build":
+        (build / "rootfs" / "gz_env.sh").write_text(
+            f"export PX4_GZ_WORLDS=/stock PX4_GZ_MODELS='{build}/share/gz/models'"
+        )
+    mission = parse_mission(keys(**PLACED))
+    environment = Px4(build, "gazebo", 1, 2.0, headless=True).prepare(mission, lay_site(mission), folder)
+    shell = f"""
+        gz() {{ echo "gz $*" >> {calls}; case "$*" in *--versions) echo 8.9.0;; *"/world/survey/scene/info")
+            echo Service providers;; esac; }}
+        gz_bridge() {{ echo "gz_bridge $*" >> {calls}; }}; param() {{ false; }}; sleep() {{ :; }}
+        px4_instance=1; . {script}; wait"""
+    subprocess.run(["sh", "-c", shell], cwd=folder, env=environment, check=True, capture_output=True)
+    made = calls.read_text()
+    assert f"-r -s {folder}/survey.sdf" in made and "sim -g" not in made
+    assert ElementTree.parse(folder / "survey.sdf").find("world").get("name") == "survey"
+    assert f"file://{build}/share/gz/models/x500/model.sdf</uri> <pose> 8.000 3.000 0.3 0 0 0 </pose>" in made
+    assert "latitude_deg: -33.900000000, longitude_deg: 151.200000000" in made
+    assert "gz_bridge start -w survey -n x500_1" in made
+    assert list((script.parent / "airframes").glob(f"*_{environment['PX4_SIM_MODEL']}"))
+
+
+def test_a_px4_that_is_missing_or_fails_is_reported(tmp_path):
+    with pytest.raises(InputError, match="has no bin/px4"):
+        find_px4(tmp_path, "sih")
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "px4").write_text("#!/bin/sh\necho 'ERROR [init] no such airframe'; exit 1\n")
+    (tmp_path / "bin" / "px4").chmod(0o755)
+    mission = parse_mission(keys())
+    for simulator, error, words in (("sih", SetupError, "no such airframe"), ("gazebo", InputError, "without Gazebo")):
+        running = Px4(tmp_path, simulator, 9, 1.0, True).running(mission, lay_site(mission), tmp_path)
+        with pytest.raises(error, match=words), running:
+            pass

@@ -1,0 +1,139 @@
+"""The live page's server, and the page in real Chromium."""
+
+import http.client
+import json
+import math
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from scenes import STATUS, level_db, scene_of
+
+from browser import chromium, errors, resize
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.live.address import listen, url_of
+from spectrum_survey.live.scene import Scene
+from spectrum_survey.live.server import PageServer
+from spectrum_survey.live.state import page_state
+
+MARKUP = "<img src=x id=planted>"
+
+
+@pytest.fixture
+def page():
+    listener = listen(0)
+    page = SimpleNamespace(scene=scene_of(("rss", MARKUP)), silent_s=0.1, url=url_of(listener))
+    page.address = listener.getsockname()
+    page.server = PageServer(listener, lambda *query: page_state(page.scene, page.silent_s, *query))
+    yield page
+    page.server.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium(1024, 768) as driver:
+        yield driver
+
+
+def ask(page, path, method="GET", **headers):
+    connection = http.client.HTTPConnection(*page.address, timeout=30)
+    connection.request(method, path, headers=headers)
+    with connection.getresponse() as response:
+        return response.status, response.read()
+
+
+def wait_for(browser, name, text):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    WebDriverWait(browser, 60, 0.1).until(lambda _: text in browser.find_element("id", name).text, f"no {text!r}")
+
+
+def test_it_listens_on_loopback_and_answers_only_to_local_names(page):
+    assert page.address[0] == "127.0.0.1"
+    assert [ask(page, "/", Host=host)[0] for host in ("localhost:9000", "[::1]", "127.0.0.1")] == [200] * 3
+    for host in ("survey.example", "localhost.example", "127.0.0.1.example:80", ""):
+        assert ask(page, "/state", Host=host)[0] == 403
+
+
+def test_it_is_read_only_and_serves_nothing_else(page):
+    assert {ask(page, "/state", method)[0] for method in ("POST", "PUT", "DELETE")} == {405}
+    assert {ask(page, path)[0] for path in ("/server.py", "/../__init__.py", "/land")} == {404}
+    assert {ask(page, f"/state?channel={text}")[0] for text in ("-1", "x", "9" * 5000)} == {400}
+    assert json.loads(ask(page, "/state?channel=7")[1])["maps"] == {}
+
+
+def test_a_map_is_sent_once(page):
+    first = json.loads(ask(page, "/state")[1])
+    assert set(first["maps"]) == {"power", "uncertainty", "service"}
+    assert "maps" not in json.loads(ask(page, f"/state?version={first['version']}")[1])
+    assert "maps" in json.loads(ask(page, f"/state?version={first['version']}&channel=1")[1])
+
+
+def test_a_port_in_use_is_refused_if_asked_for_and_avoided_if_not(page, monkeypatch):
+    with pytest.raises(InputError, match="cannot listen"):
+        listen(page.address[1])
+    monkeypatch.setattr("spectrum_survey.live.address.DEFAULT_PORT", page.address[1])
+    with listen(None) as other:
+        assert other.getsockname() != page.address
+
+
+def test_the_page_shows_the_survey_and_fits_a_tablet(page, browser, tmp_path):
+    from selenium.webdriver import ActionChains
+
+    browser.get(page.url)
+    wait_for(browser, "phase", "Surveying")
+    shown = [browser.find_element("id", name).text for name in ("distance", "battery", "uncertainty", "count", "time")]
+    assert shown == ["75 of 200 m", "81 %", "2.50 dB", "26", "1:05"]
+    for width, height in ((768, 1024), (1024, 768)):
+        resize(browser, width, height)
+        browser.save_screenshot(tmp_path / f"{width}.png")
+        size = browser.execute_script(
+            "const {scrollWidth: w, scrollHeight: h} = document.documentElement; return [w, h]"
+        )
+        assert size == [width, height]
+
+    # A tap in the north-east: the number, and the colour beside it, are those of that place.
+    canvas = browser.find_element("css selector", "#power canvas")
+    ActionChains(browser).move_to_element_with_offset(canvas, 60, -90).click().perform()
+    wait_for(browser, "probe", "east")
+    words = browser.find_element("id", "probe").text.split()
+    x_m, y_m, read_db = float(words[0]), float(words[3]), float(words[6])
+    assert min(x_m, y_m) > 30  # the middle
+    assert read_db == pytest.approx(level_db(x_m, y_m), abs=1.5)
+    script = """const [canvas] = arguments, x = canvas.width / 2 + 60, y = canvas.height / 2 - 90;
+        const pen = canvas.getContext('2d');
+        return [-3, 3].flatMap((u) => [-3, 3].map((v) => [...pen.getImageData(x + u, y + v, 1, 1).data]))"""
+    colour = page.scene.pictures(0, 0)["power"].scale.colours(read_db)
+    assert min(math.dist(pixel[:3], colour) for pixel in browser.execute_script(script, canvas)) < 5
+
+    requested = browser.execute_script("return performance.getEntriesByType('resource').map((entry) => entry.name)")
+    assert requested and all(url.startswith(page.url) for url in requested)
+    assert not errors(browser)
+
+
+def test_names_and_messages_stay_text(page, browser):
+    from selenium.webdriver.support.select import Select
+
+    page.scene.set_status(replace(STATUS, message=MARKUP))
+    page.scene.faults["rss_sensor"] = MARKUP
+    browser.get(page.url)
+    wait_for(browser, "alert", MARKUP)
+    Select(browser.find_element("id", "channel")).select_by_index(1)
+    wait_for(browser, "power", MARKUP)
+    assert not browser.find_elements("id", "planted")
+
+
+def test_the_page_never_passes_old_news_for_live(page, browser):
+    flying, page.scene, page.silent_s = page.scene, Scene(), math.inf
+    browser.get(page.url)
+    wait_for(browser, "phase", "Waiting")
+    page.scene, page.silent_s = flying, 12.0
+    wait_for(browser, "alert", "No word from the aircraft for 12 s")
+    flying.set_status(replace(STATUS, phase=Phase.LANDED, end_reason="sensor_lost"))
+    wait_for(browser, "phase", "Landed (sensor lost)")
+    assert not browser.find_element("id", "alert").is_displayed()
+    flying.set_status(STATUS)
+    wait_for(browser, "phase", "Surveying")
+    page.server.close()
+    wait_for(browser, "alert", "not live")

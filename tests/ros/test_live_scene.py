@@ -1,0 +1,101 @@
+"""What viewers are told, and how they colour it."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scenes import STATUS, estimate_of, level_db, scene_of, site_of
+
+from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.live.layout import MAX_CELLS, Layout, pack, to_counts, unpack
+from spectrum_survey.live.scales import Scale, palette, power_limits
+from spectrum_survey.live.scene import KINDS, MAX_DOTS, MAX_TRACK
+
+
+@given(st.lists(st.floats(-300, 300) | st.just(np.nan), min_size=1))
+def test_levels_cross_the_link_to_a_hundredth_of_a_decibel(levels_db):
+    assert unpack(to_counts(np.array(levels_db))) == pytest.approx(levels_db, abs=0.00501, nan_ok=True)
+
+
+def test_levels_out_of_range_are_clipped_and_stay_mapped():
+    assert unpack(to_counts(np.array([-1e9, np.inf]))).tolist() == [-327.67, 327.67]
+
+
+@pytest.mark.parametrize(("cell_m", "channels", "thinned"), [(4, 1, False), (0.1, 1, True), (0.5, 40, True)])
+def test_the_overview_is_bounded_and_its_cells_lie_where_the_site_says(cell_m, channels, thinned):
+    site = site_of(cell_m=cell_m)
+    estimate = estimate_of(site, tuple(map(str, range(channels))))
+    cells, layout = pack(estimate), Layout.from_json(Layout.of(site, estimate.channels, None, np.inf).to_json())
+    assert (cells.shape, layout.cell_m > cell_m, layout.budget_m) == (layout.shape, thinned, None)
+    assert cells[0].size <= MAX_CELLS
+    rows, columns = np.nonzero(~np.isnan(mean_db := unpack(cells)[0, 0, 0]))
+    expected_db = level_db(layout.x0_m + layout.cell_m * columns, layout.y0_m + layout.cell_m * rows)
+    assert np.abs(mean_db[rows, columns] - expected_db).max() < 0.0051
+
+
+@pytest.mark.parametrize("change", [{"area": 3}, {"area": [[]]}, {"cell_m": "big"}, {"cell_m": 0}, {"z_m": []}])
+def test_a_malformed_site_is_refused(change):
+    with pytest.raises(ValueError):
+        Layout.from_json(json.dumps(json.loads(scene_of().layout.to_json()) | change))
+
+
+def test_the_scale_stays_put_while_the_map_fills_in():
+    rng, limits, seen = np.random.default_rng(0), None, []
+    for share in np.linspace(0, 1, 100):
+        limits = power_limits(-63 + share * np.linspace(-9, 14, 500) + rng.normal(0, 1), limits)
+        seen.append(limits)
+    assert len(set(seen)) <= 4
+    assert (np.diff(seen, axis=0) * [-1, 1] >= 0).all()
+    assert limits[0] <= -72 < -49 <= limits[1]
+
+
+def test_a_scale_set_by_a_wrong_prior_is_given_up():
+    assert power_limits(np.linspace(41, 69, 99), power_limits(np.full(9, -70.0), None)) == (40, 70)
+
+
+@given(st.floats(-300, 300), st.floats(0.5, 300))
+def test_a_legend_has_a_few_ticks_within_its_scale(low, span):
+    ticks = Scale("viridis", low, low + span, "dB").ticks()
+    assert 2 <= len(ticks) <= 7
+    assert low - 1e-3 <= ticks[0] < ticks[-1] <= low + span + 1e-3
+
+
+@pytest.mark.parametrize("name", KINDS.values())
+def test_palettes_read_by_lightness_alone(name):
+    luminance = (palette(name)[::8] / 255) ** 2.2 @ [0.2126, 0.7152, 0.0722]
+    assert (np.diff(luminance) > 0).all()
+
+
+def test_the_service_map_is_the_estimates_own():
+    expected = 100 * estimate_of(site_of()).service_probability(-60)[0, 0]
+    assert scene_of().pictures(0, 0)["service"].values == pytest.approx(expected, abs=0.3, nan_ok=True)
+
+
+def test_nothing_is_drawn_while_the_site_and_the_map_disagree():
+    scene = scene_of()
+    assert not scene.pictures(1, 0)
+    scene.set_layout(replace(scene.layout, channels=["rss", "new"]))
+    assert not scene.pictures(0, 0)
+
+
+def test_a_long_flight_is_thinned_without_losing_its_start_or_a_channel():
+    scene = scene_of(("a", "b"))
+    for step in range(6000):
+        scene.add_position((50.0 + step, 10.0, 6.0))
+    for _ in range(3):
+        scene.add_measurements(Measurements.of(np.ones((30_000, 3)), np.zeros(30_000), 0, ["a", "b"] * 15_000))
+    assert (len(scene.track_m) <= MAX_TRACK, scene.track_m[0], scene.count) == (True, (0, 10, 6), 90_026)
+    assert all(MAX_DOTS / 2 < len(scene.dots(channel)) <= MAX_DOTS for channel in (0, 1))
+
+
+def test_the_next_survey_starts_on_a_clean_sheet_but_a_resumed_one_does_not():
+    scene = scene_of()
+    scene.set_status(replace(STATUS, phase=Phase.WAITING))
+    assert scene.track_m and scene.pictures(0, 0) and not len(scene.remaining_plan_m)
+    scene.set_status(replace(STATUS, phase=Phase.LANDED))
+    scene.set_status(FlightStatus())
+    assert not (scene.track_m or scene.pictures(0, 0) or len(scene.dots(0)) or len(scene.emitters))

@@ -1,0 +1,159 @@
+"""The RViz configuration, against RViz's source and against what is really published."""
+
+import os
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import yaml
+from rviz_config import config, drawn, spin_until, subscribe_like_rviz
+from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, level_db, measured, site_of
+
+from missions import keys
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.live.layout import Layout
+from spectrum_survey.live.rviz import displays, fitted_config
+from spectrum_survey.mission import parse_mission
+
+
+def test_every_class_key_and_choice_is_one_that_rviz_knows():
+    source = Path(os.environ.get("RVIZ_SOURCE_DIR", "/nonexistent"))
+    if not (source / "rviz_common").is_dir():
+        pytest.skip("set RVIZ_SOURCE_DIR to a checkout of ros2/rviz")
+    files = [
+        path for pattern in ("rviz_[cd]*/src/**/*.cpp", "rviz_[cd]*/include/**/*.hpp") for path in source.glob(pattern)
+    ]
+    literals = {text for path in files for text in re.findall(r'"([^"\n]*)"', path.read_text(errors="replace"))}
+    plugins = re.findall(r'name="([^"]+)"', (source / "rviz_default_plugins" / "plugins_description.xml").read_text())
+    built_in = [f"rviz_common/{name}" for name in ("Displays", "Group") if name in literals]
+
+    def check(node):
+        for key, value in node.items() if isinstance(node, dict) else ():
+            assert key in literals
+            if key == "Class" and value:
+                assert value in plugins + built_in
+            elif key.endswith(("Policy", "Transformer", "Style")):
+                assert value in literals
+            for child in value if isinstance(value, list) else [value]:
+                check(child)
+
+    check(config())
+
+
+def test_the_configuration_is_fitted_to_the_site():
+    site = site_of(area={"polygon_m": [[0, 0], [900, 0], [900, 500], [0, 500]]}, cell_m=10)
+    manager = yaml.safe_load(fitted_config(Layout.of(site, (), None, 100)))["Visualization Manager"]
+    assert [each["Size (m)"] for each in displays(manager) if each["Name"] == "Map"] == [10] * 3
+    view = manager["Views"]["Current"]
+    assert (view["Focal Point"]["Y"], view["Distance"] > 900) == (250, True)
+
+
+@pytest.fixture
+def ros(request):
+    """A survey's side of the topics, in a namespace of its own."""
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.nodes.base import TopicNode, ros_session
+    from spectrum_survey.nodes.overview import Overview
+
+    with ros_session(["--ros-args", "-r", f"__ns:=/{request.function.__name__[:40].rstrip('_')}"]) as executor:
+        executor.add_node(node := TopicNode("survey"))
+        node.mission, node.flight = parse_mission(keys(service_threshold_db=-60)), STATUS
+        node.site = node.expected_site = site_of()
+        ros = SimpleNamespace(executor=executor, node=node, now_s=0.0)
+        ros.overview = Overview(node, lambda: ros.now_s)
+        yield ros
+
+
+def test_a_late_rviz_gets_every_display_from_a_late_display_node(ros):
+    from rclpy.parameter import Parameter
+
+    from spectrum_survey.nodes import topics
+    from spectrum_survey.nodes.clouds import cloud_message, measurements_message, rows_of
+    from spectrum_survey.nodes.display import VIEWS, DisplayNode
+    from spectrum_survey.nodes.messages import flight_message, path_message, pose_message
+
+    node = ros.node
+    ros.overview.offer(estimate_of(node.site, ("rss", "Café")))
+    emitters = dict(zip(("x", "y", "z", "power_db", "radius95_m"), EMITTERS.T.astype("<f4"), strict=True))
+    for topic, messages in {
+        topics.FLIGHT: [flight_message(STATUS)],
+        topics.POSE: [pose_message(5.0, at_m) for at_m in [(np.nan,) * 3, *TRACK_M]],
+        topics.MEASUREMENTS: [measurements_message(measured())],
+        topics.PLAN: [path_message(5.0, PLAN_M)],
+        topics.EMITTERS: [cloud_message(5.0, emitters)],
+    }.items():
+        list(map(node.publisher(topic).publish, messages))
+    ros.executor.add_node(display := DisplayNode())
+    spin_until(ros.executor, lambda: display.scene.position_m == (50, 10, 6) and display._scale)
+    last = subscribe_like_rviz(node, config())
+    spin_until(ros.executor, lambda: all(map(drawn, last.values())))
+    assert set(last) == set(VIEWS)
+
+    for message in last.values():
+        parts = getattr(message, "markers", [message])
+        assert {part.header.frame_id for part in parts} == {
+            config()["Visualization Manager"]["Global Options"]["Fixed Frame"]
+        }
+        assert len({getattr(part, "id", 0) for part in parts}) == len(parts)
+    cells = rows_of(last["power"])
+    assert len(cells) == node.site.grid.mask.sum()
+    assert cells["value"] == pytest.approx(level_db(cells["x"], cells["y"]), abs=0.01)
+
+    # The bar's colour beside each label is the colour of the cells with that level.
+    _, bar, _, *labels = last["power_legend"].markers
+    for label in labels[1:-1]:
+        swatch = bar.colors[np.argmin([abs(point.y - label.pose.position.y) for point in bar.points])]
+        rgb = int(cells["rgb"].view("<u4")[np.abs(cells["value"] - float(label.text.removesuffix(" dB"))).argmin()])
+        assert [255 * swatch.r, 255 * swatch.g, 255 * swatch.b] == pytest.approx(list(rgb.to_bytes(3, "big")), abs=20)
+    assert len(labels) >= 4
+
+    display.set_parameters([Parameter(n, value=v) for n, v in (("channel", "Café"), ("min_db", 0), ("max_db", 60.0))])
+    spin_until(ros.executor, lambda: rows_of(last["power"])["value"].min() > 0 and not drawn(last["measurements"]))
+    spin_until(ros.executor, lambda: last["power_legend"].markers[-1].text == "60 dB")
+    assert "Caf?" in last["power_legend"].markers[2].text
+    display.set_parameters([Parameter(n, value=v) for n, v in (("channel", 7), ("layer", "top"), ("min_db", "low"))])
+    spin_until(ros.executor, lambda: rows_of(last["power"])["value"].max() < 0)
+
+
+def test_the_overview_keeps_to_a_megabit_and_the_last_map_is_never_lost(ros):
+    sent = []
+    ros.overview._maps = SimpleNamespace(publish=sent.append)
+    ros.node.site = site_of(area={"polygon_m": [[0, 0], [255, 0], [255, 255], [0, 255]]}, cell_m=1)
+    estimate = estimate_of(ros.node.site)
+    for ros.now_s in np.arange(0, 20, 0.25):
+        ros.overview.offer(estimate)
+    assert [axis.size for axis in sent[0].layout.dim] == [2, 1, 1, 256, 256]
+    assert 0.8e6 < sum(16 * len(message.data) for message in sent[1:]) / 20 <= 1e6
+    before, ros.node.flight = len(sent), replace(STATUS, phase=Phase.LANDED)
+    ros.overview.tend()
+    ros.overview.tend()
+    assert len(sent) == before + 1
+
+
+def test_a_failing_overview_does_not_end_the_estimator(ros):
+    sent = []
+    ros.overview._maps = SimpleNamespace(publish=sent.append)
+    estimate = estimate_of(ros.node.site)
+    ros.overview.offer(replace(estimate, std_db=None))
+    ros.overview.offer(estimate)
+    assert len(sent) == 1
+
+
+def test_the_pose_goes_out_as_map_to_base_link(ros, monkeypatch):
+    """The wheels have no tf2_msgs, so the envelope is a stand-in and the transform inside it real."""
+    from spectrum_survey.nodes.messages import pose_message
+    from spectrum_survey.nodes.transforms import Transforms
+
+    monkeypatch.setitem(sys.modules, "tf2_msgs.msg", SimpleNamespace(TFMessage=dict))
+    sent = []
+    node = SimpleNamespace(publisher=lambda topic: SimpleNamespace(publish=lambda m: sent.append((topic.name, m))))
+    Transforms(node).send(pose_message(2.5, (1, 2, 3)))
+    ((name, message),) = sent
+    (transform,) = message["transforms"]
+    shift = transform.transform.translation
+    assert (name, transform.header.frame_id, transform.child_frame_id) == ("tf", "map", "base_link")
+    assert (shift.x, shift.y, shift.z, transform.transform.rotation.w, transform.header.stamp.sec) == (1, 2, 3, 1, 2)
