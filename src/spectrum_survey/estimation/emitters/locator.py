@@ -21,7 +21,7 @@ PLACES = 350
 LEAST_PLACES = 12
 LEAST_SPAN_M = 2.0
 LIMIT_DB = 1000.0  # beyond this a value is corrupt
-PATTERN_PRICE = 15.0  # in log likelihood, like the price of a plain emitter
+PATTERN_PRICE = 15.0  # in log likelihood; on shadowing alone the pattern gains up to about 11
 
 
 def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list[Located], str]:
@@ -37,10 +37,7 @@ def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list
     problem = Problem(places, options.exponent)
     search = Search(problem)
     fit = search.run(min(options.max_emitters, len(places) // 8))
-    found = _patterned(problem, search.empty, fit) or [
-        _located(places, source[:3], source[POWER], scene_radius_m(problem, fit, index), fit.scene.exponent)
-        for index, source in enumerate(fit.scene.sources)
-    ]
+    found = _likeliest(problem, search.empty, fit)
     if options.method == "peaks":
         found = [_at_peak(peak_m, found) for peak_m in map_peaks_m(places, search.empty.residual, len(found))]
     shared_m, channel = SIGMAS_95 * options.position_error_m, str(readings.channel[0])
@@ -48,16 +45,22 @@ def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list
     return found, "" if found else "noise and shadowing explain the readings as well as an emitter does"
 
 
-def _patterned(problem: Problem, empty: Fit, fit: Fit) -> list[Located]:
-    """One emitter with an uneven antenna, if that explains the readings best."""
-    if fit.residual.shadowing_db < 0.2:
-        return []  # nothing is left for a pattern to explain
-    pattern = Pattern(problem, empty.residual)
-    best = pattern.search(fit.scene.sources[:, :2])
-    if best.cost + PATTERN_PRICE >= fit.cost:
-        return []
-    radius_m = pattern_radius_m(problem.places, pattern, best)
-    return [_located(problem.places, best.position_m, best.power_db, radius_m, best.exponent)]
+def _likeliest(problem: Problem, empty: Fit, fit: Fit) -> list[Located]:
+    """The plain emitters of `fit`, one emitter with an uneven antenna, or none."""
+    places = problem.places
+    if fit.residual.shadowing_db >= 0.2:  # otherwise nothing is left for a pattern to explain
+        pattern = Pattern(problem, empty.residual)
+        chance = max(empty.cost - pattern.cost_without_emitter(empty.residual), 0.0)
+        best = pattern.search(fit.scene.sources[:, :2])
+        if best.cost + PATTERN_PRICE + chance < fit.cost:
+            radius_m = pattern_radius_m(places, pattern, best)
+            return [_located(places, best.position_m, best.power_db, radius_m, best.exponent)]
+        if fit.cost + chance >= empty.cost:
+            return []
+    return [
+        _located(places, source[:3], source[POWER], scene_radius_m(problem, fit, index), fit.scene.exponent)
+        for index, source in enumerate(fit.scene.sources)
+    ]
 
 
 def _located(places: Places, position_m: Floats, power_db: float, radius_m: float, exponent: float) -> Located:

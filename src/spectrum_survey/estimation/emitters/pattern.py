@@ -42,7 +42,9 @@ class Pattern:
         self._scatter_db = residual.noise_db**2 * self._places.noise_share * residual.weights(self._places.level_db)
         self._smooth_db = self._places.level_db - self._scatter_db
         self._low_m = float(self._places.centre_m[:, 2].max())
-        sizes = [(1.0, 300.0), (0.3, 15.0), (0.05, 3.0), (0.05, 20.0), (0.01 * span_m, span_m), (LEAST_NOISE_DB, 30.0)]
+        # More noise than `_smooth_db` was cleared of would make the transform's expansion pay for itself.
+        noise_db = LEAST_NOISE_DB, (2 * self._noise_db**2 + 1 / self._places.noise_share.mean()) ** 0.5
+        sizes = [(1.0, 300.0), (0.3, 15.0), (0.05, 3.0), (0.05, 20.0), (0.01 * span_m, span_m), noise_db]
         sizes.append((1.0, 6.0) if problem.exponent[1] > 0.01 else (problem.exponent[0],) * 2)
         self._bounds = np.vstack([[(-FARTHEST_SPANS, FARTHEST_SPANS)] * 2, np.log([*sizes, (0.05, 1.0)])])
 
@@ -71,12 +73,22 @@ class Pattern:
         cost, _, power_db = self._evaluate(parameters)
         return PatternFit(parameters, cost, self._position_m(parameters), power_db, float(np.exp(parameters[EXPONENT])))
 
+    def cost_without_emitter(self, residual: Residual) -> float:
+        """With the emitter so far below that its gain is only more shadowing. The fitted scale and the second
+        covariance gain something on any map, and that must not count for an emitter."""
+        span_m, spread_db = self._places.span_m, max(residual.shadowing_db, 0.3)
+        sizes = [100 * span_m, spread_db / 2, 8e-4, spread_db, residual.correlation_m, residual.noise_db]
+        start, bounds = np.append([0, 0], np.log([*sizes, self._exponent[0], 0.4])), self._bounds.copy()
+        held = [0, 1, DROP, EXPONENT]
+        bounds[held], bounds[LOBE] = start[held, None], np.log([2e-4, 2e-3])
+        return self._descend(np.clip(start, *bounds.T), 20, bounds)[1]
+
     def costs(self, parameters: Floats, spots_m: Floats) -> Floats:
         """With the emitter moved to each of (N, 2) spots."""
         rest = self._rest(parameters)
         return np.array([self._evaluate(self._moved(parameters, spot_m), rest)[0] for spot_m in spots_m])
 
-    def _descend(self, start: Floats, steps: int) -> tuple[Floats, float]:
+    def _descend(self, start: Floats, steps: int, bounds: Floats | None = None) -> tuple[Floats, float]:
         # The cost is some twenty times more sensitive to the position than to the logarithms.
         scale = np.array([0.05, 0.05, *[0.5] * 6, 0.2, 0.5])
 
@@ -85,7 +97,7 @@ class Pattern:
             return cost, gradient * scale
 
         options = {"maxfun": steps, "maxiter": steps, "ftol": 2e-5}
-        bounds = self._bounds / scale[:, None]
+        bounds = (self._bounds if bounds is None else bounds) / scale[:, None]
         found = minimize(scaled, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return found.x * scale, float(found.fun)
 

@@ -25,7 +25,10 @@ _NEIGHBOURS = 8
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Models are computed at `points_m` and averaged by `average`, as the readings were: merging then adds no bias."""
+    """Models are computed at `points_m` and averaged by `average`, as the readings were: merging then adds no bias.
+
+    Positions may have a fourth coordinate: time, scaled to metres.
+    """
 
     centre_m: Floats  # (N, 3)
     level_db: Floats  # (N,)
@@ -57,6 +60,10 @@ class Places:
     def __len__(self) -> int:
         return len(self.level_db)
 
+    @property
+    def timed(self) -> bool:
+        return self.centre_m.shape[1] == 4
+
     @cached_property
     def middle_m(self) -> Floats:
         return (self.centre_m.min(axis=0) + self.centre_m.max(axis=0)) / 2
@@ -67,7 +74,7 @@ class Places:
 
     @cached_property
     def apart_m(self) -> Floats:
-        return cdist(self.centre_m, self.centre_m)
+        return cdist(self.centre_m[:, :3], self.centre_m[:, :3])
 
     @cached_property
     def outline(self) -> shapely.Geometry:

@@ -12,8 +12,18 @@ from spectrum_survey.estimation.emitters.places import Places
 
 # No model is truer than this. Without a limit, the rounding of a clean log would be explained by more emitters.
 LEAST_NOISE_DB = 0.1
-_ROUGH_SPANS = (0.015, 0.05, 0.17, 0.6)
-_SMOOTH_SPANS = (0.05, 0.12, 0.25)
+# The length in spans, the power of distance, and the share that changes with time. A power of 1 is Gudmundson's
+# shape; 2 is smooth, lest every rounded hill should pass for an emitter.
+_SHAPES = [(spans, 1, 0.0) for spans in (0.015, 0.05, 0.17, 0.6)] + [(spans, 2, 0.0) for spans in (0.05, 0.12, 0.25)]
+_TIMED_SHAPES = [
+    (0.04, 1, 0.0),
+    (0.12, 1, 0.0),
+    (0.5, 1, 0.0),
+    (0.12, 2, 0.0),
+    (0.08, 1, 0.15),
+    (0.3, 1, 0.15),
+    (0.12, 1, 1.0),
+]
 _RATIOS = np.concatenate([[0.0], np.geomspace(0.01, 1e5, 44)])  # of shadowing to noise, in variance
 
 
@@ -41,11 +51,13 @@ class Residuals:
     def __init__(self, places: Places) -> None:
         scale = places.noise_share**-0.5
         self._log_scale = float(np.log(scale).sum())
-        self._lengths_m = places.span_m * np.array(_ROUGH_SPANS + _SMOOTH_SPANS)
+        self._span_m, self._shapes = places.span_m, _TIMED_SHAPES if places.timed else _SHAPES
         values, rotations = [], []
-        for index, length_m in enumerate(self._lengths_m):
-            # Gudmundson's shape, and a smooth one lest every rounded hill should pass for an emitter.
-            shape = np.exp(-np.minimum((places.apart_m / length_m) ** (1 if index < len(_ROUGH_SPANS) else 2), 30.0))
+        for spans, power, changing in self._shapes:
+            shape = np.exp(-np.minimum((places.apart_m / (spans * places.span_m)) ** power, 30.0))
+            if changing:
+                times = places.centre_m[:, 3] / (np.ptp(places.centre_m[:, 3]) + 1e-9)
+                shape *= 1 - changing + changing * np.exp(-2 * np.abs(times[:, None] - times))
             value, vectors = eigh(scale[:, None] * shape * scale, check_finite=False, driver="evd")
             values.append(np.maximum(value, 0.0))
             rotations.append(vectors.T * scale)
@@ -71,6 +83,6 @@ class Residuals:
             float(log_det / 2 + count * np.log(noise_db) - self._log_scale),
             noise_db * float(np.sqrt(_RATIOS[ratio])),
             noise_db,
-            float(self._lengths_m[length]),
-            1 if length < len(_ROUGH_SPANS) else 2,
+            self._shapes[length][0] * self._span_m,
+            self._shapes[length][1],
         )

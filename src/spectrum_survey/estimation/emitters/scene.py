@@ -17,6 +17,8 @@ from spectrum_survey.estimation.emitters.sources import (
     DB,
     NULL,
     POWER,
+    SPEED_X,
+    SPEED_Y,
     X,
     Y,
     Z,
@@ -90,6 +92,7 @@ class Problem:
         self._source[:, NULL] = 0, NULL_STD, 0, 3
         self._source[:, BEAM_X] = self._source[:, BEAM_Y] = 0, 30, -300, 300
         self._source[:, BACK] = -20, 10, -50, 0
+        self._source[:, SPEED_X] = self._source[:, SPEED_Y] = 0, 2, -20, 20
         low_db = float(places.level_db.min())
         self._shared = np.array([[*self.exponent, 1.5, 6.0], [low_db, 100, low_db - 40, np.inf]]).T
 

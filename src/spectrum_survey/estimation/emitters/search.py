@@ -27,7 +27,9 @@ class Fit:
 
 
 class Search:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, hints: Floats | None = None) -> None:
+        """`hints` are (N, COLUMNS) sources to try besides its own candidates."""
+        self._hints = np.empty((0, COLUMNS)) if hints is None else hints
         self.problem, self._places = problem, problem.places
         self._residuals = Residuals(problem.places)
         level_db = float(np.mean(self._places.level_db))
@@ -75,12 +77,12 @@ class Search:
         places = self._places
         highest = np.argsort(-self.problem.left_db(fit.scene))[:40]
         surprising = np.argsort(-(fit.residual.whiten.T @ self.problem.errors(fit.scene, fit.residual)[: len(places)]))
-        near_m = places.centre_m[np.union1d(highest, surprising[:20])]
+        near_m = places.centre_m[np.union1d(highest, surprising[:20]), :3]
         wide_m = np.vstack([places.lattice_m(10), places.ring_m((0.8, 1.5), 12)])
         low_m = places.centre_m[:, 2].min()
         spots_m = [near_m - (0, 0, drop_m) for drop_m in (4.0, 15.0)]
         spots_m.append(np.column_stack([wide_m, np.full(len(wide_m), low_m - min(0.1 * places.span_m + 3, 40))]))
-        return np.array([source_at(spot_m, null=null) for spot_m in np.vstack(spots_m) for null in (0.0, 1.0)])
+        return np.vstack([self._hints, *(source_at(at_m, null=null) for at_m in np.vstack(spots_m) for null in (0, 1))])
 
     def _proposals(self, fit: Fit) -> list[Floats]:
         """The candidates that gain most once the rest of the scene has adjusted to them, to first order."""

@@ -11,25 +11,29 @@ from spectrum_survey.core.arrays import Floats
 
 DB = 10 / np.log(10)
 # The columns of a source. The beam is the vector (east, north) of a von Mises lobe, with a back lobe in dB below it.
-X, Y, Z, POWER, NULL, BEAM_X, BEAM_Y, BACK = range(8)
-COLUMNS = 8
+# Speeds are per unit of a fourth coordinate, time, where points have one.
+X, Y, Z, POWER, NULL, BEAM_X, BEAM_Y, BACK, SPEED_X, SPEED_Y = range(10)
+COLUMNS = 10
 NEAR_M2 = 0.25  # keeps the level finite at the antenna itself
 NULL_DEPTH = 0.03  # reflections fill a real null to about -15 dB
 
 
 def source_at(xyz_m: Floats, power_db: float = 0.0, null: float = 0.0) -> Floats:
-    return np.array([*xyz_m, power_db, null, 0.0, 0.0, -20.0])
+    return np.array([*xyz_m, power_db, null, 0.0, 0.0, -20.0, 0.0, 0.0])
 
 
 def _geometry(sources: Floats, points_m: Floats) -> tuple[Floats, ...]:
-    east_m, north_m, up_m = (points_m[..., axis] - sources[:, axis, None] for axis in (X, Y, Z))
+    east_m, north_m, up_m = (points_m[:, axis] - sources[:, axis, None] for axis in (X, Y, Z))
+    if points_m.shape[1] == 4:
+        east_m -= sources[:, SPEED_X, None] * points_m[:, 3]
+        north_m -= sources[:, SPEED_Y, None] * points_m[:, 3]
     flat_m2 = east_m**2 + north_m**2 + NEAR_M2
     up_m2 = up_m**2
     return east_m, north_m, up_m, flat_m2, flat_m2 + up_m2, flat_m2 + NULL_DEPTH * up_m2
 
 
 def levels_db(sources: Floats, exponent: float, points_m: Floats) -> Floats:
-    """(K, N) levels of (K, COLUMNS) sources at (N, 3) points, or at (K, N, 3): different ones for each."""
+    """(K, N) levels of (K, COLUMNS) sources at (N, 3 or 4) points."""
     east_m, north_m, _, flat_m2, range_m2, filled_m2 = _geometry(sources, points_m)
     level_db = sources[:, POWER, None] - DB * exponent / 2 * np.log(range_m2)
     if sources[:, NULL].any():
@@ -55,6 +59,8 @@ def slopes(sources: Floats, exponent: float, points_m: Floats) -> tuple[Floats, 
         slope[row, X : Y + 1] -= DB * main * (beam - along * bearing) / np.sqrt(flat_m2[row])
         slope[row, BEAM_X : BEAM_Y + 1] = DB * main * (bearing - beam / np.linalg.norm(beam))
         slope[row, BACK] = 1 - main
+    if points_m.shape[1] == 4:
+        slope[:, SPEED_X : SPEED_Y + 1] = slope[:, X : Y + 1] * points_m[:, 3]
     return slope, -DB / 2 * np.log(range_m2)
 
 

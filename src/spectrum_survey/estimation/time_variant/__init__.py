@@ -1,0 +1,1 @@
+"""Maps that change, after Gao et al.: Time-Variant Radio Map Reconstruction with Optimized Distributed Sensors."""
