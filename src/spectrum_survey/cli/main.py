@@ -22,6 +22,7 @@ COMMANDS = {
     "gazebo": "gazebo:command",
     "finish": "finish:command",
     "locate": "locate:command",
+    "place-sensors": "place_sensors:command",
     "plan": "plan:command",
     "sensor": "sensor:command",
     "bench": "bench:command",

@@ -14,5 +14,6 @@ ESTIMATORS: Registry[Estimator] = Registry(
         "multikernel": "estimation.multikernel:MultikernelEstimator",
         "drue": "estimation.drue:DrueEstimator",
         "hybrid": "estimation.hybrid:HybridEstimator",
+        "time_variant": "estimation.time_variant.estimator:TimeVariantEstimator",
     },
 )
