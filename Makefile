@@ -8,10 +8,14 @@ ROS_EXTRA = ros,
 endif
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo install install-tests test lint
 
 demo: $(VENV)/.runs
 	$(BIN)/spectrum-survey demo
+
+install: $(VENV)/.runs
+
+install-tests: $(VENV)/.tests
 
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest $(ARGS)
@@ -26,7 +30,7 @@ $(VENV)/.runs: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --upgrade pip
-	$(BIN)/pip install --quiet --editable '.[$(ROS_EXTRA)ulog]'
+	$(BIN)/pip install --quiet --editable '.[$(ROS_EXTRA)bag,ulog]'
 	touch $@
 
 $(VENV)/.tests: $(VENV)/.runs
