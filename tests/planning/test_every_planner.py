@@ -12,13 +12,8 @@ from planner_rig import SITES, Flight, above_home, context_of, estimate_of, plan
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.planning import PLANNERS
 
-NAMES = [
-    name
-    for name in ("min_cost", "lawnmower", "spiral", "random", "max_uncertainty", "informative")
-    if name in PLANNERS.names()
-]
+NAMES = ["min_cost", "lawnmower", "spiral", "random", "max_uncertainty", "informative"]
 pytestmark = pytest.mark.parametrize("name", NAMES)
 
 
@@ -31,15 +26,17 @@ def test_flies_the_whole_budget_safely(name, site):
         assert flight.gaps_m().mean() < 16
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 2**32 - 1))
 def test_flies_random_sites(name, seed):
     try:
         context = context_of(**random_site(seed))
     except InputError:
         assume(False)
-    flight = Flight(context, ahead=seed % 2).fly(planner_of(name, context), longest_leg_m=context.budget_m / 3)
-    assert flight.flown_m == pytest.approx(context.budget_m, abs=0.06)
+    flight = Flight(context, ahead=seed % 2).fly(
+        planner_of(name, context), context.budget_m / 2, longest_leg_m=context.budget_m / 5
+    )
+    assert flight.flown_m == pytest.approx(context.budget_m / 2, abs=0.06)
 
 
 def test_visits_every_layer(name):

@@ -28,7 +28,7 @@ def paper_mission(seed: int) -> Keys:
         "area": rectangle(0, 0, 93, 93),
         "cell_m": 3,
         "altitude_m": 15,
-        "estimator": {"name": "bayes", **PAPER_MODEL},
+        "estimator": {"name": "kriging", **PAPER_MODEL},  # the same map as `bayes`, and quicker for so few readings
         "sensor": {"name": "simulated", "every_m": 7, "world": {"model": "gudmundson"}},
         "seed": seed,
     }

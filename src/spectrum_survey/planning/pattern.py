@@ -52,6 +52,11 @@ class PatternPlanner(Planner):
     def figure(self, start_m: Floats, spacing_m: float, phase: float) -> Floats:
         """A safe (N, 2) figure from the start. Its first line lies `phase` spacings in from the edge."""
 
+    def first_pass_m(self) -> Floats:
+        """The (N, 3) path from above the take-off point over every layer."""
+        self._extend(0.0)
+        return self._path_m
+
     def plan(self, state: SurveyState) -> Plan | None:
         place_m = self._place_m(state)
         self._extend(place_m + MIN_LEG_M)

@@ -1,0 +1,63 @@
+"""Missions beyond the paper's open square."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry import Point, Polygon, box
+
+from spectrum_survey.bench.surveys import PAPER_MODEL, Keys, paper_mission, rectangle
+from spectrum_survey.geo.world_file import read_world
+from spectrum_survey.simulation.world_options import WorldOptions
+from spectrum_survey.simulation.worlds import make_world
+
+_BUILDINGS, _TRIES = 6, 200
+_STREET_M, _CLEARANCE_M = 9.0, 2.0
+
+
+def among_buildings(seed: int) -> Keys:
+    """The paper's square with up to six buildings of 12 to 32 m a side, a street's width apart."""
+    random = np.random.default_rng([seed, 3])
+    buildings: list[Polygon] = []
+    for _ in range(_TRIES):
+        corner_m = random.uniform(-5, 85, 2)
+        building = box(*corner_m, *(corner_m + random.uniform(12, 32, 2)))
+        if len(buildings) < _BUILDINGS and all(building.distance(o) > _STREET_M for o in [Point(0, 0), *buildings]):
+            buildings.append(building)
+    return paper_mission(seed) | {
+        "no_fly": [rectangle(*each.bounds) for each in buildings],
+        "clearance_m": _CLEARANCE_M,
+    }
+
+
+def service_mission(seed: int) -> Keys:
+    """The setting of Aerial Spectrum Surveying: 30 x 25 cells of 10 m. The threshold leaves half the area served."""
+    world = {"model": "gudmundson", "shadowing_db": 3, "transmitters": [{"z_m": 10}] * 2}
+    cells_m = np.array([(x_m, y_m, 20.0) for x_m in range(0, 300, 10) for y_m in range(0, 250, 10)])
+    levels_db = make_world(WorldOptions.model_validate(world), (0, 0, 290, 240), seed).rss_db(cells_m)
+    return {
+        "area": rectangle(0, 0, 290, 240),
+        "cell_m": 10,
+        "altitude_m": 20,
+        "service_threshold_db": float(np.median(levels_db)),
+        "estimator": {"name": "kriging", **PAPER_MODEL, "shadowing_db": 3},
+        "sensor": {"name": "simulated", "every_m": 5, "world": world},
+        "seed": seed,
+    }
+
+
+def over_file(file: Path, start: float, cell_m: float, every_m: float) -> Keys:
+    """A world file, with the estimator's default model. Take-off is this share of the way round its edge."""
+    world = read_world(file)
+    open_ground = world.extent - shapely.union_all(world.buildings).buffer(2 * _CLEARANCE_M)
+    largest = max(shapely.get_parts(open_ground), key=lambda part: part.area)
+    home_m = shapely.shortest_line(largest, world.extent.exterior.interpolate(start, normalized=True)).coords[0]
+    return {
+        "home_m": home_m,
+        "cell_m": cell_m,
+        "clearance_m": _CLEARANCE_M,
+        "estimator": {"name": "kriging"},
+        "sensor": {"name": "simulated", "every_m": every_m, "world": {"file": file}},
+    }

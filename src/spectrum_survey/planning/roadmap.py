@@ -1,0 +1,130 @@
+"""A few hundred places spread over the flyable space, and the ways between any two of them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.paths import along_m, length_m, without_repeats
+
+_NEIGHBOURS = 20
+_LOOK_AHEAD = 24
+
+
+class Roadmap:
+    """`places_m` is (N, 2), the end of the transit first. `between_m` is within a few percent of the shortest."""
+
+    def __init__(self, airspace: Airspace, count: int) -> None:
+        self._airspace = airspace
+        flyable = airspace.flyable
+        self._open = flyable.area >= flyable.convex_hull.area * (1 - 1e-12)
+        self.places_m: Floats = np.vstack([airspace.transit_m[-1], _spread(airspace, count)])
+        if self._open:
+            self.between_m: Floats = cdist(self.places_m, self.places_m)
+            return
+        # The walls are roads too: they join places that cannot see each other, however narrow the street.
+        rings_m = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(flyable)]
+        self._points_m = np.vstack([self.places_m, *rings_m])
+        between_m, came_from = dijkstra(
+            self._roads([len(ring_m) for ring_m in rings_m]),
+            directed=False,
+            indices=np.arange(len(self.places_m)),
+            return_predecessors=True,
+        )
+        joined = np.flatnonzero(np.isfinite(between_m[0, : len(self.places_m)]))
+        self._vertex, self._came_from = joined, came_from[joined]
+        self.places_m, self.between_m = self.places_m[joined], between_m[np.ix_(joined, joined)]
+
+    def from_point(self, point_m: Floats) -> tuple[Floats, Floats, Ints]:
+        """From a flyable point: the length to each place, a way onto the roadmap, and where each route joins it."""
+        straight_m = np.linalg.norm(self.places_m - point_m, axis=1)
+        seen = np.arange(len(straight_m)) if self._open else np.flatnonzero(self._airspace.sees(point_m, self.places_m))
+        way_m = point_m[None]
+        if self._open:
+            return straight_m, way_m, seen
+        if not len(seen):
+            seen = straight_m.argmin()[None]
+            way_m = self._airspace.route(point_m, self.places_m[seen[0]])
+            straight_m[seen] = length_m(way_m)
+        via_m = straight_m[seen, None] + self.between_m[seen]
+        return via_m.min(axis=0), way_m, seen[via_m.argmin(axis=0)]
+
+    def way(self, lead_m: Floats, start: int, end: int) -> Floats:
+        """A safe path that begins with `lead_m`, whose last point sees the place `start`, and goes on to `end`."""
+        if self._open:
+            return np.vstack([lead_m, self.places_m[end]])
+        chain = [self._vertex[end]]
+        while chain[-1] != self._vertex[start]:
+            chain.append(self._came_from[start, chain[-1]])
+        return self._pulled(without_repeats(np.vstack([lead_m, self._points_m[chain[::-1]]])))
+
+    def way_home_m(self, point_m: Floats) -> tuple[float, Floats]:
+        """About how far it is to the transit, and the gradient of that."""
+        entry_m, nearest = self.places_m[0], np.linalg.norm(self.places_m - point_m, axis=1).argmin()
+        straight_m = max(math.dist(point_m, entry_m), 1e-6)
+        detour_m = self.between_m[0, nearest] - math.dist(self.places_m[nearest], entry_m)
+        return straight_m + detour_m, (point_m - entry_m) / straight_m
+
+    def _pulled(self, path_m: Floats) -> Floats:
+        kept = [0]
+        while kept[-1] < len(path_m) - 2:
+            ahead = kept[-1] + 2
+            seen = np.flatnonzero(self._airspace.sees(path_m[kept[-1]], path_m[ahead : ahead + _LOOK_AHEAD]))
+            kept.append(ahead + seen[-1] if len(seen) else ahead - 1)
+        return path_m[sorted({*kept, len(path_m) - 1})]
+
+    def _roads(self, ring_sizes: list[int]) -> csr_matrix:
+        points_m, places = self._points_m, len(self.places_m)
+        count = len(points_m)
+        pairs = [
+            _nearest_pairs(self.places_m, self.places_m, _NEIGHBOURS),
+            _nearest_pairs(self.places_m, points_m, _NEIGHBOURS),
+            _nearest_pairs(points_m, self.places_m, 2),
+            _nearest_pairs(points_m, points_m, _NEIGHBOURS // 2),
+        ]
+        for first, size in zip(places + np.cumsum([0, *ring_sizes[:-1]]), ring_sizes, strict=True):
+            pairs.append(first + np.column_stack([np.arange(size), np.roll(np.arange(size), 1)]))
+        ends = np.sort(np.vstack(pairs), axis=1)
+        low, high = np.divmod(np.unique(ends[:, 0] * count + ends[:, 1]), count)
+        clear = (low != high) & self._airspace.sees(points_m[low], points_m[high])
+        low, high = low[clear], high[clear]
+        lengths_m = np.maximum(np.linalg.norm(points_m[low] - points_m[high], axis=1), 1e-9)
+        return csr_matrix((lengths_m, (low, high)), shape=(count, count))
+
+
+def with_heights(way_m: Floats, start_z_m: float, end_z_m: float) -> Floats:
+    """A flat way that climbs evenly from one height to the other."""
+    knots_m = along_m(way_m)
+    if knots_m[-1] < 1e-9:
+        return np.array([[*way_m[0], start_z_m], [*way_m[0], end_z_m]])
+    return np.column_stack([way_m, start_z_m + (end_z_m - start_z_m) * knots_m / knots_m[-1]])
+
+
+def _nearest_pairs(from_m: Floats, to_m: Floats, count: int) -> Ints:
+    near = cKDTree(to_m).query(from_m, min(count, len(to_m)))[1].reshape(len(from_m), -1)
+    return np.column_stack([np.repeat(np.arange(len(from_m)), near.shape[1]), near.ravel()])
+
+
+def _spread(airspace: Airspace, count: int) -> Floats:
+    """The point nearest to the middle of each square that the flyable space enters."""
+    flyable = airspace.flyable
+    west, south, east, north = flyable.bounds
+    side_m = max(math.sqrt(flyable.area / count), math.sqrt((east - west) * (north - south) / (100 * count)))
+    side_m = max(side_m, max(east - west, north - south) / count)
+    while True:
+        x_m = np.linspace(west, east, 2 * math.ceil((east - west) / side_m) + 1)[1::2]
+        y_m = np.linspace(south, north, 2 * math.ceil((north - south) / side_m) + 1)[1::2]
+        middles_m = np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
+        points_m = airspace.nearest_each(middles_m)
+        points_m = points_m[np.abs(points_m - middles_m).max(axis=1) <= side_m / 2]
+        if len(points_m) <= 1.1 * count:
+            return points_m
+        side_m *= math.sqrt(len(points_m) / count)
