@@ -6,6 +6,7 @@ from spectrum_survey.planning.base import Planner
 PLANNERS: Registry[Planner] = Registry(
     "planner",
     {
+        "informative": "planning.informative:InformativePlanner",
         "min_cost": "planning.min_cost:MinCostPlanner",
         "lawnmower": "planning.lawnmower:LawnmowerPlanner",
         "spiral": "planning.spiral:SpiralPlanner",
