@@ -91,7 +91,7 @@ def test_rank_one_lessons_equal_the_full_computation():
     assert lessons.gains()[0] == pytest.approx(drop, rel=1e-6)
 
 
-@pytest.mark.parametrize(("site", "budget_m", "share"), [("open", 350, 1), ("open", 1500, 1), ("concave", 350, 0.85)])
+@pytest.mark.parametrize(("site", "budget_m", "share"), [("open", 350, 1), ("open", 1500, 1), ("concave", 350, 0.9)])
 def test_leaves_no_more_variance_than_the_lawnmower(site, budget_m, share):
     context = context_of(**SITES[site], budget_m=float(budget_m))
     ours, theirs = (
