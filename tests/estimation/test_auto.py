@@ -101,6 +101,32 @@ def test_nothing_heard_maps_below_the_floor(count):
     assert (found.std_db > 1).all()
 
 
+@pytest.mark.parametrize("dropouts", [False, True])
+def test_a_code_for_no_signal_is_not_taken_at_its_value(dropouts):
+    def coded(rng, local_db):
+        values_db = noisy(rng, local_db)
+        values_db[values_db < np.quantile(values_db, 0.2)] = -999
+        if dropouts:
+            values_db[np.argsort(local_db)[-40::8]] = -999
+        return values_db
+
+    assert rms(errors_db(lanes(200), coded)[0]) < rms(errors_db(lanes(200), noisy)[0]) + (0.6 if dropouts else 0.2)
+
+
+def test_dropouts_amid_strong_readings_are_outliers_though_they_are_at_the_floor():
+    def dropping(rng, local_db):
+        return np.where(np.arange(len(local_db)) % 20 == 9, -120, noisy(rng, local_db))
+
+    clean_db = errors_db(lanes(200), noisy)[0]
+    assert rms(errors_db(lanes(200), dropping, sensor_floor_db=-120)[0]) < rms(clean_db) + 0.1
+
+
+def test_a_few_strong_readings_in_silence_are_kept():
+    points_m, values_db = lanes(100), np.full(100, -120.0)
+    values_db[40:44] = -60
+    assert fed(AutoEstimator, points_m, values_db, sensor_floor_db=-120).predict(points_m[41:42]).mean_db[0] > -70
+
+
 def test_whole_decibels_and_a_hover_at_the_weakest_place_are_no_floor():
     rng = np.random.default_rng(0)
     points_m = lanes(900)

@@ -49,7 +49,7 @@ class Cleaner:
         outliers = self._find_outliers(field, *self._predict())
         changed = bool((outliers != self.outliers).any())
         self.outliers = outliers
-        self.extra_db2 = np.where(self.censored, self.extra_db2, IGNORED_DB2 * outliers)
+        self.extra_db2 = np.where(self.censored & ~outliers, self.extra_db2, IGNORED_DB2 * outliers)
         if changed:
             self._invert(field)
         if self.censored.any():
@@ -109,22 +109,23 @@ class Cleaner:
         """Widen the limit from the bulk outwards: a long tail is taken in step by step, a detached one is not."""
         heard = ~self.censored
         if heard.sum() < MIN_READINGS:
-            return self.outliers
+            return np.zeros(len(heard), dtype=bool)
         residual_db = self._read_db - mean_db
         gap_db = np.abs(residual_db - np.median(residual_db[heard]))
+        gap_db[self.censored] = np.maximum(-residual_db[self.censored], 0)  # a dropout amid strong readings
         # The scatter is measured anew, since outliers inflated the fitted one. The local mean's doubt stands.
         local_db2 = np.maximum(variance - field.fading_db2, 0)
         inside = heard & (gap_db <= max(OUTLIER_DB, np.quantile(gap_db[heard], 0.75)))
         while True:
             scatter_db2 = max(np.mean((gap_db**2 - local_db2)[inside]), 0)
-            more = heard & ~inside & (gap_db**2 <= OUTLIER_STDS**2 * (local_db2 + scatter_db2))
-            if not more.any():
-                return heard & ~inside
-            inside |= more
+            plausible = (gap_db <= OUTLIER_DB) | (gap_db**2 <= OUTLIER_STDS**2 * (local_db2 + scatter_db2))
+            if not (heard & plausible & ~inside).any():
+                return ~(inside | plausible)
+            inside |= heard & plausible
 
     def _impute_censored(self) -> None:
         """A damped step of expectation propagation for "at or below the floor"."""
-        rows = self.censored
+        rows = self.censored & ~self.outliers
         mean_db, variance = (each[rows] for each in self._predict())
         std_db = np.sqrt(variance)
         margin = np.clip((self._read_db[rows] - mean_db) / std_db, -20, 20)

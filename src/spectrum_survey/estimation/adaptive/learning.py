@@ -94,7 +94,8 @@ def find_floor_db(points_m: Floats, rss_db: Floats) -> float:
     if len(counts) <= MIN_PILE or counts[0] < max(MIN_PILE + 3 * counts[1:4].mean(), 0.01 * len(rss_db)):
         return -np.inf
     places = len(first_in_each_box(points_m[rss_db == values_db[0]] * (1, 1, 0), 2.0))
-    return float(values_db[0]) if places >= MIN_PILE else -np.inf
+    # A code such as -999 says only that the signal was weaker than any that was heard.
+    return float(max(values_db[0], values_db[1] - 1)) if places >= MIN_PILE else -np.inf
 
 
 def _boxes(model: Model, cleaner: Cleaner, points_m: Floats, skip: int) -> Boxes:
