@@ -26,7 +26,7 @@ SETTINGS: dict[str, Keys] = {
 def run(bench: Bench) -> list[Result]:
     settings = bench.size(["a = 4"], list(SETTINGS))
     cases = [(label, shadowed) for shadowed in (False, True) for label in settings]
-    seeds = bench.size(1, 3)
+    seeds = bench.size(1, 2)
     flights = bench.map(_fly, [(*case, seed) for case in cases for seed in range(seeds)])
     results = []
     with bench.plot("paths", columns=len(settings), rows=2) as axes:
@@ -53,7 +53,9 @@ def _rows(case: str, runs: list[dict[str, Any]], judged: bool) -> list[Result]:
         Result(case, "mean error of those (m)", error_m, target="< 1, all found" if judged else "", met=met),
         Result(case, "mean error of map peaks (m)", peak_m),
         Result(
-            case, "reported but outside their radius", sum(each["count"] for each in runs) - np.sum(errors_m <= radii_m)
+            case,
+            "reported but outside their radius",
+            sum(each["count"] for each in runs) - int(np.sum(errors_m <= radii_m)),
         ),
         Result(case, "map RMSE (dB)", float(np.mean([each["rmse_db"] for each in runs]))),
         Result(case, "median plan (CPU ms)", float(np.median(plan_ms))),

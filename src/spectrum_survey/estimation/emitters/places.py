@@ -38,12 +38,13 @@ class Places:
 
     @classmethod
     def of(cls, position_m: Floats, rss_db: Floats, limit: int) -> Places:
-        count = np.ones(len(rss_db))
+        count: Floats = np.ones(len(rss_db))
         if len(rss_db) > MAX_READINGS:
             group = group_to_at_most(position_m, MAX_READINGS)
-            position_m, rss_db, count = group_means(group, position_m), group_means(group, rss_db), np.bincount(group)
+            position_m, rss_db = group_means(group, position_m), group_means(group, rss_db)
+            count = np.bincount(group).astype(float)
         kept = ~lone_outliers(position_m, rss_db)
-        position_m, rss_db, count = position_m[kept], rss_db[kept], count[kept].astype(float)
+        position_m, rss_db, count = position_m[kept], rss_db[kept], count[kept]
         place, point = _split(position_m, rss_db, (limit, POINTS_PER_PLACE * limit))
         place_of_point = np.zeros(point.max() + 1, dtype=int)
         place_of_point[point] = place

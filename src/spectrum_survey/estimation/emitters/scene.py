@@ -58,7 +58,7 @@ class Scene:
 
     @property
     def beamed(self) -> Bools:
-        return self.sources[:, BEAM_X : BEAM_Y + 1].any(axis=1)
+        return (self.sources[:, BEAM_X] != 0) | (self.sources[:, BEAM_Y] != 0)
 
     @property
     def vector(self) -> Floats:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
@@ -69,8 +71,21 @@ def windows(samples: Samples, count: int) -> list[range]:
     def enough(run: Bools) -> bool:
         return bool(run.any(axis=1).sum() >= WINDOW_SLOTS and run.any(axis=0).mean() >= 0.9)
 
-    starts = [0]
-    for end in range(1, count):
-        if enough(seen[starts[-1] : end]) and seen[end].any() and enough(seen[end:]):
-            starts.append(end)
-    return [range(start, end) for start, end in zip(starts, [*starts[1:], count], strict=True)]
+    starts = []
+    for first, stop in pairwise([0, *_jumps(samples, np.flatnonzero(seen.mean(axis=1) >= 0.5)), count]):
+        starts.append(first)
+        for end in range(first + 1, stop):
+            if enough(seen[starts[-1] : end]) and seen[end].any() and enough(seen[end:stop]):
+                starts.append(end)
+    return [range(start, end) for start, end in pairwise([*starts, count])]
+
+
+def _jumps(samples: Samples, wide: Ints) -> list[int]:
+    """Of the slots that see much of the site, those that differ abruptly from the last: an emitter came or went."""
+    changes_db = []
+    for before, after in pairwise(samples[samples.slot == slot].merged(samples.span_m / 30) for slot in wide):
+        near = KDTree(before.points_m).query(after.points_m)[1]
+        changes_db.append(np.quantile(np.abs(after.rss_db - before.rss_db[near]), 0.9))
+    if len(changes_db) < 2:
+        return []
+    return wide[1:][np.array(changes_db) > 2 * np.quantile(changes_db, 0.25) + 2.0].tolist()

@@ -86,7 +86,7 @@ def fit_variogram(
 ) -> Variogram:
     """`drift_db` is the least that changes, and `longest_s` the longest that it stays correlated."""
     spread_db2 = max(float(np.mean(left_db**2)), _LEAST_DB2) + (25 / len(samples) if drift_db else 0.0)
-    usual = np.log([*(spread_db2 * np.array([0.3, 0.5, 0.02, 0.15])), span_m / 6, longest_s / 5])
+    usual = np.log([*(spread_db2 * np.array([0.3, 0.5, 0.02, 0.15])), span_m / 6, longest_s / (1 if drift_db else 5)])
     low = np.log([max(drift_db**2, _LEAST_DB2), *[_LEAST_DB2] * 3, span_m / 200, longest_s / 200])
     high = np.log([*[10 * spread_db2 + drift_db**2] * 4, span_m, longest_s])
     low[3] = np.log(max(1e-4 * spread_db2, _LEAST_DB2))  # keeps the systems well conditioned

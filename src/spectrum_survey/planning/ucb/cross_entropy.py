@@ -29,10 +29,10 @@ class CrossEntropy:
         for _ in range(self.iterations):
             batch = np.clip(rng.normal(mean, std, (self.samples, *mean.shape)), -1, 1)
             batch[0] = mean
-            batch, score = self._climb(objective, batch)
-            tried.append(batch)
+            climbed, score = self._climb(objective, batch)
+            tried.append(climbed)
             scores.append(score)
-            elite = batch[np.argsort(-score)[: max(2, round(_ELITE_SHARE * self.samples))]]
+            elite = climbed[np.argsort(-score)[: max(2, round(_ELITE_SHARE * self.samples))]]
             new_mean, new_std = elite.mean(axis=0), np.maximum(elite.std(axis=0), 0.05)
             divergence = np.sum(np.log(new_std / std) + (std**2 + (mean - new_mean) ** 2) / (2 * new_std**2) - 0.5)
             mean, std = new_mean, new_std

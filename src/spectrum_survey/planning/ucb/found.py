@@ -15,7 +15,7 @@ _MOST = 32
 class FoundPeaks:
     def __init__(self, dwell_m: float | None, span_m: float) -> None:
         self._dwell_m = dwell_m and min(dwell_m, span_m)
-        self._recent_m = np.empty((0, 2))
+        self._recent_m: Floats = np.empty((0, 2))
         self._peaks: deque[tuple[Floats, float, float]] = deque(maxlen=_MOST)  # place, height over the rest, width
 
     def flattened(self, rows: Floats) -> Floats:

@@ -76,7 +76,7 @@ class UcbPlanner(Planner):
         self._found = FoundPeaks(options.dwell_m, self._span_m)
         self._rng = np.random.default_rng([context.seed, 8])
         self._seen, self._heading_rad = 0, 0.0
-        self._route_m = np.empty((0, 2))  # to the goal
+        self._route_m: Floats = np.empty((0, 2))  # to the goal
         self._of_mean, self._of_std = float(options.reward == "ucb"), 1.0
 
     def plan(self, state: SurveyState) -> Plan:
@@ -169,7 +169,7 @@ class UcbPlanner(Planner):
         if len(self._route_m) and slope_db_m[0] > 0:
             slope_db_m[0] *= 1.2  # no dithering between goals that are about as good
         goal = int(slope_db_m.argmax())
-        seen = np.flatnonzero(airspace.sees(here_m, self._route_m)) if len(self._route_m) and goal == 0 else []
+        seen = np.flatnonzero(airspace.sees(here_m, self._route_m) & (goal == 0))
         self._route_m = self._route_m[seen[-1] :] if len(seen) else airspace.route(here_m, goals_m[goal])[1:]
         if not len(self._route_m):
             return here_m, 0.0
