@@ -29,6 +29,12 @@ def test_held_altitudes_are_layers_and_the_climb_is_left_out(tmp_path, height, g
     assert len(layers.measurements) == 2 * len(LANES_M) and not layers.flat
 
 
+def test_a_fixed_sensor_on_the_ground_is_not_taken_for_the_climb(tmp_path):
+    points_m = np.vstack([climb(0, 15), lanes(20, 0.4), np.tile([70, 40, 2], (200, 1))])
+    layers = lay_out(log_of(tmp_path, points_m)).layers
+    assert (len(layers.z_m), len(layers.measurements)) == (1, len(LANES_M) + 200)
+
+
 def test_a_few_readings_at_exact_altitudes_are_layers_too(tmp_path):
     rng = np.random.default_rng(0)
     points_m = np.column_stack([rng.uniform(0, 100, (45, 2)), np.repeat([10, 20, 30], 15)])

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from log_samples import HOME, save
+from log_samples import HOME, START_S, save, when
 
 from spectrum_survey.cli.main import main
 from spectrum_survey.geo.frame import LocalFrame
@@ -190,3 +190,16 @@ def test_cells_far_from_readings_are_blank_in_gis_but_finite_in_the_table(tmp_pa
     cells = rows(tmp_path / "out" / "map.csv")
     assert len(cells) == 33 * 33 and np.isfinite(column(cells, "mean_db") + column(cells, "std_db")).all()
     assert summary(tmp_path / "out")["warnings"] == []
+
+
+def test_a_time_variant_map_predicts_each_point_at_its_own_time(tmp_path):
+    def level_db(x_m, y_m, slot):
+        return -40 - 20 * slot - 20 * np.log10(np.hypot(x_m - 50, y_m - 20))
+
+    readings = [(when(60 * slot + x).isoformat(), x, y, level_db(x, y, slot)) for slot in (0, 1) for x, y in POINTS_M]
+    save(tmp_path / "log.csv", "time,x_m,y_m,rss_db", readings)
+    save(tmp_path / "at.csv", "time_s,x_m,y_m", [(START_S + time_s, 20, 20) for time_s in (80, 20)])
+    assert run("map", "log.csv", "--out", "out", "--slot-s", 60, "--cell-m", 8, "--at", "at.csv") == 0
+    found_db = column(rows(tmp_path / "out" / "predictions.csv"), "mean_db")
+    assert found_db == pytest.approx([level_db(20, 20, 1), level_db(20, 20, 0)], abs=3)
+    assert len(set(column(rows(tmp_path / "out" / "map.csv"), "time_s"))) == 2

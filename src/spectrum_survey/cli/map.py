@@ -27,6 +27,7 @@ def command(
     altitude_m: Annotated[list[float] | None, typer.Option(metavar="X", help="A layer; may be repeated.")] = None,
     floor_db: Annotated[Number, typer.Option(metavar="X", help="Readings this low mean no signal.")] = None,
     reach_m: Annotated[Number, typer.Option(metavar="X", help="Cells further from a reading are unknown.")] = None,
+    slot_s: Annotated[Number, typer.Option(metavar="X", help="With time_variant: seconds per map.")] = None,
     force: Force = False,
     *,
     request: LogRequest,
@@ -40,7 +41,7 @@ def command(
     from spectrum_survey.runs.journal import write_measurements
     from spectrum_survey.runs.write import write_results
 
-    options = MapOptions(estimator, cell_m, tuple(altitude_m or ()), threshold_db, floor_db, reach_m)
+    options = MapOptions(estimator, cell_m, tuple(altitude_m or ()), threshold_db, floor_db, reach_m, slot_s)
     inputs = [*logs, *request.files, *([at] if at else [])]
     in_place = is_run(out) and [path.resolve() for path in logs] == [out.resolve()]
     if in_place and (out / SUMMARY).exists() and not force:
@@ -53,7 +54,7 @@ def command(
         made = LogMap(log, options)
         points = place_points(table, log, made.layout.layers, request.options) if table is not None else None
         results = made.compute(progress)
-        prediction = predict(points, made.estimators, log.account) if points is not None else None
+        prediction = predict(points, made.estimators, log) if points is not None else None
         del made  # the report fits an estimator of its own
         if log.is_one_run and log.mission is not None and log.site is not None:
             from spectrum_survey.simulation.truth import with_truth

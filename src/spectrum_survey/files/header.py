@@ -75,10 +75,10 @@ def best_header(rows: Sequence[Sequence[str]], recognise: Recogniser) -> tuple[t
     best = None
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         filled = [cell for cell in row if cell.strip()]
-        names = sum(not looks_numeric(cell) for cell in filled)
-        if names < 2:
+        named = [cell for cell in filled if not looks_numeric(cell)]
+        if (names := len(named)) < 2:
             continue
-        known = recognise([Column(at, cell) for at, cell in enumerate(row)])
+        known = recognise([Column(at, cell) for at, cell in enumerate(dict.fromkeys(named))])
         if (known or 2 * names > len(filled)) and (best is None or (known, names) > best[0]):
             best = (known, names), index
     return best

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from spectrum_survey.core.errors import InputError, suggest
 from spectrum_survey.files.header import Column
@@ -108,8 +109,14 @@ def signal_rank(column: Column) -> int | None:
 
 def recognise(columns: Sequence[Column]) -> int:
     """How much a row looks like the header of a log."""
-    roles = sum(any(role_rank(role, column) is not None for column in columns) for role in _PATTERNS)
-    return roles + any(signal_rank(column) is not None for column in columns)
+    return len({role for column in columns for role in _roles(column.name[:200])})
+
+
+@lru_cache(maxsize=4096)  # the rows below a header repeat their words
+def _roles(name: str) -> list[str]:
+    column = Column(0, name)
+    roles = [role for role in _PATTERNS if role_rank(role, column) is not None]
+    return roles + ["signal"] * (signal_rank(column) is not None)
 
 
 def find_role(table: Table, role: str, options: LogOptions) -> Column | None:

@@ -54,11 +54,17 @@ def _flattened(readings: Measurements, z_m: float) -> Layers:
     return Layers((z_m,), replace(readings, position_m=position_m), flat=True)
 
 
+def _patches(position_m: Floats) -> Floats:
+    offset_m = position_m[:, :2] - position_m[:, :2].min(axis=0)
+    return np.floor(offset_m / (offset_m.max() / _PATCHES + 1e-9))
+
+
 def _visits(position_m: Floats) -> Floats:
     """(patch column, patch row, z), once per patch and metre of height: waiting or climbing in place counts little."""
-    offset_m = position_m - position_m.min(axis=0)
-    patch = np.floor(offset_m[:, :2] / (offset_m[:, :2].max() / _PATCHES + 1e-9))
-    key = (np.floor(offset_m[:, 2]) * (_PATCHES + 1) + patch[:, 0]) * (_PATCHES + 1) + patch[:, 1]
+    patch = _patches(position_m)
+    key = (np.floor(position_m[:, 2] - position_m[:, 2].min()) * (_PATCHES + 1) + patch[:, 0]) * (_PATCHES + 1) + patch[
+        :, 1
+    ]
     _, first, index, counts = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
     return np.column_stack([patch[first], np.bincount(index, position_m[:, 2]) / counts])
 
@@ -88,13 +94,22 @@ def _overlap(one: Floats, other: Floats) -> bool:
 
 
 def _without_climbs(log: Log, bands: list[Floats], visits: Floats) -> Measurements:
-    """Readings on the ground and in the climb say little about the layers. They are known by being in few places."""
+    """Readings on the ground and in the climb say little about the layers.
+
+    They are in few places, and there they span many heights, which a fixed sensor on the ground does not.
+    """
     low_m, high_m = bands[0][:, 2].min() - _SLACK_M, bands[-1][:, 2].max() + _SLACK_M
-    z_m = log.measurements.position_m[:, 2]
-    off = (z_m < low_m) | (z_m > high_m)
-    patches = np.unique(visits[(visits[:, 2] < low_m) | (visits[:, 2] > high_m), :2], axis=0)
-    if not off.any() or len(patches) > max(4, 0.05 * len(np.unique(visits[:, :2], axis=0))):
+    off = visits[(visits[:, 2] < low_m) | (visits[:, 2] > high_m)]
+    patches = np.unique(off[:, :2], axis=0)
+    if not 0 < len(patches) <= max(4, 0.05 * len(np.unique(visits[:, :2], axis=0))):
+        return log.measurements
+    heights_m = (off[np.abs(off[:, :2] - patch).max(axis=1) <= 2, 2] for patch in patches)
+    columns = patches[[len(z_m) >= 3 and np.ptp(z_m) >= 2 * _SLACK_M for z_m in heights_m]]
+    position_m, as_number = log.measurements.position_m, np.array([1, _PATCHES + 1])
+    climbing = np.isin(_patches(position_m) @ as_number, columns @ as_number)
+    climbing &= (position_m[:, 2] < low_m) | (position_m[:, 2] > high_m)
+    if not climbing.any():
         return log.measurements
     kept = "are left out of the map as climb or landing; --altitude-m maps with all of them"
-    log.account.note(None, f"{off.sum():,} readings outside {low_m:.0f} to {high_m:.0f} m {kept}")
-    return log.measurements[~off]
+    log.account.note(None, f"{climbing.sum():,} readings outside {low_m:.0f} to {high_m:.0f} m {kept}")
+    return log.measurements[~climbing]

@@ -40,10 +40,12 @@ class MapOptions:
     threshold_db: float | None = None
     floor_db: float | None = None
     reach_m: float | None = None
+    slot_s: float | None = None
 
     def __post_init__(self) -> None:
         require_positive(self.cell_m, "--cell-m")
         require_positive(self.reach_m, "--reach-m")
+        require_positive(self.slot_s, "--slot-s")
         if self.cell_m is not None and not 0.01 <= self.cell_m <= 100_000:
             raise InputError("expected 0.01 to 100,000 m", place="--cell-m")
         levels = (("--threshold-db", self.threshold_db), ("--floor-db", self.floor_db))
@@ -59,7 +61,9 @@ class LogMap:
 
     def __init__(self, log: Log, options: MapOptions) -> None:
         self.log, self._options = log, options
-        self._name, self._kind, self._keys = _estimator(log, options.estimator)
+        self._name, self._kind, self._keys = _estimator(
+            log, options.estimator or ("time_variant" if options.slot_s else None)
+        )
         self._channels = max(len(set(log.measurements.channel.tolist())), 1)
         self.layout: Layout = lay_out(log, options.cell_m, options.altitude_m, self._check)
         self._check(self.layout.grid)
@@ -74,6 +78,7 @@ class LogMap:
             on_progress("Taking in readings", start / len(used))
             self.mapper.add(used[start : start + _BATCH])
         on_progress("Estimating the map", math.nan)
+        series = self._series(on_progress)
         threshold_db = log.mission.service_threshold_db if log.mission else None
         track = track_of(log)
         history = read_history(log.runs[0]) if log.is_one_run else []
@@ -93,12 +98,24 @@ class LogMap:
             settings=self._settings(),
             new_mapper=self._new_mapper,
             reach_m=options.reach_m or reach_m(layout),
+            **series,
         )
 
     @property
     def estimators(self) -> dict[str, Estimator]:
         """By channel. A run with no reading has only the prior."""
         return self.mapper.estimators or {DEFAULT_CHANNEL: self._kind(self._keys, self._context(self.layout.grid))}
+
+    def _series(self, on_progress: Progress) -> dict[str, Any]:
+        """The fields of `Results` that hold a map per time slot, if the estimator makes those."""
+        if self._options.slot_s is None and not hasattr(self._kind, "predict_at"):
+            return {}
+        from spectrum_survey.runs.time_slots import time_slots
+
+        asked = bool(self._options.estimator or self._options.slot_s) or not self.log.mission_is_flown
+        timed = time_slots(self.mapper, self._options.slot_s, on_progress, required=asked)
+        self.log.account.notes += timed.notes
+        return {"slots": timed.maps, "emitter_tracks": timed.tracks}
 
     def _context(self, grid: Grid) -> EstimatorContext:
         mission, floor_db = self.log.mission, self._options.floor_db

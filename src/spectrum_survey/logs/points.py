@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.base import Estimator, Prediction
 from spectrum_survey.files.header import Column
@@ -20,7 +20,8 @@ from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.places import read_places
 from spectrum_survey.logs.reading import Log, to_local_m
-from spectrum_survey.logs.records import Account, Texts, listing
+from spectrum_survey.logs.records import Account, Clock, Texts, listing
+from spectrum_survey.logs.times import read_times
 from spectrum_survey.runs.cells import cell_text, text_cell
 
 ADDED = ("mean_db", "std_db", "reading_std_db")
@@ -32,6 +33,8 @@ class Points:
     table: Table
     position_m: Floats  # (N, 3)
     channel: Texts | None  # None where the file names none: the strongest is meant
+    time_s: Floats
+    clock: Clock
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,12 @@ def place_points(table: Table, log: Log, layers: Layers, options: LogOptions) ->
         cause = f"has no height, and the map has layers at {heights} m; add a z_m column, or choose one --altitude-m"
         raise InputError(cause, table.path, f"line {table.lines[row]}")
     position_m = np.column_stack([to_local_m(places, log.frame), z_m])
-    return Points(table, position_m, _channels(table, np.unique(layers.measurements.channel).tolist(), options))
+    return Points(
+        table,
+        position_m,
+        _channels(table, np.unique(layers.measurements.channel).tolist(), options),
+        *read_times(table, options, Account()),
+    )
 
 
 def _channels(table: Table, mapped: list[str], options: LogOptions) -> Texts | None:
@@ -90,20 +98,31 @@ def _channels(table: Table, mapped: list[str], options: LogOptions) -> Texts | N
     return np.array([found[name][0] for name in names], dtype=object)
 
 
-def predict(points: Points, estimators: Mapping[str, Estimator], account: Account) -> Predicted:
+def predict(points: Points, estimators: Mapping[str, Estimator], log: Log) -> Predicted:
     values = np.full((len(ADDED), len(points.position_m)), -np.inf)
     channel = np.empty(len(points.position_m), dtype=object)
     for name, estimator in sorted(estimators.items()):
         rows = np.arange(len(channel)) if points.channel is None else np.flatnonzero(points.channel == name)
         if len(rows):
-            found = estimator.predict(points.position_m[rows])
+            found = _predict(estimator, points, rows, log)
             stronger = found.mean_db > values[0, rows]
             values[:, rows[stronger]] = np.array([getattr(found, field) for field in ADDED])[:, stronger]
             channel[rows[stronger]] = name
     if points.channel is not None or len(estimators) == 1:
         return Predicted(points.table, Prediction(*values), None)
-    account.note(points.table.path, "names no channel, so each point has its strongest one")
+    log.account.note(points.table.path, "names no channel, so each point has its strongest one")
     return Predicted(points.table, Prediction(*values), channel)
+
+
+def _predict(estimator: Estimator, points: Points, rows: Ints, log: Log) -> Prediction:
+    if not hasattr(estimator, "predict_at"):
+        return estimator.predict(points.position_m[rows])
+    if points.clock is not Clock.NONE and log.dated != (points.clock is Clock.DATED):
+        cause = f"its times are {points.clock.value}, unlike those of the logs; write them as in measurements.csv"
+        raise InputError(cause, points.table.path)
+    if np.isnan(points.time_s).any():
+        log.account.note(points.table.path, "points without a time are in the last slot")
+    return estimator.predict_at(points.position_m[rows], points.time_s[rows])
 
 
 def write_predictions(predicted: Predicted, path: Path) -> None:
