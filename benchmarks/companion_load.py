@@ -7,6 +7,7 @@ RSS counts a shared library once for every process.
 import argparse
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -37,6 +38,17 @@ def memory_mb(pid):
     return [int(lines[key]) * 1024 / 1e6 for key in ("Pss:", "Rss:", "Anonymous:")]
 
 
+def together_mb(pids):
+    """Every heap, and each mapped file once. Unlike PSS, no part of a library is charged to other programs."""
+    heap_kb, files_kb = 0, {}
+    for pid in pids:
+        pattern = r"^\w+-\w+ (.*)\n(?:.*\n)*?Rss: +(\d+) kB\n(?:.*\n)*?Anonymous: +(\d+)"
+        for mapping, resident, own in re.findall(pattern, Path(f"/proc/{pid}/smaps").read_text(), re.M):
+            heap_kb += int(own)
+            files_kb[mapping] = max(files_kb.get(mapping, 0), int(resident) - int(own))
+    return (heap_kb + sum(files_kb.values())) * 1024 / 1e6
+
+
 def surveying(out):
     progress = out / "progress.csv"
     return progress.exists() and ",survey," in progress.read_text().rstrip().rpartition("\n")[2]
@@ -52,13 +64,14 @@ def measure(flight, out, seconds):
     peak = {name: [0.0] * 3 for name in nodes}
     while time.monotonic() - began_s < seconds and surveying(out):
         peak = {name: list(map(max, peak[name], memory_mb(pid))) for name, pid in nodes.items()}
-        time.sleep(2)
+        time.sleep(1)
     took_s = time.monotonic() - began_s
     table = {name: [100 * (cpu_s(pid) - before_s[name]) / took_s, *peak[name]] for name, pid in nodes.items()}
     table["all"] = [sum(column) for column in zip(*table.values(), strict=True)]
     print(f"{f'over {took_s:.0f} s':<16}{'% of a core':>12}{'PSS MB':>12}{'RSS MB':>12}{'heap MB':>12}")
     for name, figures in table.items():
         print(f"{name:<16}" + "".join(f"{figure:12.1f}" for figure in figures))
+    print(f"Heaps plus each library once, at the end: {together_mb(nodes.values()):.0f} MB")
 
 
 def main():

@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 from launching import require_launch
 
-from missions import write_mission
+from missions import keys, write_mission
+from spectrum_survey.mission import lay_site, parse_mission
+from spectrum_survey.nodes.built_in_drone import drone_arguments
 from spectrum_survey.nodes.table import DISPLAY, FIX_WATCHER, NODES, WEB
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -43,9 +45,10 @@ def test_colcon_builds_a_package_that_runs_and_tests(tmp_path, options):
     shell("colcon test --return-code-on-test-failure --pytest-args tests/ros/test_live_scene.py")
     assert " 0 errors, 0 failures, 0 skipped" in (results := shell("colcon test-result")) and " 0 tests" not in results
 
+    link, _ = drone_arguments(lay_site(parse_mission(keys())), 0, 1)  # a free port, on which no drone speaks
     arguments = f"--ros-args -r __ns:=/alone -p mission:={write_mission(tmp_path)} -p run_dir:={tmp_path}/run"
     for name in [node.name for node in (*NODES, FIX_WATCHER, DISPLAY, WEB)] if not options else ["web"]:
-        command = f"{sourced}exec ros2 run spectrum_survey {name} {arguments} -p link:=udpin:127.0.0.1:0 -p port:=0"
+        command = f"{sourced}exec ros2 run spectrum_survey {name} {arguments} -p link:={link} -p port:=0"
         with subprocess.Popen(["bash", "-c", command], cwd=tmp_path, start_new_session=True) as process:
             try:
                 wait_for_node(name, process)

@@ -1,6 +1,7 @@
 """The launch files, under the real `ros2 launch` and launch_testing."""
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 from launching import LAUNCH, Launch, require_launch, stand_in_for_rviz
 
+from flying import Flight
 from missions import columns, rows, run, summary, write_mission
 from px4_sitl import sitl_dir
 
@@ -93,6 +95,51 @@ def test_bad_input_fails_the_launch_and_leaves_nothing_behind(tmp_path, file, ar
     with Launch(file, tmp_path, mission=write_mission(tmp_path), out=tmp_path / "run", **arguments) as launch:
         launch.finish(1)
         assert words in launch.output()
+
+
+def test_one_command_on_the_ground_shows_a_plain_flight(tmp_path):
+    require_launch()
+    mission, report = write_mission(tmp_path, **SHORT), tmp_path / "seen.json"
+    with (
+        Flight(mission, tmp_path / "run", speedup=8, arm=False) as flight,
+        Launch("ground.launch.py", tmp_path, env=stand_in_for_rviz(tmp_path), namespace=flight.namespace) as ground,
+    ):
+        ground.until(lambda: report.exists() and json.loads(report.read_text())["drawn"]["site"])
+        flight.until(lambda: "expected flight time" in flight.output())
+        flight.tell("start")
+        flight.finish(0)
+        ground.signal_all(signal.SIGINT)
+        ground.finish(0)
+    empty = {name for name, count in json.loads(report.read_text())["drawn"].items() if not count}
+    assert empty == {"emitters", "service", "service_legend"}
+
+
+def test_a_launch_without_an_autopilot_records_from_a_remapped_receiver(tmp_path):
+    require_launch()
+    from sensor_msgs.msg import NavSatFix, NavSatStatus
+
+    from spectrum_survey.nodes.base import TopicNode, ros_session
+    from spectrum_survey.nodes.messages import header
+
+    (tmp_path / "outer.launch.xml").write_text(f"""<launch><set_remap from="fix" to="/receiver/position"/>
+        <include file="{LAUNCH}/drone.launch.py">
+        <arg name="mission" value="{write_mission(tmp_path)}"/> <arg name="link" value="none"/></include></launch>""")
+    out, steps = tmp_path / "run", itertools.count()
+    arguments = {"out": out, "namespace": "walk"}
+    with Launch(tmp_path / "outer.launch.xml", tmp_path, **arguments) as launch, ros_session([]) as executor:
+        executor.add_node(receiver := TopicNode("receiver"))
+        fixes = receiver.create_publisher(NavSatFix, "/receiver/position", 10)
+
+        def walk():
+            step, status = next(steps), NavSatStatus(status=NavSatStatus.STATUS_FIX)
+            latitude = 47 + abs(step % 200 - 100) * 4e-6
+            fixes.publish(NavSatFix(header=header(step / 10), status=status, latitude=latitude, longitude=8.0))
+            return len(rows(out / "measurements.csv")) >= 5
+
+        launch.until(walk)
+        launch.signal_all(signal.SIGINT)
+        launch.finish(0)
+    assert summary(out)["measurements"] >= 5
 
 
 @contextlib.contextmanager

@@ -63,4 +63,5 @@ def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
             display.wait()
     for out, sign in ((one.out, 1), (other.out, -1)):
         assert (summary(out)["end_reason"], summary(out)["distance_m"]) == ("budget", pytest.approx(200, abs=1))
+        assert "hold" not in {row["phase"] for row in rows(out / "progress.csv")}
         assert (sign * columns(rows(out / "measurements.csv"), "x_m", "y_m")).min() > -1

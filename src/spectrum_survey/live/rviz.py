@@ -19,8 +19,9 @@ def fitted_config(layout: Layout) -> str:
         if "Size (m)" in display:
             display["Size (m)"] = layout.cell_m if display["Style"] == "Boxes" else layout.span_m / 100
     west, south, east, north = layout.bounds_m
-    focus = {"X": (west + east) / 2 + layout.span_m / 10, "Y": (south + north) / 2, "Z": 0}
-    manager["Views"]["Current"] |= {"Distance": 1.7 * layout.span_m + max(layout.z_m), "Focal Point": focus}
+    # East of the middle, to take in the legends.
+    focus = {"X": (west + east) / 2 + layout.span_m / 4, "Y": (south + north) / 2, "Z": 0}
+    manager["Views"]["Current"] |= {"Distance": 2 * layout.span_m + max(layout.z_m), "Focal Point": focus}
     return yaml.safe_dump(config, sort_keys=False)
 
 

@@ -69,7 +69,7 @@ class DisplayNode(WatcherNode):
         channel, layer, fixed_db = self._choice(layout)
         if self._is_new("maps", self.scene.changes["map"], channel, layer, fixed_db):
             pictures = self.scene.pictures(channel, layer, fixed_db)
-            caption = f"{layout.channels[channel]}\n{layout.z_m[layer]:g} m" if pictures else ""
+            caption = f"{layout.channels[channel]:.20}\n{layout.z_m[layer]:g} m" if pictures else ""
             for kind in KINDS:
                 self._views[kind].publish(markers.map_cloud(layout, kind, pictures.get(kind)))
                 self._views[f"{kind}_legend"].publish(markers.legend(layout, kind, pictures.get(kind), caption))

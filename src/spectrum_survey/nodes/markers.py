@@ -51,14 +51,15 @@ def legend(layout: Layout, kind: str, picture: Picture | None, caption: str) -> 
         return _replacing([])
     _, south, east, north = layout.bounds_m
     size_m, scale = layout.span_m / 40, picture.scale
-    x_m = east + layout.cell_m + size_m * (3 + 10 * list(KINDS).index(kind))
+    x_m = east + layout.cell_m + size_m * (3 + 8 * list(KINDS).index(kind))
     y0_m, length_m = (south + north - _BAR_STEPS * size_m) / 2, _BAR_STEPS * size_m
     shares = (np.arange(_BAR_STEPS) + 0.5) / _BAR_STEPS
     bar = _marker(Marker.CUBE_LIST, WHITE, size_m)
     bar.points = _points((x_m, y0_m + share * length_m, -size_m / 2) for share in shares)
     colours = scale.colours(scale.low + shares * (scale.high - scale.low)) / 255
     bar.colors = [ColorRGBA(r=red, g=green, b=blue, a=1.0) for red, green, blue in colours.tolist()]
-    labels = [_text(f"{picture.title}\n{caption}".strip(), (x_m + 2 * size_m, y0_m + length_m + 4 * size_m, 0), size_m)]
+    title = "\n".join([*picture.title.split(" ", 1), caption])
+    labels = [_text(title, (x_m + 2 * size_m, y0_m + length_m + 4 * size_m, 0), size_m)]
     for tick in scale.ticks():
         y_m = y0_m + length_m * (tick - scale.low) / (scale.high - scale.low)
         labels.append(_text(f"{tick:g} {scale.unit}", (x_m + 3.5 * size_m, y_m, 0), size_m))
