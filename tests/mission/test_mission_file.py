@@ -39,6 +39,7 @@ def test_area_and_sensor_are_enough(tmp_path):
         ("no_fly: [{file: gone.kml}]", "no_fly[0].file: no such file"),
         ("no_fly: [{}]", "give exactly one of"),
         ("origin: {lat: 100, lon: 8}", "origin.lat: input should be less than or equal to 90"),
+        ("no_fly: []\nNo_Fly: []", "given twice"),
         ("budget: 700", "line 3, budget: expected keys and values"),
         ("\tcell_m: 3", "line 3: not valid YAML"),
         ("seed: !!python/object/apply:os.getpid []", "line 3: not valid YAML"),
@@ -58,6 +59,12 @@ def test_a_mistake_is_named_with_its_file_and_line(tmp_path, line, expected):
 def test_windows_files_read_like_clean_ones(tmp_path, encoding):
     text = ("# Zürich\n" + MINIMAL + "cell_m: 2.5\n").replace("\n", "\r\n")
     assert load(tmp_path, text, encoding).cell_m == 2.5
+
+
+def test_letter_case_and_pasted_spaces_change_nothing(tmp_path):
+    clean = MINIMAL.replace("simulated", "simulated, world: {model: free_space}") + "planner: lawnmower\n"
+    for typed in (clean.upper(), clean.title(), clean.replace(" ", "\N{NO-BREAK SPACE}")):
+        assert load(tmp_path, typed) == load(tmp_path, clean)
 
 
 def test_numbers_mean_what_they_look_like(tmp_path):

@@ -19,17 +19,30 @@ class Options(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or cls.model_config.get("extra") == "allow":
+        if not isinstance(given, dict):
+            return given
+        given = lower_keys(given)
+        if cls.model_config.get("extra") == "allow":
             return given
         for key, value in given.items():
             field = cls.model_fields.get(key)
             if field is None:
-                context = {"key": str(key), "hint": suggest(str(key), cls.model_fields)}
+                context = {"key": key, "hint": suggest(key, cls.model_fields)}
                 raise PydanticCustomError("unknown_key", "unknown key '{key}'; {hint}", context)
             # YAML reads `yes` and `on` as true, which would otherwise pass as the number 1.
             if isinstance(value, bool) and "bool" not in str(field.annotation):
                 raise PydanticCustomError("not_a_switch", "'{key}' takes a value, not yes or no", {"key": key})
+            if isinstance(value, str) and f"'{value.lower()}'" in str(field.annotation):
+                given[key] = value.lower()  # one of a Literal's choices
         return given
+
+
+def lower_keys(given: dict[Any, Any]) -> dict[str, Any]:
+    """Keys may be typed in any letter case."""
+    lowered = {str(key).lower(): value for key, value in given.items()}
+    if len(lowered) < len(given):
+        raise ValueError("a key is given twice, in different letter case")
+    return lowered
 
 
 def _beside_the_mission(path: Path, info: ValidationInfo) -> Path:

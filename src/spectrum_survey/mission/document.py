@@ -35,7 +35,7 @@ class Document:
                 break  # one value written in place of a list, or a name in place of a part
             name += f"[{step}]" if isinstance(step, int) else f".{step}"
             if isinstance(node, yaml.MappingNode):
-                key, node = next(((k, v) for k, v in node.value if k.value == step), (None, None))
+                key, node = next(((k, v) for k, v in node.value if k.value.lower() == step), (None, None))
                 line = key.start_mark.line if key else line
             elif isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
                 node = node.value[step]
@@ -58,7 +58,7 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_text(path, max_bytes=MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         loader = _Loader(text)
         root = loader.get_single_node()

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, StringConstraints, field_validator, model_validator
 
-from spectrum_survey.core.options import InputFile, Options
+from spectrum_survey.core.options import InputFile, Options, lower_keys
 from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.mission.safety import Safety
 from spectrum_survey.planning.stop import Budget
@@ -47,7 +47,7 @@ class Part(Options):
 
     model_config = ConfigDict(extra="allow")
 
-    name: str
+    name: Annotated[str, StringConstraints(to_lower=True)]
 
     @model_validator(mode="before")
     @classmethod
@@ -71,7 +71,7 @@ class Mission(Options):
     service_threshold_db: float | None = None
     budget: Budget = Budget()
     estimator: Part = Part(name="auto")
-    planner: Part = Part(name="min_cost")
+    planner: Part = Part(name="informative")
     sensor: Part
     locate: LocateOptions | None = None  # look for transmitters as well
     safety: Safety = Safety()
@@ -85,8 +85,9 @@ class Mission(Options):
     def _locate_as_a_switch(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        given = lower_keys(given)
         planner = given.get("planner")
-        hunting = (planner.get("name") if isinstance(planner, dict) else planner) == "ucb"
+        hunting = str(lower_keys(planner).get("name") if isinstance(planner, dict) else planner).lower() == "ucb"
         locate = given.get("locate", hunting)
         return given | {"locate": ({} if locate else None) if isinstance(locate, bool) else locate}
 
@@ -116,4 +117,5 @@ class Mission(Options):
     @property
     def world_file(self) -> Path | None:
         world = self.sensor.keys.get("world") if self.sensor.name == "simulated" else None
-        return Path(str(world["file"])) if isinstance(world, dict) and world.get("file") else None
+        file = lower_keys(world).get("file") if isinstance(world, dict) else None
+        return Path(str(file)) if file else None
