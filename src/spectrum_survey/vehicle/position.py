@@ -11,6 +11,7 @@ Vector = tuple[float, float, float]
 
 MAX_GAP_S = 1.0  # between positions; beyond it the way between them is unknown
 SETTLE_S = 1.0
+_RECOVERY_S = 3.0  # the estimator takes about two seconds to work off its drift once GPS is back
 # A smaller step is the estimator correcting itself. After a larger one, nobody knows which side of it is right.
 MAX_JUMP_M = 3.0
 _BLIND_GAP_S = 1.25  # from which a jump of that size could pass for acceleration
@@ -99,7 +100,7 @@ class PositionMonitor:
             self._unseen_until_s = time_s
         if last is None:
             # This may be a restarted bridge, whose last fix was a while ago.
-            self._unsettled = max(self._unsettled, (time_s + 1e-3, "the first position has just come"))
+            self.interrupt(time_s, "the first position has just come", 1e-3)
         else:
             self._compare(last, fix, velocity_mps)
         self.latest, self.velocity_mps = fix._replace(trusted=self._doubt(time_s) is None), velocity_mps
@@ -120,8 +121,8 @@ class PositionMonitor:
             self._reset_unseen = True
         self._counted_s, self.resets = time_s, self.resets if self.jumped else count
 
-    def interrupt(self, time_s: float, why: str) -> None:
-        self._unsettled = (time_s + SETTLE_S, why)
+    def interrupt(self, time_s: float, why: str, span_s: float = SETTLE_S) -> None:
+        self._unsettled = max(self._unsettled, (time_s + span_s, why))
 
     def take_fixes(self) -> list[Fix]:
         fixes, self._fixes = self._fixes, []
@@ -135,7 +136,7 @@ class PositionMonitor:
     def _report(self, source: str, time_s: float, trouble: str | None) -> None:
         self._reports[source] = (time_s, trouble)
         if trouble:
-            self.interrupt(time_s, trouble)
+            self.interrupt(time_s, trouble, _RECOVERY_S)
 
     def _doubt(self, now_s: float) -> str | None:
         for source, (time_s, trouble) in self._reports.items():
@@ -161,4 +162,4 @@ class PositionMonitor:
             if math.hypot(*self._shift_m) <= MAX_JUMP_M or fix.time_s - self._gps_lost_s < _REPORT_AGE_S:
                 self._shift_m = (0.0, 0.0, 0.0)
         elif step_s > MAX_GAP_S + 0.05:
-            self._unsettled = max(self._unsettled, (fix.time_s + 1e-3, "positions were lost"))
+            self.interrupt(fix.time_s, "positions were lost", 1e-3)
