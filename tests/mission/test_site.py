@@ -72,6 +72,7 @@ def test_a_site_that_cannot_be_flown_is_refused(changes, expected):
 def test_the_climb_stays_out_of_the_map_unless_the_survey_is_passive():
     readings = Measurements.of([[0, 0, 0.5], [0, 0, 5.5]], [-70, -60])
     assert site_of().for_map(readings).rss_db.tolist() == [-60]
+    assert len(site_of(estimator="time_variant").for_map(readings)) == 2
     assert site_of(passive=True).for_map(readings).position_m[:, 2].tolist() == [6, 6]
 
 

@@ -39,6 +39,7 @@ class Site:
     obstacles: tuple[Obstacle, ...]  # those low enough to fly over too
     passive: bool = False
     zone_files: tuple[Path, ...] = ()
+    every_height: bool = False  # fixed sensors on poles feed the map too
 
     def for_map(self, measurements: Measurements) -> Measurements:
         """Leave out the climb and landing. A passive survey keeps no set height: readings join the nearest layer."""
@@ -46,6 +47,8 @@ class Site:
         if self.passive:
             nearest_m = layers_m[np.abs(z_m[:, None] - layers_m).argmin(axis=1)]
             return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], nearest_m]))
+        if self.every_height:
+            return measurements
         return measurements[(z_m >= layers_m.min() - LAYER_TOLERANCE_M) & (z_m <= layers_m.max() + LAYER_TOLERANCE_M)]
 
     def warnings(self) -> list[str]:
@@ -95,6 +98,7 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         tuple(obstacles),
         mission.passive,
         zone_files,
+        mission.estimator.name == "time_variant",
     )
 
 

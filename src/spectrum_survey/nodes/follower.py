@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
@@ -19,6 +22,7 @@ from spectrum_survey.runs.catch_up import CatchUp
 from spectrum_survey.runs.journal import read_measurements
 
 BRIDGE_SILENT_S = 5.0
+FOREIGN_CLOCK_S = 86_400.0
 
 
 class FollowerNode(MissionNode):
@@ -44,7 +48,9 @@ class FollowerNode(MissionNode):
 
     def follow_measurements(self, take: Callable[[Measurements], None]) -> Measurements:
         """Return the journal's measurements, and pass every other one to `take`."""
-        self.subscribe(topics.MEASUREMENTS, lambda message: take(catch_up.unseen(measurements_of(message))))
+        self.subscribe(
+            topics.MEASUREMENTS, lambda message: take(catch_up.unseen(self._timed(measurements_of(message))))
+        )
         journalled = Measurements.empty() if self.run_dir is None else read_measurements(self.run_dir)
         catch_up = CatchUp(journalled)
         return journalled
@@ -57,6 +63,12 @@ class FollowerNode(MissionNode):
         # A signal in the air brings the aircraft home, and the way home is still worth recording.
         under_way = self.flight.phase is not Phase.WAITING and now_s - self._flight_wall_s < BRIDGE_SILENT_S
         self.done |= now_s - self._landed_wall_s > self.linger_s or (self.stop_requested and not under_way)
+
+    def _timed(self, batch: Measurements) -> Measurements:
+        """A fixed sensor may stamp with another clock, or with none: its readings then count as taken now."""
+        foreign = (batch.time_s == 0) | ~(batch.time_s < self.now_s() + FOREIGN_CLOCK_S)
+        known = self.flight.phase is not Phase.WAITING
+        return replace(batch, time_s=np.where(foreign & known, self.now_s(), batch.time_s))
 
     def _on_home(self, home: Any) -> None:
         if self.site is None:
