@@ -22,6 +22,7 @@ from spectrum_survey.mission import load_mission
 from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.environment import confine_discovery
 from spectrum_survey.nodes.messages import Health, health_message
+from spectrum_survey.nodes.outlet import Outlet, is_middleware_error
 from spectrum_survey.runs.folder import MISSION
 
 HEARTBEAT_S = 0.5
@@ -31,8 +32,11 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 class TopicNode(Node):
     """A node that uses the table of topics."""
 
-    def publisher(self, topic: topics.Topic) -> Any:
-        return self.create_publisher(topic.type, topic.name, topic.qos())
+    outlets: tuple[Outlet, ...] = ()
+
+    def publisher(self, topic: topics.Topic) -> Outlet:
+        self.outlets += (Outlet(self.create_publisher(topic.type, topic.name, topic.qos()), topic.depth),)
+        return self.outlets[-1]
 
     def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> Any:
         """A malformed message is dropped: anything may publish, and a node that died of it would die again."""
@@ -78,6 +82,8 @@ class MissionNode(TopicNode):
         return Health()
 
     def beat(self) -> None:
+        for outlet in self.outlets:
+            outlet.flush()
         self._diagnostics.publish(health_message(self.now_s(), self.role, self.health()))
 
     def after_spin(self) -> None:
@@ -105,6 +111,16 @@ def ros_session(arguments: list[str] | None = None) -> Iterator[SingleThreadedEx
         rclpy.try_shutdown()
 
 
+def _spin_once(executor: SingleThreadedExecutor, node: MissionNode) -> None:
+    try:
+        executor.spin_once(timeout_sec=0.2)
+    except RuntimeError as error:
+        # A service's reply times out like a publish; the caller asks again.
+        if not (is_middleware_error(error) and rclpy.ok()):
+            raise
+        node.get_logger().warning(f"the middleware failed: {error}", throttle_duration_sec=5.0)
+
+
 def run_node(make: Callable[[], MissionNode]) -> None:
     signalled: list[float] = []
     for number in STOP_SIGNALS:
@@ -117,7 +133,7 @@ def run_node(make: Callable[[], MissionNode]) -> None:
             executor.add_node(node)
             try:
                 while not node.done:
-                    executor.spin_once(timeout_sec=0.2)
+                    _spin_once(executor, node)
                     node.stop_requested = bool(signalled)
                     node.after_spin()
             finally:
