@@ -60,7 +60,7 @@ def test_the_unit_never_arms_or_restarts_and_gives_each_start_its_own_folder(tmp
     variables |= {"ROS_SETUP": os.devnull, "VENV": str(tmp_path), "MISSION": "my field.yaml"}
     command = shlex.split(unit["ExecStart"].replace("$$", "$").replace("%%", "%"))
     first, second = (tool(*command, cwd=tmp_path, env=os.environ | variables).splitlines() for _ in range(2))
-    assert first == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", first[5], "--web"]
+    assert first == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", first[5]]
     assert first[5] != second[5] and (tmp_path / first[5]).is_dir()
 
 

@@ -97,6 +97,22 @@ def test_bad_input_fails_the_launch_and_leaves_nothing_behind(tmp_path, file, ar
         assert words in launch.output()
 
 
+def test_a_launch_keeps_results_and_resumes_them(tmp_path):
+    require_launch()
+    mission, out = write_mission(tmp_path, **SHORT), tmp_path / "run"
+    assert run("simulate", mission, "--out", out).returncode == 0
+    arguments = {"mission": mission, "out": out, "rviz": False, "speedup": 10}
+    for more, status, words in (({}, 1, "already holds"), ({"resume": True}, 0, "already spent")):
+        with Launch("sim.launch.py", tmp_path, **arguments, **more) as launch:
+            launch.finish(status)
+            assert words in launch.output()
+    write_mission(tmp_path, budget={"distance_m": 130})
+    with Launch("sim.launch.py", tmp_path, resume=True, web=True, **arguments) as launch:
+        launch.finish(0)
+        assert "Live page" in launch.output() and "process has died" not in launch.output()
+    assert summary(out)["distance_m"] == pytest.approx(130, abs=1)
+
+
 def test_one_command_on_the_ground_shows_a_plain_flight(tmp_path):
     require_launch()
     mission, report = write_mission(tmp_path, **SHORT), tmp_path / "seen.json"

@@ -36,7 +36,8 @@ def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
         in_namespace = ["--ros-args", "-r", f"__ns:=/{one.namespace}"]
         display = subprocess.Popen([sys.executable, "-m", "spectrum_survey.nodes.display", *in_namespace])
         try:
-            one.until_flown(5)
+            one.until_flown(10)
+            one.tell("pause")  # or a slow computer would find it landed
             other.until(lambda: state_of(other)["site"] and "expected flight time" in other.output())
             waiting = state_of(other)
             assert (waiting["phase"], waiting["track_m"], waiting["site"]["x0_m"]) == ("waiting", [], -40)
@@ -50,6 +51,7 @@ def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
                 spin_until(executor, lambda: all(drawn(last[name]) for name in lasting))
                 assert rviz.count_subscribers(f"/{one.namespace}/map") == 1  # the planner alone
             other.tell("start")
+            one.tell("resume")
             display.send_signal(signal.SIGSTOP)
             os.kill(one.processes()["web"], signal.SIGKILL)
             os.kill(other.processes()["web"], signal.SIGSTOP)

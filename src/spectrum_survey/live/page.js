@@ -35,8 +35,8 @@ function takeMaps(channel, layer) {
   if (!site) return;
   offer("channel", site.channels);
   offer("layer", site.z_m.map((height) => `${height} m`));
-  const about = [site.channels[channel], `at ${site.z_m[layer]} m`];
-  byId("power").firstElementChild.textContent = site.channels.length ? `Power: ${about.join(" ")}` : "Power";
+  const name = site.channels.length ? `, channel ${site.channels[channel]}` : "";
+  byId("power").firstElementChild.textContent = `Power at ${site.z_m[layer]} m${name}`;
   buttons[1].hidden = !maps.service;
   buttons[1].textContent = maps.service?.title ?? "";
 }
@@ -57,7 +57,8 @@ function warn(text, stale) {
 function showFigures() {
   const landed = state.phase === "landed", budget = site?.budget_m, seconds = Math.round(state.survey_s);
   show("phase", `${PHASES[state.phase]}${state.end_reason ? ` (${state.end_reason.replaceAll("_", " ")})` : ""}`);
-  show("message", state.message.split("\n").pop());
+  const notice = state.message.split("\n").pop();
+  show("message", notice === PHASES[state.phase].toLowerCase() ? "" : notice);
   if (!landed && state.silent_s > SILENT_S) warn(`No word from the aircraft for ${amount(state.silent_s, 0, "s")}.`, true);
   else warn(landed ? "" : state.faults.join("; "), state.silent_s === null);
   show("distance", budget ? `${state.distance_m.toFixed(0)} of ${amount(budget, 0, "m")}` : amount(state.distance_m, 0, "m"));
