@@ -122,6 +122,12 @@ def test_it_is_home_with_the_battery_reserve_left(aircraft):
     assert 20 <= rig.aircraft.battery_pct < 45
 
 
+@pytest.mark.px4
+def test_stock_sitls_battery_which_drops_to_half_and_stays_lets_a_survey_finish(px4):
+    rig = Rig(px4(battery_s=60, parameters={"SIM_BAT_MIN_PCT": 50}), budget={"distance_m": 250})
+    assert rig.finish() == "budget" and rig.aircraft.battery_pct < 55
+
+
 def test_a_battery_that_suddenly_drains_faster_is_noticed():
     rig = Rig(BuiltInAircraft(faults=[Fault("battery", 100, size=10)]), budget=LONG)
     assert rig.finish() == "battery" and rig.is_home() and rig.aircraft.battery_pct >= 20

@@ -1,12 +1,14 @@
 """What the bridge accepts from other nodes."""
 
 import math
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
 from flight_rig import BuiltInAircraft, Rig
 
 from spectrum_survey.core.flight import Phase
+from spectrum_survey.vehicle import modes
 
 
 def hovering():
@@ -180,3 +182,40 @@ def test_the_end_of_the_survey_does_not_undo_a_pause():
     assert rig.status.phase is Phase.PAUSED and np.linalg.norm(rig.position_m[:2]) > 15
     rig.order("resume")
     assert rig.finish() == "target" and rig.is_home()
+
+
+def test_it_hovers_under_control_while_a_slow_computer_finds_the_way_home():
+    class SlowWorker:
+        jobs = None
+
+        def submit(self, find):
+            future = Future()
+            future.set_result(find()) if self.jobs is None else self.jobs.append((future, find))
+            return future
+
+    rig, worker = Rig(BuiltInAircraft(), budget={"distance_m": 5000}), SlowWorker()
+    rig.bridge._worker = worker
+    rig.until_flown(90)
+    worker.jobs = []
+    rig.order("return")
+    rig.wait(20)
+    assert rig.status.phase is Phase.RETURN and rig.aircraft.mode == modes.OFFBOARD
+    assert np.linalg.norm(rig.position_m[:2]) > 40 and math.isnan(rig.status.route_end_m[0])
+    jobs, worker.jobs = worker.jobs, None
+    for future, find in jobs:
+        future.set_result(find())
+    assert rig.finish() == "operator" and rig.is_home() and rig.zone_gap_m() > 2.9
+
+
+def test_an_aircraft_that_zones_enclose_lands_where_it_is():
+    bars = [(10, 10, 50, 14), (10, 46, 50, 50), (10, 10, 14, 50), (46, 10, 50, 50)]
+    ring = [{"polygon_m": [[a, b], [c, b], [c, d], [a, d]]} for a, b, c, d in bars]
+    rig = Rig(BuiltInAircraft(), no_fly=ring, safety={"geofence": "none"})
+    rig.until_flown(5)
+    rig.aircraft.inject("pilot")
+    rig.wait(5)
+    rig.aircraft.put_at(30.0, 30.0, 8.0)
+    rig.wait(3)
+    rig.bridge.order("resume")
+    rig.order("resume")
+    assert rig.finish() == "off_course" and np.linalg.norm(rig.position_m - [30, 30, 0]) < 1

@@ -13,6 +13,7 @@ import signal
 import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -123,6 +124,7 @@ def _make_loop(
         file.read() if file else None,
         file.write if file else lambda memory: None,
         Signing.from_environment(),
+        stack.enter_context(ThreadPoolExecutor(max_workers=1)),
     )
     port = _radio_status_port(mission)
     if port is not None:

@@ -56,8 +56,7 @@ class BridgeNode(MissionNode):
             self.create_service(Trigger, name, partial(self._on_order, name))
         self._status = FlightStatus()
         self._trouble: str | None = None
-        self._unsent_home: Place | None = None
-        self._is_leaving = self._ros_is_busy = self._lost_a_fix = False
+        self._is_leaving = self._ros_is_busy = False
         self._landed_wall_s, self._listening_wall_s = math.inf, -math.inf
         self._hung_wall_s = time.monotonic() + _STARTING_S
         self._turn = self.create_guard_condition(self._take_turn)
@@ -68,10 +67,6 @@ class BridgeNode(MissionNode):
 
     def health(self) -> Health:
         return Health(WARN, self._trouble) if self._trouble else Health()
-
-    def beat(self) -> None:
-        with contextlib.suppress(RuntimeError):  # as in `_send`
-            super().beat()
 
     def after_spin(self) -> None:
         if self.stop_requested and not self._is_leaving:
@@ -117,13 +112,10 @@ class BridgeNode(MissionNode):
             self._pipe.send(Listening())
 
     def _publish(self, news: News) -> None:
-        self._unsent_home = news.home or self._unsent_home
-        if self._unsent_home is not None and self._send(self._home, _fix_message(self._unsent_home)):
-            self._unsent_home = None
+        if news.home is not None:
+            self._home.publish(_fix_message(news.home))
         for fix in news.fixes:
-            # A lost fix may have been the one that marked a jump, so the next marks the gap.
-            message = _fix_message((*fix[:4], False, fix[5]) if self._lost_a_fix else fix)
-            self._lost_a_fix = not self._send(self._fixes, message)
+            self._fixes.publish(_fix_message(fix))
         for level, text in news.notices:
             # rclpy ties each call site to one severity.
             if level == "ok":
@@ -134,20 +126,11 @@ class BridgeNode(MissionNode):
                 self.get_logger().error(text)
         if news.status is not None:
             self._status, self._trouble = news.status, news.trouble
-            self._send(self._flight, flight_message(news.status))
+            self._flight.publish(flight_message(news.status))
             if news.status.phase is Phase.LANDED:
                 self._landed_wall_s = min(self._landed_wall_s, time.monotonic())
         if news.battery is not None:
-            self._send(self._battery, _battery_message(self.now_s(), *news.battery))
-
-    def _send(self, publisher: Any, message: Any) -> bool:
-        """A reliable publisher fails when a subscriber is too slow, and no viewer may end a flight."""
-        try:
-            publisher.publish(message)
-        except RuntimeError as error:  # rclpy's RCLError, which has no public name
-            self.get_logger().warning(f"could not publish on {publisher.topic}: {error}", throttle_duration_sec=5.0)
-            return False
-        return True
+            self._battery.publish(_battery_message(self.now_s(), *news.battery))
 
     def _on_path(self, message: Any) -> None:
         self._ros_is_busy = True

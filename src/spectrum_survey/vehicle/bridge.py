@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 from spectrum_survey.core.arrays import Floats
@@ -43,8 +44,12 @@ class Bridge:
         memory: Memory | None = None,
         remember: Callable[[Memory], None] = lambda memory: None,
         signing: Signing | None = None,
+        worker: Executor | None = None,
     ) -> None:
-        """`earlier` holds the run's last time and totals. `remember` stores a memory, or raises OSError."""
+        """`earlier` holds the run's last time and totals. `remember` stores a memory, or raises OSError.
+
+        `worker` is one thread for finding routes; without it they are found on the spot.
+        """
         self.memory = memory or Memory()
         self._earlier = earlier or FlightStatus()
         self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s), signing)
@@ -62,7 +67,7 @@ class Bridge:
         self._leaving = False
         self._first_wall_s: float | None = None
         self._heartbeat, self._progress_s = Every(1.0), 0.0
-        self._lay_site, self._arm = lay_site, arm
+        self._lay_site, self._arm, self._worker = lay_site, arm, worker
         self._begin()
 
     def _begin(self) -> None:
@@ -106,7 +111,7 @@ class Bridge:
             distance_m=status.distance_m + flight.distance_m,
             survey_s=status.survey_s + flight.survey_s,
             remaining_m=flight.guidance.follower.remaining_m,
-            route_end_m=flight.guidance.follower.end_m,
+            route_end_m=status.route_end_m if flight.guidance.is_routing else flight.guidance.follower.end_m,
             path_stamp_s=self.path_stamp_s,
         )
 
@@ -208,7 +213,7 @@ class Bridge:
                 self._board(*launch.cleared).take_off(self.now)
 
     def _board(self, home: Home, site: Site) -> Flight:
-        guidance = Guidance(self._config, site, home, self.vehicle, self.commands)
+        guidance = Guidance(self._config, site, home, self.vehicle, self.commands, self._worker)
         self._gate = PathGate(site.airspace, self._config.altitudes_m)
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
         return self._flight

@@ -13,7 +13,6 @@ import math
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.geo.airspace import NoRouteError
 from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.battery import BatteryGauge
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
@@ -30,7 +29,6 @@ BLIND_WALL_S = 1.0
 _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
 _STUCK_S = 30.0
 _IDLE_S = 60.0
-_ROUTE_CHECK_S = 3.0
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
 
 
@@ -52,8 +50,8 @@ class Flight:
         self._now = self._blind = NEVER
         self._reboots = vehicle.clock.reboots
         self._timers = Timers()
-        self._retry, self._battery_check, self._route_check = Every(1.0), Every(1.0), Every(_ROUTE_CHECK_S)
-        self._home_s, self._warned_of_jump = 0.0, False
+        self._retry, self._battery_check = Every(1.0), Every(1.0)
+        self._warned_of_jump = False
 
     # What the operator and the planner ask for. Each returns why it cannot be done, or None.
 
@@ -118,10 +116,9 @@ class Flight:
     def follow(self, path_m: Floats) -> str | None:
         if self.task is not Phase.SURVEY or self.phase is Phase.PILOT or self.guidance.adrift:
             return f"came in the phase '{self.phase.value}'"
-        try:
-            self.guidance.follow(path_m)
-        except NoRouteError as error:
-            return f"cannot be reached: {error}"
+        if self.guidance.is_routing:
+            return "came while the way to the last one was being found"
+        self.guidance.follow(path_m)
         return None
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
@@ -211,10 +208,7 @@ class Flight:
         self._gauge.take(time_s, percent)
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._must_leave:
             return
-        if self._route_check.due(self._now):
-            # Until the next look it may fly further away, and has to come back from there.
-            self._home_s = self.guidance.way_home_s() + 2 * _ROUTE_CHECK_S
-        if self._gauge.must_leave(time_s, self._home_s):
+        if self._gauge.must_leave(time_s, self.guidance.way_home_s(self._now)):
             self._must_leave = True
             self.end(Phase.RETURN, "battery", f"battery at {percent:.0f}%", "warning")
 
@@ -228,9 +222,7 @@ class Flight:
             self.end(Phase.RETURN, node_fault.end_reason, node_fault.text, "error")
         if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
             self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
-        if self._timers.lasted(
-            "idle", self.phase is Phase.SURVEY and guidance.follower.arrived, _IDLE_S, wall_s=_IDLE_S
-        ):
+        if self._timers.lasted("idle", self.phase is Phase.SURVEY and guidance.arrived, _IDLE_S, wall_s=_IDLE_S):
             self.end(Phase.RETURN, "node_lost", "the planner sends no path that can be flown", "error")
         guidance.adrift |= doubt is not None
         return doubt or (node_fault.text if node_fault and self.task in _OUTBOUND else None)
@@ -245,6 +237,8 @@ class Flight:
             ready and math.hypot(*vehicle.position.velocity_mps) < 0.5
         ):
             self._lay_route(guidance.anchor())
+        if no_route := guidance.take_route():
+            self.end(Phase.LAND, "off_course", no_route, "error")
         if self.task is Phase.LAND:
             self._land()
             return
@@ -259,7 +253,7 @@ class Flight:
         if self.phase is Phase.SURVEY:
             self.distance_m += guidance.follower.flown_m - flown_m
             self.survey_s += step_s
-        elif self.phase is self.task and self._has_settled(guidance.follower.arrived):
+        elif self.phase is self.task and self._has_settled(guidance.arrived):
             if self.task is Phase.TAKEOFF:
                 self.task = Phase.SURVEY
             else:
@@ -283,20 +277,16 @@ class Flight:
 
     def _lay_route(self, rest_m: Floats | None) -> None:
         """The route for the task; `rest_m` is what an interruption left of the last one."""
-        guidance = self.guidance
-        try:
-            if self.task is Phase.TAKEOFF:
-                guidance.climb()
-            elif self.task is Phase.SURVEY and self._has_route and rest_m is not None:
-                guidance.follow(rest_m)
-            elif self.task is Phase.SURVEY:
-                guidance.enter_area()
-            elif self.task is Phase.RETURN:
-                guidance.go_home()
-            else:
-                guidance.follower.cut()
-        except NoRouteError as error:
-            self.end(Phase.LAND, "off_course", str(error), "error")
+        if self.task is Phase.TAKEOFF:
+            self.guidance.climb()
+        elif self.task is Phase.SURVEY and self._has_route and rest_m is not None:
+            self.guidance.follow(rest_m)
+        elif self.task is Phase.SURVEY:
+            self.guidance.enter_area()
+        elif self.task is Phase.RETURN:
+            self.guidance.go_home()
+        else:
+            self.guidance.stop()
         self._has_route = True
 
     def _has_settled(self, setpoint_still: bool) -> bool:

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor, Future
 
 import numpy as np
 from shapely.geometry import Point
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.airspace import NoRouteError
-from spectrum_survey.geo.paths import at_height
-from spectrum_survey.vehicle.battery import way_home_s
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
 from spectrum_survey.vehicle.follower import Follower, Setpoint
 from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.routing import Routing
 from spectrum_survey.vehicle.telemetry import Telemetry
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
 _MAX_STEP_S = 1.0
+_ESTIMATE_S, _MAX_AGE_S = 3.0, 30.0
 _JOIN_M = 0.05
 _NEAR_M = 0.7
 # The setpoint slows when the aircraft trails by more than a slow link explains, and stops a few metres later.
@@ -28,12 +28,17 @@ _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
 
 
 class Guidance:
-    """While `adrift`, it steers by velocity alone: a position that jumps would drag the aircraft along with it.
+    """While `adrift`, it steers by velocity alone: a position that jumps would drag the aircraft along with it."""
 
-    Whatever lays a route raises NoRouteError if zones enclose the aircraft.
-    """
-
-    def __init__(self, config: FlightConfig, site: Site, home: Home, vehicle: Telemetry, commands: Commands) -> None:
+    def __init__(
+        self,
+        config: FlightConfig,
+        site: Site,
+        home: Home,
+        vehicle: Telemetry,
+        commands: Commands,
+        worker: Executor | None,
+    ) -> None:
         self.adrift = True
         self.error_m = 0.0  # of the aircraft from the setpoint
         self.airspace = site.airspace
@@ -43,7 +48,11 @@ class Guidance:
         self._yaw_rad = math.nan
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
-        self._pace = Every(_PERIOD_S)
+        self._pace, self._estimate_due = Every(_PERIOD_S), Every(_ESTIMATE_S)
+        self._routing = Routing(self.airspace, config, worker)
+        self._awaited: Future[Floats] | None = None
+        self._estimate: tuple[float, Future[float]] | None = None
+        self._way_home: tuple[float, float] | None = None  # when it was asked for, and how long it takes
 
     @property
     def position_m(self) -> Vector:
@@ -52,6 +61,15 @@ class Guidance:
             return self._setpoint.position_m
         x_m, y_m = self._frame.to_local(fix.lat, fix.lon)
         return x_m, y_m, fix.altitude_m - self._home.altitude_m
+
+    @property
+    def is_routing(self) -> bool:
+        """Whether the route's end is only where it waits for the rest."""
+        return self._awaited is not None
+
+    @property
+    def arrived(self) -> bool:
+        return self.follower.arrived and not self.is_routing
 
     @property
     def over_zone(self) -> bool:
@@ -76,7 +94,7 @@ class Guidance:
         """Start a new route where the aircraft is, and return what was left of the old one."""
         rest_m = self.follower.rest()
         self.follower = Follower(self.position_m, self._config.speed_mps)
-        self.adrift, self.error_m = False, 0.0
+        self.adrift, self.error_m, self._awaited = False, 0.0, None
         if math.isnan(self._yaw_rad):
             # One heading throughout keeps the airframe's shadow on the antenna the same.
             self._yaw_rad = self._position.heading_rad
@@ -85,32 +103,47 @@ class Guidance:
     def follow(self, path_m: Floats) -> None:
         """Join a path on at the end of the route, or else brake and go to its start by a safe way."""
         if math.dist(self.follower.end_m, path_m[0]) > _JOIN_M:
-            self.follower.cut()
-            self._fly_level(self._route(np.array(self.follower.end_m[:2]), path_m[0, :2]), path_m[0, 2])
-        self.follower.extend(path_m)
+            self.stop()
+            self._awaited = self._routing.onto(self.follower.end_m, path_m)
+        else:
+            self.follower.extend(path_m)
 
     def climb(self) -> None:
         self.follow(np.array([[*self.airspace.home_m, self._config.altitudes_m[0]]]))
 
     def enter_area(self) -> None:
-        """Go to the nearest place from which a survey can carry on."""
-        *place_m, height_m = self.position_m
-        layer_m = min(self._config.altitudes_m, key=lambda each_m: abs(each_m - height_m))
-        self.follow(np.array([[*self.airspace.nearest(place_m), layer_m]]))
-
-    def way_home_s(self) -> float:
-        *place_m, height_m = self._setpoint.position_m if self.adrift else self.position_m
-        try:
-            route_m = self.airspace.route_home(place_m)
-        except NoRouteError:
-            route_m = np.array([place_m])  # it would land here
-        return way_home_s(route_m, height_m, self._config.speed_mps)
+        self.stop()
+        self._awaited = self._routing.into_area(self.follower.end_m)
 
     def go_home(self) -> None:
+        self.stop()
+        self._awaited = self._routing.home(self.follower.end_m)
+
+    def stop(self) -> None:
         self.follower.cut()
-        *start_m, height_m = self.follower.end_m
-        if math.dist(start_m, self.airspace.home_m) > 2 * _NEAR_M:
-            self._fly_level(self.airspace.route_home(start_m), max(height_m, min(self._config.altitudes_m)))
+        self._awaited = None
+
+    def take_route(self) -> str | None:
+        """Join on a route that has been found meanwhile, or say why there is none."""
+        if self._awaited is None or not self._awaited.done():
+            return None
+        found, self._awaited = self._awaited, None
+        if found.exception() is not None:
+            return str(found.exception())
+        self.follower.extend(found.result())
+        return None
+
+    def way_home_s(self, now: Time) -> float:
+        """As last worked out, plus the time to fly further away since then and to come back from there."""
+        if self._estimate is None and self._estimate_due.due(now):
+            start_m = self._setpoint.position_m if self.adrift else self.position_m
+            self._estimate = (now.survey_s, self._routing.way_home_s(start_m))
+        if self._estimate is not None and self._estimate[1].done():
+            (asked_s, found), self._estimate = self._estimate, None
+            self._way_home = self._way_home if found.exception() else (asked_s, found.result())
+        if self._way_home is None:
+            return 0.0
+        return self._way_home[1] + min(now.survey_s - self._way_home[0], _MAX_AGE_S) + _ESTIMATE_S
 
     def steer(self, now: Time, moving: bool) -> None:
         if not self._pace.due(now):
@@ -136,18 +169,3 @@ class Guidance:
     @property
     def _speed_mps(self) -> float:
         return math.hypot(*self._setpoint.velocity_mps)
-
-    def _route(self, start_m: Floats, end_m: Floats) -> Floats:
-        direct_m = np.array([start_m, end_m])
-        if math.dist(start_m, end_m) < 2 * _NEAR_M and self.airspace.clearance_m > 2 * _NEAR_M:
-            return direct_m
-        if self.airspace.violation(direct_m) is None and not self.airspace.contains(direct_m).all():
-            return direct_m
-        there_m = self.airspace.route(start_m, end_m)
-        # A route stops at the edge of the flyable space; an end beyond it is reached as it would be left.
-        return np.vstack([there_m, self.airspace.route(end_m, there_m[-1])[::-1]])
-
-    def _fly_level(self, route_m: Floats, end_height_m: float) -> None:
-        """Climb first and descend last, since the lower level is the one with obstacles."""
-        height_m = max(self.follower.end_m[2], end_height_m)
-        self.follower.extend(np.vstack([at_height(route_m, height_m), at_height(route_m[-1:], end_height_m)]))
