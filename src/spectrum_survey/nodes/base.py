@@ -23,20 +23,26 @@ from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.environment import confine_discovery
 from spectrum_survey.nodes.messages import Health, health_message
 from spectrum_survey.nodes.outlet import Outlet, is_middleware_error
+from spectrum_survey.nodes.signals import STOP_SIGNALS
 from spectrum_survey.runs.folder import MISSION
 
 HEARTBEAT_S = 0.5
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class TopicNode(Node):
     """A node that uses the table of topics."""
 
-    outlets: tuple[Outlet, ...] = ()
+    _outlets: tuple[Outlet, ...] = ()
 
     def publisher(self, topic: topics.Topic) -> Outlet:
-        self.outlets += (Outlet(self.create_publisher(topic.type, topic.name, topic.qos()), topic.depth),)
-        return self.outlets[-1]
+        if not self._outlets:
+            self.create_timer(HEARTBEAT_S, self._flush)
+        self._outlets += (Outlet(self.create_publisher(topic.type, topic.name, topic.qos()), topic.depth),)
+        return self._outlets[-1]
+
+    def _flush(self) -> None:
+        for outlet in self._outlets:
+            outlet.flush()
 
     def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> Any:
         """A malformed message is dropped: anything may publish, and a node that died of it would die again."""
@@ -63,7 +69,6 @@ class MissionNode(TopicNode):
         self.role = name  # the name in diagnostics, even if the node is renamed
         self.done = False
         self.stop_requested = False  # by a signal
-        self.exit_status = 0
         given, run_dir = self.parameter("mission", ""), self.parameter("run_dir", "")
         self.run_dir = Path(run_dir) if run_dir else None
         if self.run_dir is not None and (self.run_dir / MISSION).is_file():
@@ -82,8 +87,6 @@ class MissionNode(TopicNode):
         return Health()
 
     def beat(self) -> None:
-        for outlet in self.outlets:
-            outlet.flush()
         self._diagnostics.publish(health_message(self.now_s(), self.role, self.health()))
 
     def after_spin(self) -> None:
@@ -125,8 +128,7 @@ def run_node(make: Callable[[], MissionNode]) -> None:
     signalled: list[float] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: signalled.append(time.monotonic()))
-    # The supervisor starts nodes with these blocked, so that none dies of Ctrl-C while still importing.
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # see `tie_to_parent`
     try:
         with ros_session() as executor:
             node = make()
@@ -141,4 +143,7 @@ def run_node(make: Callable[[], MissionNode]) -> None:
     except (InputError, SetupError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    sys.exit(node.exit_status)
+    finally:
+        # Python drops its handlers while it exits, and a stop signal then would make a clean end look like a death.
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)

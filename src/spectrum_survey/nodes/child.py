@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
-import signal
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-_PR_SET_PDEATHSIG = 1
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from spectrum_survey.nodes.signals import tie_to_parent
 
 
 class Child:
@@ -24,13 +22,6 @@ class Child:
         self.began_s = time.monotonic()
         self.heard_s: float | None = None
         self.busy_s = 0.0
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-
-        def prepare() -> None:
-            signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
-            if prctl is not None:
-                prctl(_PR_SET_PDEATHSIG, int(orphaned))
-
         with contextlib.ExitStack() as stack:
             output = subprocess.DEVNULL
             with contextlib.suppress(OSError):  # a full disk must not stop a restart
@@ -41,7 +32,7 @@ class Child:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 pass_fds=held,
-                preexec_fn=prepare,
+                preexec_fn=partial(tie_to_parent, orphaned),
             )
 
     @property

@@ -15,9 +15,10 @@ from typing import Any
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import STOP_SIGNALS, TopicNode, ros_session
+from spectrum_survey.nodes.base import TopicNode, ros_session
 from spectrum_survey.nodes.child import Child
 from spectrum_survey.nodes.messages import OK, flight_of, health_of
+from spectrum_survey.nodes.signals import STOP_SIGNALS
 from spectrum_survey.nodes.table import RECORDER, NodeSpec
 from spectrum_survey.runs.folder import NODE_LOGS
 

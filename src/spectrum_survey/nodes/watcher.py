@@ -21,7 +21,6 @@ class WatcherNode(TopicNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.done = self.stop_requested = False
-        self.exit_status = 0
         self.scene = scene = Scene()
         self.heard_s = -math.inf  # from the bridge
         self.subscribe(topics.SITE, lambda message: scene.set_layout(Layout.from_json(message.data)))
