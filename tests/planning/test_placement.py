@@ -6,7 +6,7 @@ from planner_rig import SITES, context_of
 from scipy.spatial.distance import cdist, pdist
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.planning.placement import DEFAULT_METHOD, METHODS, place_sensors
+from spectrum_survey.planning.placement import METHODS, place_sensors
 
 
 def cells_of(site):
@@ -32,16 +32,17 @@ def test_greedy_variance_reduction_is_that_of_the_dense_posterior():
         covariance = covariance - np.outer(covariance[best], covariance[best]) / (covariance[best, best] + 0.05)
 
 
-def test_the_default_leaves_the_least_ground_far_from_a_sensor():
+def test_the_regular_layout_leaves_the_least_ground_far_from_a_sensor():
     cells_m = cells_of("zone")
     gaps_m = {name: cdist(cells_m, place_sensors(cells_m, 16, 8.0, name)).min(axis=1).mean() for name in METHODS}
-    assert min(gaps_m, key=gaps_m.get) == DEFAULT_METHOD
+    assert min(gaps_m, key=gaps_m.get) == "regular"
 
 
 def test_a_vast_grid_is_thinned():
     cells_m = np.stack(np.meshgrid(np.arange(500.0), np.arange(500.0)), axis=-1).reshape(-1, 2)
     assert (
-        pytest.approx(np.array([[125, 125, 375, 375]] * 2), abs=4) == np.sort(place_sensors(cells_m, 4, 2.0), axis=0).T
+        pytest.approx(np.array([[125, 125, 375, 375]] * 2), abs=4)
+        == np.sort(place_sensors(cells_m, 4, 2.0, "regular"), axis=0).T
     )
 
 

@@ -16,7 +16,7 @@ def command(
     mission_file: MissionFile,
     count: Annotated[int, typer.Option("--count", metavar="N", help="How many sensors.")],
     out: Out,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="regular, variance, matching or random.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="variance, regular, matching or random.")] = None,
     spacing_m: Annotated[float | None, typer.Option(metavar="X", help="The least gap. Default: two cells.")] = None,
     force: Force = False,
 ) -> None:

@@ -13,7 +13,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError, suggest
 
 MAX_SENSORS = 1000
-DEFAULT_METHOD = "regular"
+DEFAULT_METHOD = "variance"
 _DENSE_CANDIDATES = 2500  # for the methods that hold a value for every pair
 
 

@@ -19,7 +19,7 @@ from spectrum_survey.simulation.world_options import WorldOptions
 from spectrum_survey.simulation.worlds import ModelWorld
 
 KINDS = ("noise only", "shadowing only", "one inside", "three inside", "one outside")
-FIRST_SEED = 10_000  # the locator's constants were chosen on seeds below this
+FIRST_SEED = 20_000  # the locator's constants were chosen on seeds below this
 
 
 def run(bench: Bench) -> list[Result]:

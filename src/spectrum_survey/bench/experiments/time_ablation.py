@@ -9,14 +9,15 @@ import numpy as np
 from spectrum_survey.bench.experiment import Bench, Result
 from spectrum_survey.bench.experiments._time_scene import kriging, sampled, time_variant, true_maps_db
 from spectrum_survey.bench.stats import interval
+from spectrum_survey.planning.placement import DEFAULT_METHOD
 
 SLOT_S, NOISE_DB2 = 15.0, 2.0
 # The layout, and the estimator's keys. The first is the default.
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "default": ("regular", {}),
-    "without emitters": ("regular", {"max_emitters": 0}),
-    "with dictionary refinement": ("regular", {"refine_dictionary": True}),
-    "with heterogeneous kriging": ("regular", {"kriging": "heterogeneous"}),
+    "default": (DEFAULT_METHOD, {}),
+    "without emitters": (DEFAULT_METHOD, {"max_emitters": 0}),
+    "with dictionary refinement": (DEFAULT_METHOD, {"refine_dictionary": True}),
+    "with heterogeneous kriging": (DEFAULT_METHOD, {"kriging": "heterogeneous"}),
     "with the matching layout": ("matching", {}),
     "with a random layout": ("random", {}),
 }
@@ -36,4 +37,4 @@ def _errors(seed: int, labels: list[str]) -> list[float]:
     read_db = truth_db + np.random.default_rng([seed, 5]).normal(0, NOISE_DB2**0.5, truth_db.shape)
     seen = {layout: sampled(layout, 0.9, seed) for layout in {VARIANTS[label][0] for label in labels}}
     maps_db = [time_variant(read_db, seen[VARIANTS[label][0]], **VARIANTS[label][1])[0] for label in labels]
-    return [float(np.abs(each - truth_db).mean()) for each in [*maps_db, kriging(read_db, seen["regular"])]]
+    return [float(np.abs(each - truth_db).mean()) for each in [*maps_db, kriging(read_db, seen[DEFAULT_METHOD])]]

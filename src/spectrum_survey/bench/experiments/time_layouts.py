@@ -8,7 +8,9 @@ from spectrum_survey.bench.experiment import Bench, Result
 from spectrum_survey.bench.experiments._time_scene import GRID, kriging, sampled, true_maps_db
 from spectrum_survey.bench.stats import interval
 from spectrum_survey.core.arrays import Bools
-from spectrum_survey.planning.placement import DEFAULT_METHOD, METHODS
+from spectrum_survey.planning.placement import METHODS
+
+REFERENCE = "regular"
 
 
 def run(bench: Bench) -> list[Result]:
@@ -17,12 +19,14 @@ def run(bench: Bench) -> list[Result]:
         for row, count in enumerate(counts):
             layouts = [sampled(method, 1 - count / len(GRID.points_m), 0)[:1] for method in METHODS]
             errors_db = np.transpose(bench.map(_errors, range(bench.size(3, 12)), layouts))
-            default_db = errors_db[list(METHODS).index(DEFAULT_METHOD)]
-            results.append(Result(f"{count} sensors, {DEFAULT_METHOD}", "MAE (dB)", *interval(np.mean, default_db)))
+            reference_db = errors_db[list(METHODS).index(REFERENCE)]
+            results.append(Result(f"{count} sensors, {REFERENCE}", "MAE (dB)", *interval(np.mean, reference_db)))
             for column, (method, seen, each) in enumerate(zip(METHODS, layouts, errors_db, strict=True)):
                 case, panel = f"{count} sensors, {method}", axes[row * len(METHODS) + column]
-                if method != DEFAULT_METHOD:
-                    results.append(Result(case, "MAE above the default's (dB)", *interval(np.mean, each - default_db)))
+                if method != REFERENCE:
+                    results.append(
+                        Result(case, "MAE above the regular layout's (dB)", *interval(np.mean, each - reference_db))
+                    )
                 panel.plot(*GRID.points_m[seen[0], :2].T, ".")
                 panel.set(title=case, aspect="equal")
     return results

@@ -21,7 +21,7 @@ PLACES = 350
 LEAST_PLACES = 12
 LEAST_SPAN_M = 2.0
 LIMIT_DB = 1000.0  # beyond this a value is corrupt
-PATTERN_PRICE = 15.0  # in log likelihood; on shadowing alone the pattern gains up to about 11
+PATTERN_PRICE = 18.0  # in log likelihood; on shadowing alone the pattern has gained up to 16
 
 
 def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list[Located], str]:

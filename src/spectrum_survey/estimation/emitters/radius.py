@@ -20,6 +20,9 @@ SIGMAS_95 = 2.448  # of a circular Gaussian
 # same readings, and for the pattern's statistics being held while the emitter moves.
 SCENE_RISE = 4.5
 PATTERN_RISE = 9.0
+# Two emitters taken for one, or a shadow taken for a skirt, err in ways that no likelihood shows. Chosen on
+# simulated scenes, in which the bare radius held about 87 times in 100.
+SCENE_MARGIN, PATTERN_MARGIN = 1.6, 1.3
 _GROWTH = 1.6
 
 Walk = Callable[[Floats], float]  # the rise with the emitter at a spot; called with ever more distant ones
@@ -48,7 +51,7 @@ def scene_radius_m(problem: Problem, fit: Fit, index: int) -> float:
 
     first_m = float(np.clip(np.sqrt(2 * rise * abs(variances[-1])), 0.01, 0.2 * problem.places.span_m))
     heading_rad = float(np.arctan2(axes[1, -1], axes[0, -1]))
-    return _reach_m(problem.places, walk, scene.sources[index, :2], heading_rad, first_m, rise)
+    return SCENE_MARGIN * _reach_m(problem.places, walk, scene.sources[index, :2], heading_rad, first_m, rise)
 
 
 def pattern_radius_m(places: Places, pattern: Pattern, fit: PatternFit) -> float:
@@ -59,7 +62,7 @@ def pattern_radius_m(places: Places, pattern: Pattern, fit: PatternFit) -> float
     heading_rad = float(np.arctan2(north_m, east_m))
     reach_m = _reach_m(places, lambda: rise_at, fit.position_m[:2], heading_rad, 0.03 * places.span_m, PATTERN_RISE)
     # Reflectors beside an antenna radiate too, and from above they cannot be told from it.
-    return float(np.hypot(reach_m, 0.4 * _drop_m(places, fit.position_m)))
+    return float(np.hypot(PATTERN_MARGIN * reach_m, 0.4 * _drop_m(places, fit.position_m)))
 
 
 def edge_radius_m(places: Places, position_m: Floats) -> float:
