@@ -1,0 +1,45 @@
+"""The worlds, readings and estimators that the experiments on the networks share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import label
+
+from spectrum_survey.bench.experiment import Bench
+from spectrum_survey.bench.surveys import Keys, paper_mission
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation import ESTIMATORS
+from spectrum_survey.estimation.base import Estimator, EstimatorContext
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.world_file import read_world
+
+NAMES = ("auto", "drue", "hybrid")
+
+
+def city_files(bench: Bench) -> dict[str, list[Path]]:
+    """Etoile's come from `spectrum-survey dataset --split test`, run with the data folder as --out."""
+    found = {"Etoile": bench.data_files("test/worlds/*.csv"), "Rosslyn": bench.data_files("rosslyn.csv")}
+    return {title: files for title, files in found.items() if files}
+
+
+def city_mission(file: Path, seed: int) -> Keys:
+    """The paper's setting in a world file, taking off at a random place in its largest open space."""
+    world = read_world(file).regular
+    assert world is not None, f"{file} is no grid"
+    spaces = label(np.isfinite(world.rss_db))[0]
+    row, column = np.random.default_rng(seed).choice(
+        np.argwhere(spaces == 1 + np.bincount(spaces.ravel())[1:].argmax())
+    )
+    keys = paper_mission(seed) | {"area": None, "clearance_m": 0, "cell_m": float(world.x_m[1] - world.x_m[0])}
+    keys["sensor"]["world"] = {"file": file}
+    return keys | {"home_m": [float(world.x_m[column]), float(world.y_m[row])]}
+
+
+def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
+    kind = ESTIMATORS.get(name)
+    estimator = kind(kind.Options(), EstimatorContext(grid))
+    estimator.add(Measurements.of(points_m, rss_db))
+    return estimator

@@ -1,0 +1,146 @@
+"""The paper's three phases of training, with checkpoints."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.estimation.network_inputs import UNIT_DB
+from spectrum_survey.training.examples import Examples
+from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss
+from spectrum_survey.training.networks import Network
+
+# Where each phase ends, as a share of the steps, and its alpha: both parts, the mean alone, the uncertainty alone.
+PHASES = ((0.04, 0.5), (0.88, 0.0), (1.0, 1.0))
+WARM_UP_STEPS = 40
+COVERAGE, COVERAGE_STDS = 0.95, 1.96
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides the result. A run resumes only with the same."""
+
+    kind: str
+    loss: str
+    steps: int
+    rate: float
+    seed: int
+    kriged: int
+    skips: bool
+    data: str  # a digest of the files
+
+
+class Trainer:
+    def __init__(self, settings: Settings, examples: Examples) -> None:
+        torch.manual_seed(settings.seed)
+        self.settings, self.examples, self.step = settings, examples, 0
+        self.network = Network(settings.kind, settings.skips)
+        named = dict(self.network.named_parameters())
+        hidden = {
+            name
+            for name, each in named.items()
+            if each.ndim == 2 and not name.endswith(("first.weight", "last.weight"))
+        }
+        self._optimisers = [
+            torch.optim.Muon(
+                [each for name, each in named.items() if name in hidden],
+                weight_decay=0.03,
+                momentum=0.9,
+                ns_steps=4,
+                adjust_lr_fn="match_rms_adamw",
+            ),
+            torch.optim.Adam([each for name, each in named.items() if name not in hidden], betas=(0.9, 0.98)),
+        ]
+        # Without instructions for it, bfloat16 is many times slower than float32.
+        self._halved = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+
+    def advance(self) -> float:
+        """Train on one batch, and return its RMSE in dB."""
+        alpha, rate = self._schedule()
+        batch = torch.from_numpy(self.examples.batch(self.step))
+        inputs, truth = batch[:, :-1], batch[:, -1:]
+        network = self.network.train()
+        features, scale = network.features(inputs)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
+            with torch.set_grad_enabled(alpha < 1):
+                mean = network.estimate_mean(features)
+            error = scale * network.estimate_error(features, mean) if alpha > 0 else None
+        mean, weights = scale * mean, cell_weights(inputs[:, 1:2], truth)
+        if self.settings.loss == "gaussian" and error is not None:
+            loss = gaussian_loss(mean, error * (torch.pi / 2) ** 0.5, truth, weights)
+        else:
+            loss = drue_loss(mean, error, truth, weights, alpha)
+        network.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        for optimiser in self._optimisers:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+        self.step += 1
+        return UNIT_DB * float((mean.detach() - truth).square().nanmean().sqrt())
+
+    def calibrate(self, batches: Sequence[Floats]) -> float:
+        """Widen the uncertainty until 95% intervals cover 95% of unread cells. Returns the RMSE there, in dB."""
+        errors, stds = [], []
+        with torch.no_grad():
+            for batch in map(torch.from_numpy, batches):
+                mean, std = self.network.eval()(batch[:, :-1]).unbind(dim=1)
+                unread = batch[:, -1].isfinite() & (batch[:, 1] <= 0)
+                errors.append((mean - batch[:, -1])[unread])
+                stds.append(std[unread])
+        error = torch.cat(errors)
+        self.network.widening *= float(np.quantile((error.abs() / torch.cat(stds)).numpy(), COVERAGE)) / COVERAGE_STDS
+        return UNIT_DB * float(error.square().mean().sqrt())
+
+    def save(self, path: Path) -> None:
+        state = {
+            "settings": asdict(self.settings),
+            "step": self.step,
+            "network": self.network.state_dict(),
+            "optimisers": [optimiser.state_dict() for optimiser in self._optimisers],
+            "kriged": _packed(self.examples.cache),
+        }
+        torch.save(state, path.with_suffix(".part"))
+        os.replace(path.with_suffix(".part"), path)
+
+    def resume(self, path: Path) -> None:
+        try:
+            state = torch.load(path, weights_only=True)
+            for key, value in asdict(self.settings).items():
+                if state["settings"][key] != value:
+                    was = "other files" if key == "data" else f"{key} {state['settings'][key]}, not {value}"
+                    raise InputError(f"was started with {was}; resume with the same arguments", path)
+            self.network.load_state_dict(state["network"])
+            for optimiser, saved in zip(self._optimisers, state["optimisers"], strict=True):
+                optimiser.load_state_dict(saved)
+            self.step = state["step"]
+            for numbers, images in state["kriged"]:
+                self.examples.cache.update(zip(numbers.tolist(), images.numpy(), strict=True))
+        except (OSError, RuntimeError, KeyError, IndexError, TypeError, EOFError, pickle.UnpicklingError) as error:
+            raise InputError("is not a checkpoint, or is damaged; start again with --force", path) from error
+
+    def _schedule(self) -> tuple[float, float]:
+        """Alpha, and a learning rate that falls to zero as each part's training ends."""
+        done = self.step / self.settings.steps
+        alpha, mean_ends = next(alpha for end, alpha in PHASES if done < end), PHASES[1][0]
+        if self.settings.loss == "gaussian":
+            alpha, left = 0.5, 1 - done
+        else:
+            left = 1 - done / mean_ends if done < mean_ends else (1 - done) / (1 - mean_ends)
+        return alpha, self.settings.rate * min(1.0, 1.3 * left, (self.step + 1) / WARM_UP_STEPS)
+
+
+def _packed(cache: dict[int, Floats]) -> list[tuple[Tensor, Tensor]]:
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for number, image in cache.items():
+        groups.setdefault(image.shape, []).append(number)
+    return [(torch.tensor(group), torch.from_numpy(np.stack([cache[n] for n in group]))) for group in groups.values()]

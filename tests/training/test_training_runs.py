@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+from spectrum_survey.cli.main import main
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.share import shared_file
+from spectrum_survey.estimation.network import load_model
+from spectrum_survey.estimation.network_inputs import UNIT_DB
+from spectrum_survey.training.examples import Examples
+from spectrum_survey.training.maps import Site
+
+torch = pytest.importorskip("torch", reason="needs the 'train' extra")
+pytest.importorskip("onnx", reason="needs the 'train' extra")
+
+from spectrum_survey.training.export import load_weights  # noqa: E402
+from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
+from spectrum_survey.training.networks import Network  # noqa: E402
+from spectrum_survey.training.trainer import Settings, Trainer  # noqa: E402
+
+torch.set_num_threads(1)
+
+
+def make_site():
+    rows, columns = np.indices((40, 40))
+    return Site((-50 - 0.5 * rows - 20.0 * (columns > 20))[None], (abs(columns - 20) < 3) & (rows > 6), 3.0)
+
+
+def make_trainer(steps, loss="drue"):
+    return Trainer(Settings("drue", loss, steps, 0.004, 0, 0, True, ""), Examples([make_site()], 0))
+
+
+def weights_of(part):
+    return torch.cat([each.detach().flatten() for each in part.parameters()])
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(["train", *map(str, arguments)])
+    return ended.value.code
+
+
+@pytest.mark.parametrize(("file", "kind"), [("drue", "drue"), ("hybrid", "hybrid")])
+def test_onnx_agrees_with_torch(file, kind):
+    path, network = shared_file(f"models/{file}.onnx"), Network(kind).eval()
+    load_weights(network, path)
+    inputs = Examples([make_site()], 0, kriged=8 * (kind == "hybrid")).batch(3)[:2, :-1, :40]
+    with torch.no_grad():
+        expected = network(torch.from_numpy(inputs)).numpy()
+    assert UNIT_DB * np.abs(load_model(path, kind).run(inputs) - expected).max() < 0.01
+
+
+def test_the_losses_are_least_at_the_mean_absolute_error_and_the_std_and_ignore_buildings():
+    truth = 2 * torch.randn(1, 1, 100, 100, generator=torch.Generator().manual_seed(0))
+    truth[..., :30] = torch.nan
+    zero, tried = torch.zeros_like(truth), np.arange(1.0, 3.0, 0.05)
+    weights = cell_weights(zero, truth)
+    best = tried[np.argmin([drue_loss(zero, zero + each, truth, weights, 1.0) for each in tried])]
+    assert best == pytest.approx(2 * np.sqrt(2 / np.pi), abs=0.06)
+    best = tried[np.argmin([gaussian_loss(zero, zero + each, truth, weights) for each in tried])]
+    assert best == pytest.approx(2, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("loss", "step", "changed"),
+    [
+        ("drue", 0, [True, True]),
+        ("drue", 50, [True, False]),
+        ("drue", 95, [False, True]),
+        ("gaussian", 50, [True, True]),
+    ],
+)
+def test_each_phase_trains_its_own_part(loss, step, changed):
+    trainer = make_trainer(100, loss)
+    trainer.step, parts = step, (trainer.network.mean, trainer.network.error)
+    before = [weights_of(part) for part in parts]
+    trainer.advance()
+    assert [not torch.equal(old, weights_of(part)) for old, part in zip(before, parts, strict=True)] == changed
+
+
+def test_training_lowers_the_error(monkeypatch):
+    trainer = make_trainer(100)
+    batch = trainer.examples.batch(0)[:3]
+    monkeypatch.setattr(trainer.examples, "batch", lambda step: batch)
+    errors_db = [trainer.advance() for _ in range(25)]
+    assert errors_db[-1] < 0.8 * errors_db[0]
+
+
+def test_a_resumed_run_is_the_unbroken_one(tmp_path):
+    unbroken, resumed = make_trainer(3), make_trainer(3)
+    unbroken.advance()
+    unbroken.save(tmp_path / "checkpoint.pt")
+    resumed.resume(tmp_path / "checkpoint.pt")
+    assert resumed.advance() == unbroken.advance()
+    assert torch.equal(weights_of(resumed.network), weights_of(unbroken.network))
+    (tmp_path / "checkpoint.pt").write_bytes(b"damaged")
+    with pytest.raises(InputError, match="is not a checkpoint"):
+        resumed.resume(tmp_path / "checkpoint.pt")
+
+
+def test_a_user_fine_tunes_on_a_map_and_a_flight(tmp_path, capsys):
+    data, out = tmp_path / "data", tmp_path / "out"
+    data.mkdir()
+    make_site().save(data / "a.npz")
+    points_m = np.random.default_rng(0).uniform(0, 80, (400, 2))
+    for name in ("b.csv", "c.csv"):
+        table = np.column_stack([points_m, 60 - points_m[:, 0] / 5])
+        np.savetxt(data / name, table, delimiter=",", header="x_m,y_m,rss_db", comments="")
+    arguments = data, "--out", out, "--from", "installed", "--kriged", 10, "--steps", 2
+
+    assert command(*arguments) == 0
+    assert "step 2 of 2" in capsys.readouterr().out
+    image = Examples([make_site()], 0, kriged=1).batch(0)[:1, :-1]
+    tuned, installed = (load_model(each / "hybrid.onnx", "hybrid").run(image) for each in (out, shared_file("models")))
+    assert 0 < UNIT_DB * np.abs(tuned - installed)[:, 0].mean() < 2
+
+    for more, cause in [
+        ((), "already holds a run"),
+        (("--resume", "--seed", 1), "was started with seed 0, not 1"),
+        (("--force", "--rate", "nan"), "--rate"),
+        (("--force", "--from", data / "b.csv"), "is not a model"),
+        (("--force", "--no-skips"), "with skip connections"),
+        (("--force", tmp_path / "absent.csv"), "absent.csv"),
+    ]:
+        assert command(*arguments, *more) == 2
+        assert cause in capsys.readouterr().err

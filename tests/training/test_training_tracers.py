@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from shapely import box
+
+from spectrum_survey.cli.main import main
+from spectrum_survey.core.errors import SetupError
+from spectrum_survey.training import canyons, scenes, tracing
+from spectrum_survey.training.dataset import Job
+from spectrum_survey.training.maps import read_source
+from spectrum_survey.training.towns import Building
+
+
+@pytest.fixture(scope="module")
+def tracer():
+    try:
+        return scenes.Scenes(threads=1)
+    except SetupError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def one_building(monkeypatch):
+    monkeypatch.setattr(scenes, "make_town", lambda *_: [Building(box(20, -25, 30, 25), 50.0)])
+    monkeypatch.setattr(scenes, "CELLS_M", (3.0,))
+    monkeypatch.setattr(scenes, "FREQUENCIES_HZ", (2.4e9,))
+
+
+def test_the_canyon_tracer_gives_free_space_in_the_open_and_bends_round_a_corner(tracer, one_building, monkeypatch):
+    monkeypatch.setattr(canyons, "STEP_CELLS", (0.8,))
+    square = tracer.square("town", canyons.SIDE_CELLS, np.random.default_rng(0))
+    x_m, y_m = np.moveaxis(square.cells_m, -1, 0)
+    np.testing.assert_array_equal(square.blocked, (abs(x_m - 25) < 5) & (abs(y_m) < 25))
+    gain = canyons.CanyonTracer(tracer, square, np.random.default_rng(0)).trace(np.zeros((1, 2)))
+    excess_db = 10 * np.log10(np.maximum(gain[0], 1e-30)) + 20 * np.log10(np.hypot(x_m, y_m))
+    assert np.median(excess_db[(abs(y_m) > 100) & (abs(x_m) < 30)]) == pytest.approx(0, abs=0.7)
+    # ITU-R P.526 gives a knife edge at (20, 25) a loss of 33 dB at (80, 55).
+    assert np.median(excess_db[np.hypot(x_m - 80, y_m - 55) < 8]) == pytest.approx(-33, abs=3)
+
+
+def test_sionna_gives_friis_below_the_transmitter(tracer, one_building, monkeypatch):
+    monkeypatch.setattr(tracing, "TRANSMITTERS", 1)
+    monkeypatch.setattr(tracing, "_transmitter_m", lambda *_: np.array([-60.0, 30.0, 21.5]))
+    site = tracing.trace_site(tracer, "town", 50_000, np.random.default_rng(1))
+    rows, columns = slice(40, 44), slice(10, 14)  # around (-60, 30), 20 m below
+    assert site.rss_db[0, rows, columns].mean() == pytest.approx(-40.05 - 20 * np.log10(20.6), abs=1.5)
+
+
+def test_the_same_seed_gives_the_same_site(tracer, tmp_path):
+    job, sites = Job("validation", "town", 0, rays=0), []
+    for folder, seed in (("a", 0), ("b", 0), ("c", 1)):
+        job.build(tracer, tmp_path / folder, seed)
+        sites.append(read_source(tmp_path / folder / job.path).rss_db)
+    assert [np.array_equal(sites[0], each, equal_nan=True) for each in sites[1:]] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--seed", "1"], "holds a data set of seed 0"),
+        (["--split", "tset"], "did you mean 'test'"),
+        (["--scale", "0"], "--scale"),
+    ],
+)
+def test_dataset_refuses_before_it_traces(tmp_path, capsys, arguments, cause):
+    (tmp_path / "seed.txt").write_text("0\n")
+    with pytest.raises(SystemExit) as ended:
+        main(["dataset", "--out", str(tmp_path), *arguments])
+    assert ended.value.code == 2
+    assert cause in capsys.readouterr().err
