@@ -94,11 +94,12 @@ class SerialLine:
         arrived = self._collect(sum(map(len, packets)), self._read_master)
         chunks, wall_s = self._aircraft.exchange([arrived] if arrived else [])
         self.sent += len(arrived)
+        room, self._time_s = int((self.time_s - self._time_s) * BYTES_PER_S), self.time_s
         for chunk in chunks:
             self.offered += len(chunk)
-            fits = len(self._buffer) + len(chunk) <= 1500
+            fits = len(self._buffer) + len(chunk) <= 1500 + room
             self._buffer, self.dropped = self._buffer + chunk * fits, self.dropped + (not fits)
-        room, self._time_s = int((self.time_s - self._time_s) * BYTES_PER_S), self.time_s
+        room = min(room, 4000)  # what a pseudo-terminal takes at once
         passed, self._buffer = self._buffer[:room], self._buffer[room:]
         os.write(self._master, passed)
         return [self._collect(len(passed), lambda: b"".join(self._link.read(1.0)))], wall_s

@@ -20,6 +20,13 @@ NEEDED_HZ = {
 }
 # The rest is slowed, not stopped: a ground station may share the link.
 _OTHER_HZ = 0.5
+# PX4 slows every stream when their nominal rates exceed the link's. These count in that sum while they are silent.
+_SILENT_HZ = {
+    mavlink.MAVLINK_MSG_ID_STATUSTEXT: 2.0,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: _OTHER_HZ,
+    mavlink.MAVLINK_MSG_ID_NAV_CONTROLLER_OUTPUT: _OTHER_HZ,
+    mavlink.MAVLINK_MSG_ID_WIND_COV: _OTHER_HZ,
+}
 _NOT_STREAMS = {0, 22, 39, 40, 44, 47, 51, 73, 77, 253, 410, 411}  # heartbeats, replies, texts and events
 _WINDOW_S = 2.0
 _ROUNDS = 4
@@ -53,8 +60,8 @@ class StreamTuner:
         wanted_hz = {each: _OTHER_HZ for each in counts if each not in _NOT_STREAMS} | NEEDED_HZ
         wrong = [each for each, rate_hz in wanted_hz.items() if counts[each] / span_s > 1.5 * rate_hz + 1]
         slow = [each for each, rate_hz in NEEDED_HZ.items() if counts[each] / span_s < 0.6 * rate_hz]
-        # The mode's rate cannot be measured, so it is asked for in every round.
+        # The rates of the mode and of silent streams cannot be measured, so they are asked for in every round.
         self.done = self._rounds == _ROUNDS or (self._rounds > 0 and not wrong and set(slow) <= {CURRENT_MODE})
-        self._queue = [(each, wanted_hz[each]) for each in wrong + slow]
+        self._queue = [(each, wanted_hz[each]) for each in wrong + slow] + list(_SILENT_HZ.items())
         self._window = None
         self._rounds += 1
