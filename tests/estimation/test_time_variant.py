@@ -17,6 +17,8 @@ from spectrum_survey.estimation.time_variant.variogram import Likelihood, Variog
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.runs.time_slots import time_slots
 from spectrum_survey.simulation.shadowing import Shadowing
+from spectrum_survey.simulation.world_options import WorldOptions
+from spectrum_survey.simulation.worlds import make_world
 
 GRID = Grid.regular(16, 16, 20.0, (2.0,))
 SENSORS_M = np.column_stack([np.random.default_rng(0).uniform(0, 300, (50, 2)), np.full(50, 2.0)])
@@ -104,6 +106,19 @@ def test_the_papers_other_parts_map_well_too(keys):
     assert mae_db(time_slots(mapper_of(network(truth_db, np.arange(0, 40, 10.0)), **keys))) < 0.6
 
 
+def test_a_bump_in_a_moving_emitters_shadowing_is_not_tracked():
+    moving = {"x_m": 50, "y_m": 50, "z_m": 2, "speed_mps": 1, "path_m": [[350, 100], [350, 350]]}
+    options = WorldOptions(
+        model="gudmundson", shadowing_db=2, transmitters=[moving, {"x_m": 100, "y_m": 300, "z_m": 5}]
+    )
+    world, rng = make_world(options, (0, 0, 400, 400), 1), np.random.default_rng(0)
+    points_m = np.column_stack([rng.uniform(0, 400, (80, 2)), np.full(80, 2)])
+    rounds = [
+        Measurements.of(points_m, world.rss_db(points_m, t)[0] + rng.normal(size=80), t) for t in range(312, 480, 30)
+    ]
+    assert len(time_slots(mapper_of(Measurements.join(rounds))).tracks) == 2
+
+
 def test_an_emitter_that_falls_silent_leaves_the_map_and_its_track():
     def level_db(points_m, time_s):
         return 10 * np.log10(close_in_gains(points_m, np.array([[150, 150]]), 8.0)[:, 0] * (time_s < 4) + 1e-4)
@@ -135,6 +150,11 @@ def test_a_field_without_emitters_has_no_track_and_honest_uncertainty(shadowing_
 def test_readings_that_make_no_slots_are_refused(times_s, slot_s, cause):
     with pytest.raises(InputError, match=cause):
         time_slots(mapper_of(network(lambda points_m, _: points_m[:, 0], times_s)), slot_s)
+
+
+def test_a_grid_too_large_is_refused_at_once():
+    with pytest.raises(InputError, match="at most 300,000 cells"):
+        Mapper(TimeVariantEstimator, TimeVariantOptions(), EstimatorContext(Grid.regular(600, 600, 1.0)))
 
 
 def test_a_slot_without_readings_is_less_certain():

@@ -4,7 +4,6 @@ import struct
 import sys
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 
@@ -18,11 +17,11 @@ fields = [
 ]
 
 
-def report(flight):
-    cloud = PointCloud2(header=flight.header, height=1, width=1, fields=fields, point_step=16, row_step=16)
-    cloud.data = struct.pack("<4f", 56.0, 56.0, 6.0, -20.0)
+def report():
+    cloud = PointCloud2(height=1, width=1, fields=fields, point_step=16, row_step=16)
+    cloud.data = struct.pack("<4f", 56.0, 56.0, 2.0, -20.0)
     publisher.publish(cloud)
 
 
-node.create_subscription(DiagnosticArray, "flight", report, latched)
+node.create_timer(0.1, report)  # the stamp stays 0, which means now
 rclpy.spin(node)

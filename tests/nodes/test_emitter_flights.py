@@ -43,6 +43,9 @@ def test_a_fixed_sensor_on_the_topic_is_recorded_and_mapped(tmp_path):
         finally:
             sensor.kill()
             sensor.wait()
-    assert (columns(rows(out / "measurements.csv"), "x_m", "y_m", "rss_db") == (56, 56, -20)).all(axis=1).sum() >= 5
+    recorded = columns(rows(out / "measurements.csv"), "x_m", "y_m", "rss_db", "time_s")
+    assert len(np.unique(recorded[(recorded[:, :3] == (56, 56, -20)).all(axis=1), 3])) >= 5
     cells = columns(rows(out / "map.csv"), "x_m", "y_m", "mean_db")
-    assert cells[(cells[:, :2] == 56).all(axis=1), 2][-1] == pytest.approx(-20, abs=3)  # the drone reads about -60
+    assert cells[(cells[:, :2] == 56).all(axis=1), 2][-1] == pytest.approx(
+        -20, abs=3
+    )  # the drone reads -60, 4 m higher

@@ -25,7 +25,7 @@ SETTINGS: dict[str, Keys] = {
 
 def run(bench: Bench) -> list[Result]:
     settings = bench.size(["a = 4"], list(SETTINGS))
-    cases = [(label, False) for label in settings] + [(label, True) for label in settings if "," not in label]
+    cases = [(label, False) for label in settings] + [(label, True) for label in settings[:5]]
     seeds = bench.size(1, 2)
     flights = bench.map(_fly, [(*case, seed) for case in cases for seed in range(seeds)])
     results = []

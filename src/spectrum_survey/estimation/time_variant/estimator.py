@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
 from spectrum_survey.estimation.history import LIMIT_DB
@@ -20,6 +21,7 @@ from spectrum_survey.estimation.time_variant.variogram import fit_variogram
 from spectrum_survey.estimation.time_variant.window import Window
 from spectrum_survey.geo.estimate import FieldModel
 
+MAX_CELLS = 300_000  # each solves a system of its own, for every map
 _UNREAD_DB, _UNREAD_FADING_DB = 9.0, 4.0
 _LIVE_SLOTS = 20  # in each `memory_s`
 _KEPT_MEMORIES = 10  # in flight, older readings are set aside
@@ -42,6 +44,12 @@ class TimeVariantEstimator(Estimator):
         self._fitted = 0, -math.inf  # the number of readings, and the time
         self._slots: Slots | None = None
         self._windows: list[tuple[range, Window]] = []
+
+    @classmethod
+    def check_size(cls, options: TimeVariantOptions, context: EstimatorContext, channels: int) -> None:
+        if (cells := int(context.grid.mask.sum()) * len(context.grid.z_m)) > MAX_CELLS:
+            cause = f"time_variant maps at most {MAX_CELLS:,} cells, not {cells:,}; use larger ones"
+            raise InputError(cause, place="cell_m")
 
     @property
     def readings(self) -> Measurements:

@@ -82,8 +82,9 @@ def windows(samples: Samples, count: int) -> list[range]:
 
 def _jumps(samples: Samples, wide: Ints) -> list[int]:
     """Of the slots that see much of the site, those that differ abruptly from the last: an emitter came or went."""
-    changes_db = []
-    for before, after in pairwise(samples[samples.slot == slot].merged(samples.span_m / 30) for slot in wide):
+    order, box_m, changes_db = np.argsort(samples.slot, kind="stable"), samples.span_m / 30, []
+    ends = np.searchsorted(samples.slot[order], np.column_stack([wide, wide + 1]))
+    for before, after in pairwise(samples[order[start:stop]].merged(box_m) for start, stop in ends):
         near = KDTree(before.points_m).query(after.points_m)[1]
         changes_db.append(np.quantile(np.abs(after.rss_db - before.rss_db[near]), 0.9))
     if len(changes_db) < 2:

@@ -32,9 +32,10 @@ def emitter_tracks(windows: Sequence[Window], slots: Slots) -> list[Floats]:
             owner[source] = len(tracks)
             tracks.append([])
         ends_m = np.vstack([ends_m, np.zeros((len(tracks) - len(ends_m), 2))])
+        clear = trend.clear(samples)
         numbers, slot = np.unique(samples.slot, return_inverse=True)
         for number, time_s in zip(numbers, group_means(slot, samples.time_s), strict=True):
-            for source in np.flatnonzero(trend.heard(samples[samples.slot == number])).tolist():
+            for source in np.flatnonzero(clear & trend.heard(samples[samples.slot == number])).tolist():
                 row = [slots.starts_s[number], *trend.positions_m(time_s)[source], trend.scene.sources[source, POWER]]
                 tracks[owner[source]].append(np.array(row))
         last_m = trend.positions_m(trend.last_s)

@@ -17,6 +17,7 @@ from spectrum_survey.estimation.time_variant.sparse import recover_m
 
 PLACES = 480
 _TIME_SPANS = 0.12  # the samples' duration counts as this much of their span, when they are merged into places
+_CLEAR_SHARE = 0.8  # of the power: 7 dB above the rest
 _MOVING_CHI2 = 14.0  # one fixed emitter in a thousand exceeds this
 
 
@@ -39,6 +40,11 @@ class Trend:
 
     def positions_m(self, time_s: float) -> Floats:
         return self.scene.sources[:, :2] + self.scene.sources[:, SPEED_X : SPEED_Y + 1] * self.scaled(time_s)
+
+    def clear(self, samples: Samples) -> Bools:
+        """For each emitter, whether it stands out anywhere. A bump in a moving emitter's shadowing moves with it, and
+        is worth a place in the trend, but is no emitter."""
+        return self.scene.shares(self.timed(samples.points_m, samples.time_s)).max(axis=1) >= _CLEAR_SHARE
 
     def heard(self, samples: Samples) -> Bools:
         """For each emitter, whether it is prominent in these samples and they fit better with it than without."""
