@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from shapely.geometry import Point, Polygon, box
 
-from spectrum_survey.bench.surveys import PAPER_MODEL, Keys, paper_mission, rectangle
+from spectrum_survey.bench.surveys import Keys, paper_mission, rectangle
+from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.world_file import read_world
 from spectrum_survey.simulation.world_options import WorldOptions
 from spectrum_survey.simulation.worlds import make_world
@@ -33,19 +34,10 @@ def among_buildings(seed: int) -> Keys:
 
 
 def service_mission(seed: int) -> Keys:
-    """The setting of Aerial Spectrum Surveying: 30 x 25 cells of 10 m. The threshold leaves half the area served."""
-    world = {"model": "gudmundson", "shadowing_db": 3, "transmitters": [{"z_m": 10}] * 2}
-    cells_m = np.array([(x_m, y_m, 20.0) for x_m in range(0, 300, 10) for y_m in range(0, 250, 10)])
-    levels_db = make_world(WorldOptions.model_validate(world), (0, 0, 290, 240), seed).rss_db(cells_m)
-    return {
-        "area": rectangle(0, 0, 290, 240),
-        "cell_m": 10,
-        "altitude_m": 20,
-        "service_threshold_db": float(np.median(levels_db)),
-        "estimator": {"name": "kriging", **PAPER_MODEL, "shadowing_db": 3},
-        "sensor": {"name": "simulated", "every_m": 5, "world": world},
-        "seed": seed,
-    }
+    """The paper's square, with a threshold that leaves half of it served."""
+    world = make_world(WorldOptions(model="gudmundson"), (0, 0, 93, 93), seed)
+    levels_db = world.rss_db(Grid.regular(32, 32, 3.0, [15.0]).points_m)
+    return paper_mission(seed) | {"service_threshold_db": float(np.median(levels_db))}
 
 
 def over_file(file: Path, start: float, cell_m: float, every_m: float) -> Keys:

@@ -17,7 +17,7 @@ from spectrum_survey.planning.tours import Tours
 
 # Effort is counted in steps, not seconds, so that a seed always gives the same path.
 _TOURS, _STOPS = 22, 500  # per search, whichever runs out first
-_STEPS, _WORK = 70, 6e9  # of descent per search, and their multiplications; likewise
+_STEPS, _WORK = 70, 4.5e9  # of descent per search, and their multiplications; likewise
 _REBUILT_SHARE = 0.35
 _SWITCH = 0.03  # a new path must gain this much more than the one being flown
 

@@ -53,14 +53,14 @@ def _cases(bench: Bench) -> list[Case]:
     cases = [
         *(Case("open ground", open_ground, m, on_open, (0.8, 1, 1.25, 1.6)) for m in bench.size([350], [250, 500])),
         Case("among buildings", [among_buildings(seed) for seed in seeds], 300, elsewhere),
-        Case("service map", [service_mission(seed) for seed in seeds], 2000, {"lawnmower": 50}, (1, 1.5, 2, 3), True),
+        Case("service map", [service_mission(seed) for seed in seeds], 700, {"lawnmower": 50}, (1, 1.5, 2, 3), True),
     ]
-    for file in bench.data_files("rosslyn.csv"):
-        starts = range(bench.size(2, 16))
-        cases.append(Case("Rosslyn", [over_file(file, start / len(starts), 3, 7) for start in starts], 250, elsewhere))
     flights = [f for f in bench.data_files("flights/usrp-*.csv") if f.stem not in {*DEVELOPMENT_FLIGHTS, DEAD_FLIGHT}]
     if flights:
         cases.append(real_flights(flights[: bench.size(3, len(flights))], bench.size(1, 8)))
+    for file in bench.data_files("rosslyn.csv"):
+        starts = range(bench.size(2, 12))
+        cases.append(Case("Rosslyn", [over_file(file, start / len(starts), 3, 7) for start in starts], 250, elsewhere))
     return cases
 
 

@@ -8,4 +8,4 @@ from spectrum_survey.bench.surveys import compare_planners
 
 def run(bench: Bench) -> list[Result]:
     planners = {cost: {"name": "min_cost", "cost": cost} for cost in ("reciprocal", "exponential", "constant")}
-    return compare_planners(bench, planners, bench.size(3, 100))
+    return compare_planners(bench, planners, bench.size(3, 30))

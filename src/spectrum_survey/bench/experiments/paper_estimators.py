@@ -33,7 +33,7 @@ def run(bench: Bench) -> list[Result]:
     results = []
     with bench.plot("rmse", columns=len(worlds)) as axes:
         for each, (title, file) in zip(axes, worlds.items(), strict=True):
-            errors_db = np.array(bench.map(_errors_db, range(bench.size(3, 100)), file))
+            errors_db = np.array(bench.map(_errors_db, range(bench.size(3, 30)), file))
             each.plot(COUNTS, rms(errors_db).T, marker=".", label=list(ESTIMATORS))
             each.set(
                 title=title, xlabel="readings", ylabel="RMSE (dB)", ylim=(0, 1.5 * np.median(rms(errors_db)[:, 0]))

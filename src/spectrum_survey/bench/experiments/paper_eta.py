@@ -8,4 +8,4 @@ from spectrum_survey.bench.surveys import compare_planners
 
 def run(bench: Bench) -> list[Result]:
     planners = {f"eta {eta:g}": {"name": "min_cost", "eta": eta} for eta in (0, 0.25, 0.5, 0.75, 1)}
-    return compare_planners(bench, planners, bench.size(3, 100))
+    return compare_planners(bench, planners, bench.size(3, 30))

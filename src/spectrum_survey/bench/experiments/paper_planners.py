@@ -17,4 +17,4 @@ PLANNERS: dict[str, Keys] = {
 
 
 def run(bench: Bench) -> list[Result]:
-    return compare_planners(bench, PLANNERS, bench.size(3, 100))
+    return compare_planners(bench, PLANNERS, bench.size(3, 30))
