@@ -15,7 +15,6 @@ class RvizSetupNode(TopicNode):
     def __init__(self) -> None:
         super().__init__("rviz_setup")
         self.done = self.stop_requested = False
-        self.exit_status = 0
         self._file = Path(self.parameter("file", "survey.rviz"))
         self.subscribe(topics.SITE, self._on_site)
         self.create_timer(10.0, self._remind)
