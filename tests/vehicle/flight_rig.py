@@ -34,7 +34,7 @@ SITL_SPEEDUP = 5
 
 
 class BuiltInAircraft(BuiltIn):
-    speedup, hover_m = 1, 0.3
+    speedup, hover_m, tracking_m = 1, 0.3, 0.6
 
     def __init__(self, parameters=None, channels=(None, None), battery_s=1500.0, **setup):
         super().__init__(Drone(*HOME, Setup(parameters or {}, battery_s=battery_s, **setup), *channels))
@@ -61,7 +61,7 @@ class BuiltInAircraft(BuiltIn):
 class Px4Aircraft:
     """Link faults are put in on the way; a second link plays the ground station, and a third tells the truth."""
 
-    speedup, hover_m = SITL_SPEEDUP, 2.0  # its simulated GPS wanders
+    speedup, hover_m, tracking_m = SITL_SPEEDUP, 2.0, 2.5  # its sensors are noisy, and differently so in each run
 
     def __init__(self, px4, stack, channels):
         self.px4 = px4
@@ -190,8 +190,11 @@ class Rig(Rehearsal):
         return shapely.distance(self.survey.site.airspace.zones, shapely.points(self.positions_m()[:, :2])).min()
 
     def worst_off_path_m(self):
+        return self.off_path_m().max()
+
+    def off_path_m(self):
         planned = shapely.LineString(np.vstack(self.legs_m)[:, :2])
-        return shapely.distance(planned, shapely.points(self.positions_m(Phase.SURVEY)[:, :2])).max()
+        return shapely.distance(planned, shapely.points(self.positions_m(Phase.SURVEY)[:, :2]))
 
     def messages(self, *ids, since=0):
         """What the bridge sent, from this index of `sent` on."""

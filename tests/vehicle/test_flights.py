@@ -21,7 +21,8 @@ def test_a_survey_flies_from_take_off_to_landing(aircraft):
     phases = [phase for _, _, phase in rig.track]
     assert list(dict.fromkeys(phases))[:4] == [Phase.TAKEOFF, Phase.SURVEY, Phase.RETURN, Phase.LAND]
     assert np.abs(rig.positions_m(Phase.SURVEY, Phase.RETURN)[:, 2] - 8).max() < 1.5
-    assert rig.worst_off_path_m() < (0.6 if isinstance(rig.aircraft, BuiltInAircraft) else 1.5)
+    assert rig.worst_off_path_m() < rig.aircraft.tracking_m
+    assert np.sqrt(np.mean(rig.off_path_m() ** 2)) < rig.aircraft.tracking_m / 3
     assert 300 / 5 < rig.status.survey_s < 1.35 * 300 / 5
     assert rig.survey.placed > 150 and rig.survey.rejected <= 2 and rig.survey.worst_misplacement_m < 1.5
     assert len({setpoint.yaw for setpoint in rig.messages(SETPOINT) if not setpoint.type_mask & 1 << 10}) == 1

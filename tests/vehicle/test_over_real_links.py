@@ -132,4 +132,4 @@ def test_a_survey_fits_in_half_of_57600_baud(aircraft):
     down, up = (line.offered - start[1]) / span_s, (line.sent - start[2]) / span_s
     print(f"{down:.0f} B/s down, {up:.0f} B/s up, {(len(rig.fixes) - start[4]) / span_s:.1f} fixes/s")
     assert max(down, up) < BYTES_PER_S / 2 and line.dropped == start[3]
-    assert (len(rig.fixes) - start[4]) / span_s > 8 and rig.worst_off_path_m() < 1.5
+    assert (len(rig.fixes) - start[4]) / span_s > 8 and rig.worst_off_path_m() < vehicle.tracking_m

@@ -219,3 +219,19 @@ def test_an_aircraft_that_zones_enclose_lands_where_it_is():
     rig.bridge.order("resume")
     rig.order("resume")
     assert rig.finish() == "off_course" and np.linalg.norm(rig.position_m - [30, 30, 0]) < 1
+
+
+def test_a_signal_just_after_a_resume_still_brings_it_home():
+    rig = Rig(BuiltInAircraft())
+    rig.until_flown(30)
+    rig.aircraft.inject("pilot")
+    rig.wait(8)
+    rig.order("resume")
+    rig.wait(0.75)
+    rig.bridge.leave()
+    assert rig.finish() == "operator" and rig.is_home() and not rig.aircraft.armed
+
+
+def test_it_disarms_a_vehicle_that_does_not_do_so_itself():
+    rig = Rig(BuiltInAircraft(parameters={"COM_DISARM_LAND": -1.0}), budget={"distance_m": 10})
+    assert rig.finish() == "budget" and not rig.aircraft.armed and rig.arm_requests()[-1].param1 == 0

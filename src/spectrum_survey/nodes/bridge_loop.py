@@ -26,6 +26,7 @@ from spectrum_survey.mission.parts import budget_of
 from spectrum_survey.mission.safety import flight_config
 from spectrum_survey.nodes.bridge_memory import MemoryFile
 from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply
+from spectrum_survey.nodes.signals import STOP_SIGNALS
 from spectrum_survey.runs.journal import Progress, read_progress
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.clock import Every
@@ -37,7 +38,6 @@ from spectrum_survey.vehicle.signing import Signing
 _POLL_S = 0.02
 _MESSAGE_S = 0.3  # a message stands this long, since a subscriber sees only the latest status
 _DEAF_S = 1.0
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RADIO_STATUS_PORT = 14590
 
 
@@ -150,9 +150,9 @@ def main() -> None:
         except (InputError, SetupError, OSError) as error:
             pipe.send(Failure(str(error), isinstance(error, InputError)))
             return
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: setattr(loop, "stop_requested", True))
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         loop.run()
 
 

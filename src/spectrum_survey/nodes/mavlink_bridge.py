@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import json
 import math
 import signal
@@ -19,7 +18,7 @@ from std_srvs.srv import Trigger
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import STOP_SIGNALS, MissionNode, run_node
+from spectrum_survey.nodes.base import MissionNode, run_node
 from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Place, Reply
 from spectrum_survey.nodes.messages import (
     ERROR,
@@ -32,13 +31,13 @@ from spectrum_survey.nodes.messages import (
     path_of,
     seconds,
 )
+from spectrum_survey.nodes.signals import tie_to_parent
 from spectrum_survey.vehicle.paths import MAX_POINTS
 
 _TURN_S = 0.05  # the longest wait for news, while ROS's callbacks wait
 _LINGER_S = 1.0
 _REPLY_S = 4.0
 _HUNG_S, _STARTING_S = 10.0, 90.0
-_PR_SET_PDEATHSIG = 1
 
 
 class BridgeNode(MissionNode):
@@ -159,16 +158,12 @@ class BridgeNode(MissionNode):
 
 
 def _start_loop(settings: list[Any]) -> tuple[Pipe, subprocess.Popen[bytes]]:
-    prctl = ctypes.CDLL(None).prctl
-
-    def prepare() -> None:
-        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
-
     ours, theirs = Pipe.pair()
     with theirs:
         command = [sys.executable, "-m", "spectrum_survey.nodes.bridge_loop", json.dumps(settings)]
-        return Pipe(ours), subprocess.Popen(command, stdin=theirs.fileno(), preexec_fn=prepare)
+        return Pipe(ours), subprocess.Popen(
+            command, stdin=theirs.fileno(), preexec_fn=partial(tie_to_parent, signal.SIGKILL)
+        )
 
 
 def _fix_message(place: Place) -> NavSatFix:

@@ -183,7 +183,10 @@ class Bridge:
             self.commands.heartbeat()
         if self.phase is Phase.LANDED:
             return self.commands.take()
-        if self._leaving and self.phase in (Phase.WAITING, Phase.PILOT):
+        if self._leaving and self._flight and self._flight.task in (Phase.TAKEOFF, Phase.SURVEY):
+            self.leave()  # a `resume` that was under way has given control back since
+        is_resuming = self._flight is not None and self._flight.is_taking_control
+        if self._leaving and self.phase in (Phase.WAITING, Phase.PILOT) and not is_resuming:
             self._finish(self._flight.yield_reason if self._flight else "operator", "told to stop", "ok")
         elif self._launch is not None:
             self._step_launch(self._launch)

@@ -53,6 +53,10 @@ class Flight:
         self._retry, self._battery_check = Every(1.0), Every(1.0)
         self._warned_of_jump = False
 
+    @property
+    def is_taking_control(self) -> bool:
+        return self._handover is not None
+
     # What the operator and the planner ask for. Each returns why it cannot be done, or None.
 
     def take_off(self, now: Time) -> None:
@@ -233,9 +237,8 @@ class Flight:
         guidance, vehicle = self.guidance, self._vehicle
         fault = self._watch_faults(node_fault)
         ready = guidance.adrift and guidance.follower.stopped and vehicle.position.doubt(self._now.survey_s) is None
-        if self._timers.lasted("adrift", ready, _SETTLE_S) or (
-            ready and math.hypot(*vehicle.position.velocity_mps) < 0.5
-        ):
+        is_still = math.hypot(*vehicle.position.velocity_mps) < 0.5
+        if self._timers.lasted("adrift", ready, _SETTLE_S) or (ready and is_still):
             self._lay_route(guidance.anchor())
         if no_route := guidance.take_route():
             self.end(Phase.LAND, "off_course", no_route, "error")
@@ -261,7 +264,8 @@ class Flight:
 
     def _land(self) -> None:
         self.phase, vehicle = Phase.LAND, self._vehicle
-        if self._timers.lasted("down", self._land_asked and vehicle.on_ground, 6.0) and self._retry.due(self._now):
+        is_down = vehicle.mode == modes.LAND and vehicle.on_ground
+        if self._timers.lasted("down", is_down, 6.0) and self._retry.due(self._now):
             self._commands.set_armed(False)  # PX4 does it sooner, unless COM_DISARM_LAND is off
         if vehicle.mode == modes.LAND:
             self._in_land_mode = True
