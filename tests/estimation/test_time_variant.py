@@ -113,10 +113,11 @@ def test_a_bump_in_a_moving_emitters_shadowing_is_not_tracked():
     )
     world, rng = make_world(options, (0, 0, 400, 400), 1), np.random.default_rng(0)
     points_m = np.column_stack([rng.uniform(0, 400, (80, 2)), np.full(80, 2)])
-    rounds = [
-        Measurements.of(points_m, world.rss_db(points_m, t)[0] + rng.normal(size=80), t) for t in range(312, 480, 30)
-    ]
-    assert len(time_slots(mapper_of(Measurements.join(rounds))).tracks) == 2
+    rounds = []
+    for start_s in range(0, 480, 30):
+        time_s = start_s + rng.uniform(0, 25, 80)
+        rounds.append(Measurements.of(points_m, world.rss_db(points_m, start_s + 12)[0] + rng.normal(size=80), time_s))
+    assert len(time_slots(mapper_of(Measurements.join(rounds[10:])), 30).tracks) == 2
 
 
 def test_an_emitter_that_falls_silent_leaves_the_map_and_its_track():
