@@ -41,6 +41,8 @@ def run(bench: Bench) -> list[Result]:
             each.semilogx([count for _, count in CASES[:3]], rmse_db, marker=".", label=names)
             each.set(title=title, xlabel="random readings", ylabel="RMSE (dB)")
             each.set_ylim(rmse_db.min() - 0.1, 1.3 * rmse_db[0, 0])
+            each.set_xticks([30, 100, 300], ["30", "100", "300"])
+            each.minorticks_off()
             each.grid(alpha=0.3)
             each.legend(fontsize=8)
     return results
