@@ -86,6 +86,16 @@ def test_transmitters_are_located_when_asked_or_hunted():
     assert wanted == [False, True, True, False]
 
 
+def test_the_default_estimator_is_hybrid_only_among_buildings(tmp_path):
+    zone = "no_fly: [{polygon_m: [[40, 40], [50, 40], [50, 50]]%s}]\n"
+    tower = zone % ", height_m: 40"
+    names = [load(tmp_path, MINIMAL + text).estimator.name for text in ("", zone % "", tower, tower + "estimator: knn")]
+    assert names == ["auto", "auto", "hybrid", "knn"]
+    cells = [f"{x},{y},{'' if x == y == 40 else -50 - x}\n" for x in (0, 20, 40) for y in (0, 20, 40)]
+    (tmp_path / "w.csv").write_text("".join(["x_m,y_m,rss_db\n", *cells]))
+    assert load(tmp_path, "sensor: {name: simulated, world: {file: w.csv}}").estimator.name == "hybrid"
+
+
 def test_the_bundled_mission_is_valid():
     assert not lay_site(load_mission(shared_file("config/demo.yaml"))).warnings()
 

@@ -45,6 +45,7 @@ class Estimator(ABC):
     """
 
     Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
+    ages: ClassVar[bool] = False  # whether its uncertainty grows with time
 
     def __init__(self, options: Any, context: EstimatorContext) -> None:
         self.options = options
@@ -66,6 +67,9 @@ class Estimator(ABC):
     def predict_grid(self) -> Prediction:
         """Predict at `context.grid.points_m`."""
         return self.predict(self.context.grid.points_m)
+
+    def advance_to(self, time_s: float) -> None:  # noqa: B027
+        """Time has passed without a reading. Called only if `ages` is set."""
 
     def field_model(self) -> FieldModel | None:
         return None

@@ -38,6 +38,14 @@ class Mapper:
         if batches.keys() - self.estimators.keys():
             self._kind.check_size(self._options, self._context, len(batches.keys() | self.estimators.keys()))
 
+    @property
+    def ages(self) -> bool:
+        return self._kind.ages and bool(self.estimators)
+
+    def advance_to(self, time_s: float) -> None:
+        for estimator in self.estimators.values() if self.ages else ():
+            estimator.advance_to(time_s)
+
     def estimate(self) -> MapEstimate:
         grid = self._context.grid
         estimators = {self._context.channel: self._prior} if self._prior else dict(sorted(self.estimators.items()))

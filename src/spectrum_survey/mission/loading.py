@@ -11,12 +11,12 @@ from pydantic import ValidationError
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.estimation import ESTIMATORS
+from spectrum_survey.mission.defaults import has_buildings
 from spectrum_survey.mission.document import Document, read_document
 from spectrum_survey.mission.schema import Mission, Part
 from spectrum_survey.planning import PLANNERS
 from spectrum_survey.sensors import SENSORS
 
-PARTS = (ESTIMATORS, PLANNERS, SENSORS)
 Model = TypeVar("Model", bound=Options)
 
 
@@ -35,19 +35,19 @@ def parse_mission(keys: Mapping[str, Any]) -> Mission:
 
 def _mission(document: Document, only: Sequence[str] | None) -> Mission:
     mission = _validated(Mission, document.keys, document, ())
-    parts = {}
-    for registry in PARTS:
-        part: Part = getattr(mission, registry.kind)
+    mission._source = document.path
+    for registry in (SENSORS, PLANNERS, ESTIMATORS):
         if only is not None and registry.kind not in only:
             continue
+        part: Part = getattr(mission, registry.kind)
+        if registry.kind == "estimator" and "estimator" not in mission.model_fields_set and has_buildings(mission):
+            part = Part(name="hybrid")
         try:
             kind = registry.get(part.name)
         except InputError as error:
             raise InputError(error.cause, document.path, document.place((registry.kind, "name"))) from None
         options = _validated(kind.Options, part.keys, document, (registry.kind,))
-        parts[registry.kind] = Part(name=part.name, **options.model_dump())
-    mission = mission.model_copy(update=parts)
-    mission._source = document.path
+        mission = mission.model_copy(update={registry.kind: Part(name=part.name, **options.model_dump())})
     return mission
 
 

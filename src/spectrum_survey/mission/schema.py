@@ -118,4 +118,4 @@ class Mission(Options):
     def world_file(self) -> Path | None:
         world = self.sensor.keys.get("world") if self.sensor.name == "simulated" else None
         file = lower_keys(world).get("file") if isinstance(world, dict) else None
-        return Path(str(file)) if file else None
+        return Path(self._source.parent if self._source else "", str(file)) if file else None

@@ -136,7 +136,7 @@ def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry,
     if mission.world_file is not None:
         from spectrum_survey.geo.world_file import read_world
 
-        world = read_world((mission.source.parent if mission.source else mission.world_file.cwd()) / mission.world_file)
+        world = read_world(mission.world_file)
         obstacles += [Obstacle(building, None) for building in world.buildings]
         area = world.extent if area is None else area
     return area, [replace(each, height_m=None) if each.height_m == np.inf else each for each in obstacles]

@@ -52,19 +52,21 @@ class EstimatorNode(FollowerNode):
         super().after_spin()
         self._worker.collect(self._publish)
         due = self.now_s() - self._refreshed_s >= REFRESH_S and time.monotonic() >= self._rest_until_wall_s
-        if self.site is not None and self._new and due and not self._worker.busy:
+        has_news = bool(self._new) or (self._mapper is not None and self._mapper.ages)
+        if self.site is not None and has_news and due and not self._worker.busy:
             batch, self._new = Measurements.join(self._new), []
             self._newest_s, self._refreshed_s = float(np.nanmax(batch.time_s, initial=self._newest_s)), self.now_s()
-            self._worker.start(partial(self._refresh, self.site, batch))
-            if self._hunt is not None:
+            self._worker.start(partial(self._refresh, self.site, batch, self.now_s()))
+            if self._hunt is not None and len(batch):
                 self._hunt.add(batch)
 
-    def _refresh(self, site: Site, batch: Measurements) -> MapEstimate:
+    def _refresh(self, site: Site, batch: Measurements, now_s: float) -> MapEstimate:
         self._mapper = self._mapper or make_mapper(self.mission, site.grid)
         try:
             self._mapper.add(site.for_map(batch))
         except InputError as error:  # more channels than fit in memory; the others are mapped, and all are recorded
             self._warning = error.cause
+        self._mapper.advance_to(now_s)
         return self._mapper.estimate()
 
     def _publish(self, estimate: MapEstimate) -> None:

@@ -15,6 +15,7 @@ from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.parts import make_mapper
 from spectrum_survey.runs.journal import Progress, Track, read_history, read_measurements, read_track
 from spectrum_survey.runs.results import Emitter, Results
+from spectrum_survey.runs.time_slots import time_slots
 
 
 def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
@@ -26,6 +27,7 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         mapper.add(used)
     except InputError as error:  # the channels that fit are still worth their map
         warnings.append(error.cause)
+    timed = time_slots(mapper, required=False)
     track, history = read_track(folder), read_history(folder)
     summary = journal_summary(track, history, mission, end_reason) | {
         "measurements": len(recorded),
@@ -41,6 +43,8 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         track,
         history,
         emitters=_emitters(recorded, mission),
+        slots=timed.maps,
+        emitter_tracks=timed.tracks,
         summary=summary,
         settings=mission.model_dump(mode="json"),
         new_mapper=partial(make_mapper, mission, site.grid),

@@ -32,6 +32,7 @@ class TimeVariantEstimator(Estimator):
     """`predict` is for the newest time that it has been told of, or after `divide` for the last slot."""
 
     Options = TimeVariantOptions
+    ages = True
     options: TimeVariantOptions
 
     def __init__(self, options: TimeVariantOptions, context: EstimatorContext) -> None:
