@@ -17,8 +17,14 @@ install: $(VENV)/.runs
 
 install-tests: $(VENV)/.tests
 
+# Flights run in real time, so they get the computer to themselves.
 test: $(VENV)/.tests
+ifdef ARGS
 	$(BIN)/python -m pytest $(ARGS)
+else
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m 'not ros and not px4'
+	$(BIN)/python -m pytest -q -m 'ros or px4'
+endif
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

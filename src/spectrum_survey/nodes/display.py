@@ -46,8 +46,6 @@ class DisplayNode(WatcherNode):
         self.create_timer(TICK_S, self.draw)
 
     def draw(self) -> None:
-        for outlet in self.outlets:
-            outlet.flush()
         scene, layout = self.scene, self.scene.layout
         if layout is None:
             return
