@@ -41,7 +41,7 @@ setup(
         "ros": ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"],
         "ulog": ["pyulog>=1.0"],
         "bag": ["rosbags>=0.10"],
-        "bench": ["distributed", "joblib>=1.3", "scikit-learn"],
+        "bench": ["distributed", "joblib>=1.3", "pykrige", "scikit-learn"],
         "train": ["onnx>=1.14", "sionna-rt>=2.2,<3", "torch>=2.9,<2.14"],
         "test": [
             "distributed",

@@ -89,7 +89,7 @@ def _claim(folder: Path) -> Path:
 def _workers(jobs: int, dask: str | None) -> Iterator[object]:
     for package in ["joblib", *(["distributed"] if dask else [])]:
         if find_spec(package) is None:
-            raise SetupError(f"bench needs {package}: pip install 'spectrum_survey[bench]'")
+            raise SetupError(f"bench needs {package}: pip install '.[bench]'")
     from joblib import parallel_config
 
     if dask is None:

@@ -57,7 +57,7 @@ def command(
         from spectrum_survey.training.run import CHECKPOINT, train
         from spectrum_survey.training.trainer import Settings
     except ImportError as error:
-        raise SetupError(f"training needs the 'train' extra (pip install 'spectrum_survey[train]'): {error}") from error
+        raise SetupError(f"training needs the 'train' extra (pip install '.[train]'): {error}") from error
     if not 0 < rate <= 1:
         raise InputError(f"must be above 0 and at most 1, not {rate}", place="--rate")
     if resume and not (out / CHECKPOINT).is_file():

@@ -64,7 +64,7 @@ class BagLog:
             from rosbags.highlevel import AnyReader
             from rosbags.typesys import Stores, get_typestore
         except ImportError:
-            raise SetupError(f"reading {self.path} needs rosbags: pip install 'spectrum_survey[bag]'") from None
+            raise SetupError(f"reading {self.path} needs rosbags: pip install '.[bag]'") from None
         # Bags from before Iron do not carry their message definitions.
         types = get_typestore(Stores.ROS2_HUMBLE)
         with blaming(self.path, "a ROS bag"), AnyReader([self.path], default_typestore=types) as reader:

@@ -25,7 +25,7 @@ class FlightLog:
         try:
             from pyulog import ULog
         except ImportError:
-            raise SetupError(f"reading {path} needs pyulog: pip install 'spectrum_survey[ulog]'") from None
+            raise SetupError(f"reading {path} needs pyulog: pip install '.[ulog]'") from None
         self.path, self._options, self._account = path, options, account
         with (
             blaming(path, "a PX4 log"),

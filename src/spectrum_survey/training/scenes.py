@@ -52,7 +52,7 @@ class Scenes:
             from sionna import rt
         except ImportError as error:
             raise SetupError(
-                f"ray tracing needs LLVM 19 and the 'train' extra (pip install 'spectrum_survey[train]'): {error}"
+                f"ray tracing needs LLVM 19 and the 'train' extra (pip install '.[train]'): {error}"
             ) from error
         drjit.set_thread_count(threads)
         self.mi: Any = mitsuba
