@@ -12,7 +12,7 @@ def content():
     return shared_file("models/hybrid.onnx").read_bytes()
 
 
-@pytest.mark.parametrize(("file", "kind"), [("drue", "drue"), ("hybrid", "hybrid")])
+@pytest.mark.parametrize(("file", "kind"), [("drue", "drue"), ("dgpl", "drue"), ("hybrid", "hybrid")])
 def test_the_installed_models_load_and_are_small(file, kind):
     path = shared_file(f"models/{file}.onnx")
     assert load_model(path, kind) is load_model(path, kind)

@@ -33,8 +33,8 @@ def test_the_canyon_tracer_gives_free_space_in_the_open_and_bends_round_a_corner
     gain = canyons.CanyonTracer(tracer, square, np.random.default_rng(0)).trace(np.zeros((1, 2)))
     excess_db = 10 * np.log10(np.maximum(gain[0], 1e-30)) + 20 * np.log10(np.hypot(x_m, y_m))
     assert np.median(excess_db[(abs(y_m) > 100) & (abs(x_m) < 30)]) == pytest.approx(0, abs=0.7)
-    # ITU-R P.526 gives a knife edge at (20, 25) a loss of 33 dB at (80, 55).
-    assert np.median(excess_db[np.hypot(x_m - 80, y_m - 55) < 8]) == pytest.approx(-33, abs=3)
+    # ITU-R P.526 gives a knife edge at (20, 25) a loss of 31 dB at (80, 55).
+    assert np.median(excess_db[np.hypot(x_m - 80, y_m - 55) < 8]) == pytest.approx(-31, abs=3)
 
 
 def test_sionna_gives_friis_below_the_transmitter(tracer, one_building, monkeypatch):

@@ -9,7 +9,7 @@ from scipy.ndimage import label
 
 from spectrum_survey.bench.experiment import Bench
 from spectrum_survey.bench.surveys import Keys, paper_mission
-from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import Estimator, EstimatorContext
@@ -29,13 +29,16 @@ def city_mission(file: Path, seed: int) -> Keys:
     """The paper's setting in a world file, taking off at a random place in its largest open space."""
     world = read_world(file).regular
     assert world is not None, f"{file} is no grid"
-    spaces = label(np.isfinite(world.rss_db))[0]
-    row, column = np.random.default_rng(seed).choice(
-        np.argwhere(spaces == 1 + np.bincount(spaces.ravel())[1:].argmax())
-    )
-    keys = paper_mission(seed) | {"area": None, "clearance_m": 0, "cell_m": float(world.x_m[1] - world.x_m[0])}
+    row, column = np.random.default_rng(seed).choice(np.argwhere(_largest_space(world.rss_db)))
+    keys: Keys = paper_mission(seed) | {"area": None, "clearance_m": 0, "cell_m": float(world.x_m[1] - world.x_m[0])}
     keys["sensor"]["world"] = {"file": file}
     return keys | {"home_m": [float(world.x_m[column]), float(world.y_m[row])]}
+
+
+def can_be_flown(file: Path) -> bool:
+    """Whether nearly all of the open cells are joined. No planner can help a drone that is shut in a courtyard."""
+    world = read_world(file)
+    return world.regular is not None and _largest_space(world.regular.rss_db).sum() > 0.8 * len(world.rss_db)
 
 
 def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
@@ -43,3 +46,8 @@ def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator
     estimator = kind(kind.Options(), EstimatorContext(grid))
     estimator.add(Measurements.of(points_m, rss_db))
     return estimator
+
+
+def _largest_space(rss_db: Floats) -> Bools:
+    spaces = label(np.isfinite(rss_db))[0]
+    return spaces == 1 + np.bincount(spaces.ravel())[1:].argmax()

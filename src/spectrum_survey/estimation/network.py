@@ -96,7 +96,11 @@ class Model:
     def estimate_db(self, image: Floats) -> tuple[Floats, Floats]:
         """The mean about the image's level, and its standard deviation."""
         views = VIEWS[: max(1, VIEW_CELLS // image[0].size)]
-        outputs = [turned_back(self.run(turned(image, view)[None])[0], view) for view in views]
+        outputs: list[Floats] = []
+        # A small image costs mostly overhead, so views of one shape share a pass.
+        for shape in dict.fromkeys(turned(image, view).shape for view in views):
+            alike = [view for view in views if turned(image, view).shape == shape]
+            outputs += map(turned_back, self.run(np.stack([turned(image, view) for view in alike])), alike)
         mean_db, std_db = UNIT_DB * np.mean(outputs, axis=0, dtype=float)
         return mean_db, std_db
 

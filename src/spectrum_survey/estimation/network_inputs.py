@@ -9,6 +9,8 @@ from spectrum_survey.core.arrays import Bools, Floats
 CHANNELS = {"drue": ("readings", "mask"), "hybrid": ("readings", "mask", "kriged_mean", "kriged_std")}
 UNIT_DB = 10.0
 SIDE_MULTIPLE = 8  # the networks halve an image three times
+# Kriging can carry a steep edge far beyond every reading, and so beyond what a network has seen.
+OVERSHOOT_DB, LARGEST_STD_DB = 10.0, 30.0
 
 
 def encode(cells: Floats, rss_db: Floats, blocked: Bools) -> tuple[Floats, float]:
@@ -31,7 +33,9 @@ def encode(cells: Floats, rss_db: Floats, blocked: Bools) -> tuple[Floats, float
 
 def with_kriging(image: Floats, level_db: float, mean_db: Floats, std_db: Floats) -> Floats:
     """The input of `hybrid`, from that of `drue` and a kriged map of the same cells."""
-    kriged = np.reshape([mean_db - level_db, std_db], image.shape) / UNIT_DB
+    low_db, high_db = UNIT_DB * image[0].min() - OVERSHOOT_DB, UNIT_DB * image[0].max() + OVERSHOOT_DB
+    mean_db, std_db = np.clip(mean_db - level_db, low_db, high_db), np.minimum(std_db, LARGEST_STD_DB)
+    kriged = np.reshape([mean_db, std_db], image.shape) / UNIT_DB
     return np.concatenate([image, kriged.astype(np.float32)])
 
 

@@ -80,7 +80,8 @@ class CanyonTracer:
             # Keller's coefficient for an absorbing edge, bounded at the edge of the shadow.
             intensity = intensity * self.wavelength_m / (4 * np.pi**2 * (4 * np.sin(turn_rad / 2) ** 2 + 0.01))
         along = np.column_stack([np.cos(heading_rad + turn_rad), np.sin(heading_rad + turn_rad)])
-        since_m, corners = np.zeros(len(along)), []
+        since_m: Floats = np.zeros(len(along))
+        corners = []
         for bounce in range(reflections + 1):
             origins_m = np.column_stack([at_m, np.full(len(at_m), self._square.height_m)])
             reach_m, normal = self._scenes.shoot(self._square.scene, origins_m, np.pad(along, ((0, 0), (0, 1))))

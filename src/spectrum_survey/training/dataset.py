@@ -47,6 +47,7 @@ class Job:
         (folder / self.split).mkdir(parents=True, exist_ok=True)
         if self.split != "train":
             write_worlds(site, folder / self.split / "worlds", self.path.stem)
+            write_worlds(site, folder / self.split / "whole", self.path.stem, side=len(site.blocked))
         site.save(folder / self.path)
 
 

@@ -1,4 +1,4 @@
-"""World files cut from a site, in the paper's shape, for missions and benchmarks."""
+"""World files cut from a site, for missions and benchmarks."""
 
 from __future__ import annotations
 
@@ -10,19 +10,18 @@ from scipy.ndimage import distance_transform_edt
 
 from spectrum_survey.training.maps import Site
 
-SIDE_CELLS = 32
 BUILT_SHARE = (0.1, 0.7)
 LEAST_REACHED_SHARE = 0.75
 
 
-def write_worlds(site: Site, folder: Path, name: str) -> list[Path]:
+def write_worlds(site: Site, folder: Path, name: str, side: int = 32) -> list[Path]:
     """Each tile with two transmitters summed. A cell that no ray reached takes its nearest neighbour's value."""
     count, ny, nx = site.rss_db.shape
-    corners = itertools.product(*(range(0, length - SIDE_CELLS + 1, SIDE_CELLS) for length in (ny, nx)))
-    y_m, x_m = site.cell_m * np.indices((SIDE_CELLS, SIDE_CELLS)).reshape(2, -1)
+    corners = itertools.product(*(range(0, length - side + 1, side) for length in (ny, nx)))
+    y_m, x_m = site.cell_m * np.indices((side, side)).reshape(2, -1)
     written = []
     for tile, (row, column) in enumerate(corners):
-        window = np.s_[row : row + SIDE_CELLS, column : column + SIDE_CELLS]
+        window = np.s_[row : row + side, column : column + side]
         pair_db = site.rss_db[([tile % count, (tile + 1) % count], *window)].astype(float)
         power, blocked = np.nansum(10 ** (pair_db / 10), axis=0), site.blocked[window]
         if not BUILT_SHARE[0] <= blocked.mean() <= BUILT_SHARE[1] or np.mean(power[~blocked] > 0) < LEAST_REACHED_SHARE:

@@ -15,14 +15,17 @@ from spectrum_survey.core.arrays import Floats
 COUNTS = (10, 30, 100)
 LAYOUTS = ("scattered", "along paths")
 BINS = np.linspace(0, 5, 26)  # of the normalised residual
-OPEN = "Open ground"
+OPEN, WIDE = "Open ground", "Etoile at 64 x 64"
 
 
 def run(bench: Bench) -> list[Result]:
-    draws = bench.size(3, 12)
+    draws = bench.size(2, 30)
+    cities = city_files(bench)
+    if wide := bench.data_files("test/whole/*.csv"):
+        cities[WIDE] = wide
     cases: dict[str, list[Path | None]] = {
         title: [files[i % len(files)] for i in range(max(draws, len(files)) if bench.full else draws)]
-        for title, files in city_files(bench).items()
+        for title, files in cities.items()
     }
     cases[OPEN] = [None] * draws
     # Draw, layout, count, estimator; then RMSE, coverage and the histogram.
@@ -56,8 +59,10 @@ def _results(title: str, scores: Floats) -> list[Result]:
             if name != "auto":
                 gain = interval(lambda ours, autos: 100 * (1 - np.mean(rms(ours) / rms(autos))), ours_db, autos_db)
                 least = 15 if name == "hybrid" else 0
-                target, met = ("", None) if title == OPEN else (f"over {least}", gain[0] > least)
+                target, met = ("", None) if title in (OPEN, WIDE) else (f"over {least}", gain[0] > least)
                 results.append(Result(case, "RMSE below auto's (%)", *gain, target, met))
+                typical = interval(np.median, 100 * (1 - ours_db / autos_db))
+                results.append(Result(case, "the same in the median case (%)", *typical))
         covered = interval(np.mean, 100 * scores[..., index, 1])
         results.append(Result(f"{title}, {name}", "in 95% intervals (%)", *covered, "90 to 98", 90 <= covered[0] <= 98))
     return results

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.bench.experiment import Bench, Result
-from spectrum_survey.bench.learning_cases import city_files, city_mission
+from spectrum_survey.bench.learning_cases import can_be_flown, city_files, city_mission
 from spectrum_survey.bench.stats import flight_needed_m, interval, rms
 from spectrum_survey.bench.surveys import Keys, survey_of
 from spectrum_survey.core.arrays import Floats
@@ -25,7 +25,8 @@ def run(bench: Bench) -> list[Result]:
         return []
     with bench.plot("curves", columns=len(cities)) as axes:
         for each, (title, files) in zip(axes, cities.items(), strict=True):
-            draws = [(seed, files[seed % len(files)]) for seed in range(bench.size(1, 8))]
+            files = [file for file in files if can_be_flown(file)] or files
+            draws = [(seed, files[seed % len(files)]) for seed in range(bench.size(1, 6))]
             errors_db, labels = np.array(bench.map(_errors_db, draws)), list(_schemes(3.0))
             each.plot(READINGS, rms(errors_db).T, marker=".", label=labels)
             each.set(title=title, xlabel="readings", ylabel="RMSE (dB)")
@@ -55,6 +56,7 @@ def _schemes(cell_m: float) -> dict[str, tuple[Keys, Keys]]:
         ),
         "drue, fitted lawnmower": (drue, {"name": "lawnmower"}),
         "hybrid, informative": (hybrid, {"name": "informative"}),
+        "auto, informative": ({"name": "auto"}, {"name": "informative"}),
     }
 
 
