@@ -24,7 +24,7 @@ SETTINGS: dict[str, Keys] = {
 
 
 def run(bench: Bench) -> list[Result]:
-    settings = bench.size(["a = 4"], list(SETTINGS))
+    settings = bench.size(["a = 2"], list(SETTINGS))
     cases = [(label, False) for label in settings] + [(label, True) for label in settings[:5]]
     seeds = bench.size(1, 2)
     flights = bench.map(_fly, [(*case, seed) for case in cases for seed in range(seeds)])
@@ -33,10 +33,12 @@ def run(bench: Bench) -> list[Result]:
         for index, (label, shadowed) in enumerate(cases):
             runs = flights[index * seeds : (index + 1) * seeds]
             case = f"{'shadowing and fading' if shadowed else 'free space'}, {label}"
-            results += _rows(case, runs, judged=not shadowed and label == "a = 4")
+            results += _rows(case, runs, judged=not shadowed and label == "a = 2")
             axes[index].plot(*runs[0]["path_m"][:, :2].T, linewidth=0.6)
             axes[index].plot(*runs[0]["truth_m"][:, :2].T, "r+")
             axes[index].set_title(case, fontsize=8)
+        for unused in axes[len(cases) :]:
+            unused.set_axis_off()
     return results
 
 

@@ -25,7 +25,7 @@ FIRST_SEED = 20_000  # the locator's constants were chosen on seeds below this
 def run(bench: Bench) -> list[Result]:
     results = []
     for kind in KINDS:
-        scenes = bench.size(3, 10 if kind == "noise only" else 30)
+        scenes = bench.size(3, 10 if kind == "noise only" else 24)
         scored = bench.map(_score, range(FIRST_SEED, FIRST_SEED + scenes), kind)
         errors_m, radii_m = np.vstack([rows for _, rows in scored]).T
         if kind.endswith("only"):

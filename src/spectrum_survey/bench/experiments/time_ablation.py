@@ -25,7 +25,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def run(bench: Bench) -> list[Result]:
     labels = bench.size(list(VARIANTS)[:3], list(VARIANTS))
-    errors_db = np.transpose(bench.map(_errors, range(bench.size(1, 3)), labels))
+    errors_db = np.transpose(bench.map(_errors, range(bench.size(1, 2)), labels))
     results = [Result("default", "MAE (dB)", *interval(np.mean, errors_db[0]))]
     for label, each in zip([*labels[1:], "kriging each slot alone"], errors_db[1:], strict=True):
         results.append(Result(label, "MAE above the default's (dB)", *interval(np.mean, each - errors_db[0])))

@@ -21,7 +21,7 @@ def run(bench: Bench) -> list[Result]:
     for case in bench.size(quick, full):
         layout, missing, noise_db2, slot_s = case
         *errors_db, seconds = np.transpose(
-            bench.map(_errors, range(bench.size(1, 3 if missing == 0.9 and not noise_db2 else 1)), case)
+            bench.map(_errors, range(bench.size(1, 3 if (missing, noise_db2, slot_s) == (0.9, 0, 1) else 1)), case)
         )
         label = f"{layout}, {missing:.0%} missing, noise {noise_db2:g} dB2, {slot_s:g} s slots"
         names = [*BASELINES, "time_variant"]

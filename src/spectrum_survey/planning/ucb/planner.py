@@ -32,7 +32,7 @@ _LAYER_M = 500.0  # flown at each altitude in turn, where no budget can be share
 
 class UcbOptions(Options):
     reward: Literal["ucb", "uncertainty"] = "ucb"
-    a: float = Field(4.0, ge=2, le=100)
+    a: float = Field(2.0, ge=2, le=100)
     delta: float = Field(0.9, gt=0, lt=1)
     optimiser: Literal["gradient", "plain"] = "gradient"
     horizon_steps: int = Field(5, ge=2, le=20)
