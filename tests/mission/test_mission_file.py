@@ -18,7 +18,7 @@ def load(tmp_path, text, encoding="utf-8"):
 def test_area_and_sensor_are_enough(tmp_path):
     mission = load(tmp_path, MINIMAL)
     assert (mission.altitude_m, mission.speed_mps, mission.cell_m, mission.home_m) == ([15], 5, 3, (0, 0))
-    assert mission.sensor.keys["every_m"] == 7
+    assert (mission.estimator.name, mission.planner.name, mission.sensor.keys["every_m"]) == ("auto", "informative", 7)
 
 
 @pytest.mark.parametrize(
@@ -84,16 +84,6 @@ def test_transmitters_are_located_when_asked_or_hunted():
         Mission(**given).locate is not None for given in (keys(), keys(locate=True), hunt, hunt | {"locate": False})
     ]
     assert wanted == [False, True, True, False]
-
-
-def test_the_default_estimator_is_hybrid_only_among_buildings(tmp_path):
-    zone = "no_fly: [{polygon_m: [[40, 40], [50, 40], [50, 50]]%s}]\n"
-    tower = zone % ", height_m: 40"
-    names = [load(tmp_path, MINIMAL + text).estimator.name for text in ("", zone % "", tower, tower + "estimator: knn")]
-    assert names == ["auto", "auto", "hybrid", "knn"]
-    cells = [f"{x},{y},{'' if x == y == 40 else -50 - x}\n" for x in (0, 20, 40) for y in (0, 20, 40)]
-    (tmp_path / "w.csv").write_text("".join(["x_m,y_m,rss_db\n", *cells]))
-    assert load(tmp_path, "sensor: {name: simulated, world: {file: w.csv}}").estimator.name == "hybrid"
 
 
 def test_the_bundled_mission_is_valid():

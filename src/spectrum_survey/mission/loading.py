@@ -11,7 +11,6 @@ from pydantic import ValidationError
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.estimation import ESTIMATORS
-from spectrum_survey.mission.defaults import has_buildings
 from spectrum_survey.mission.document import Document, read_document
 from spectrum_survey.mission.schema import Mission, Part
 from spectrum_survey.planning import PLANNERS
@@ -36,12 +35,10 @@ def parse_mission(keys: Mapping[str, Any]) -> Mission:
 def _mission(document: Document, only: Sequence[str] | None) -> Mission:
     mission = _validated(Mission, document.keys, document, ())
     mission._source = document.path
-    for registry in (SENSORS, PLANNERS, ESTIMATORS):
+    for registry in (ESTIMATORS, PLANNERS, SENSORS):
         if only is not None and registry.kind not in only:
             continue
         part: Part = getattr(mission, registry.kind)
-        if registry.kind == "estimator" and "estimator" not in mission.model_fields_set and has_buildings(mission):
-            part = Part(name="hybrid")
         try:
             kind = registry.get(part.name)
         except InputError as error:
