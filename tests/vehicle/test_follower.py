@@ -56,7 +56,13 @@ def test_it_brakes_along_the_route_and_goes_on_from_there():
 
 
 @pytest.mark.parametrize("drag_per_s", [0.0, 0.3, 1.0])
-def test_drag_is_learnt_in_wind_and_keeps_corners_tight(drag_per_s):
-    rig = Rig(BuiltInAircraft(drag_per_s=drag_per_s, wind_mps=(1.0, -1.0)), budget={"distance_m": 200})
-    assert rig.finish() == "budget" and rig.worst_off_path_m() < 0.7
-    assert rig.bridge.vehicle.drag.per_s == pytest.approx(drag_per_s, abs=0.05)
+def test_drag_is_learnt_and_keeps_corners_tight(drag_per_s):
+    rig = Rig(BuiltInAircraft(drag_per_s=drag_per_s), budget={"distance_m": 200})
+    assert rig.finish() == "budget" and rig.worst_off_path_m() < 0.45
+    assert rig.bridge.vehicle.drag.per_s == pytest.approx(drag_per_s, abs=0.03)
+
+
+def test_gusts_scatter_the_drag_estimate_but_do_not_bias_it():
+    rigs = [Rig(BuiltInAircraft(drag_per_s=1.0, wind_mps=(1.0, -1.0), seed=seed)) for seed in range(3)]
+    assert all(rig.finish() == "budget" and rig.worst_off_path_m() < 0.7 for rig in rigs)
+    assert np.mean([rig.bridge.vehicle.drag.per_s for rig in rigs]) == pytest.approx(1.0, abs=0.05)
