@@ -10,6 +10,7 @@ from spectrum_survey.bench.stats import interval
 
 # How readings are taken, the share missing, the variance of the noise in dB squared, and the seconds between slots.
 Case = tuple[str, float, float, float]
+FIRST_SEED = 10  # the estimator was developed on others
 RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -20,9 +21,8 @@ def run(bench: Bench) -> list[Result]:
     results, curves = [], {}
     for case in bench.size(quick, full):
         layout, missing, noise_db2, slot_s = case
-        *errors_db, seconds = np.transpose(
-            bench.map(_errors, range(bench.size(1, 3 if (missing, noise_db2, slot_s) == (0.9, 0, 1) else 1)), case)
-        )
+        worlds = bench.size(1, 3 if (missing, noise_db2, slot_s) == (0.9, 0, 1) else 1)
+        *errors_db, seconds = np.transpose(bench.map(_errors, range(FIRST_SEED, FIRST_SEED + worlds), case))
         label = f"{layout}, {missing:.0%} missing, noise {noise_db2:g} dB2, {slot_s:g} s slots"
         names = [*BASELINES, "time_variant"]
         results += [

@@ -15,7 +15,7 @@ from spectrum_survey.estimation.emitters.sources import COLUMNS, SPEED_X, SPEED_
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.sparse import recover_m
 
-PLACES = 480
+PLACES = 420
 _TIME_SPANS = 0.12  # the samples' duration counts as this much of their span, when they are merged into places
 _CLEAR_SHARE = 0.85  # of the power: 8 dB above the rest
 _MOVING_CHI2 = 14.0  # one fixed emitter in a thousand exceeds this

@@ -13,13 +13,15 @@ from spectrum_survey.estimation.time_variant.samples import Samples
 
 _BLOCKS, _NEAR, _FURTHER = 48, 24, 12
 _LEAST_DB2 = 1e-4
+_SAME_PLACE_M = 0.05
 
 
 @dataclass(frozen=True)
 class Variogram:
     """covariance = changing * space * time + static * space + common * time, and the variogram is its fall from lag 0.
 
-    `time` is exponential, and `space` is exponential or, if smooth, Matern 3/2.
+    `time` is exponential, and `space` is exponential or, if smooth, Matern 3/2. A local term adds change that one
+    place shows and its neighbours do not. Unlike noise it lasts a while, and is part of the map.
     """
 
     changing_db2: float
@@ -29,14 +31,22 @@ class Variogram:
     length_m: float
     duration_s: float
     smooth: bool = False
+    local_db2: float = 0.0
+    local_s: float = 1.0
 
     @property
     def sill_db2(self) -> float:
-        return self.changing_db2 + self.static_db2 + self.common_db2
+        return self.changing_db2 + self.static_db2 + self.common_db2 + self.local_db2
 
     def covariance_db2(self, apart_m: Floats, apart_s: Floats) -> Floats:
         space, time = self.correlations(apart_m, apart_s)
-        return (self.changing_db2 * time + self.static_db2) * space + self.common_db2 * time
+        product_sum = (self.changing_db2 * time + self.static_db2) * space + self.common_db2 * time
+        return product_sum + self.local_covariance_db2(apart_m, apart_s)
+
+    def local_covariance_db2(self, apart_m: Floats, apart_s: Floats) -> Floats:
+        covariance, same = np.zeros_like(apart_m), apart_m < _SAME_PLACE_M
+        covariance[same] = self.local_db2 * np.exp(-np.minimum(apart_s[same] / self.local_s, 40))
+        return covariance
 
     def correlations(self, apart_m: Floats, apart_s: Floats) -> tuple[Floats, Floats]:
         scaled = np.minimum(apart_m / self.length_m, 40)
@@ -59,6 +69,9 @@ class Likelihood:
         self._left_db = left_db[blocks][..., None]
         self._noise = samples.noise_share[blocks][..., None] * np.eye(blocks.shape[1])
         self._weight = min(1.0, len(samples) / blocks.size)  # blocks overlap
+        again_s = np.where((self._apart_m < _SAME_PLACE_M) & (self._apart_s > 0), self._apart_s, np.inf).min(axis=2)
+        again_s = again_s[np.isfinite(again_s)]
+        self.repeat_s = float(np.median(again_s)) if len(again_s) >= 50 else 0.0  # between readings of one place
 
     def __call__(self, logs: Floats, smooth: bool) -> tuple[float, Floats]:
         """The negative log likelihood, and its gradient by the logarithms of the variogram's numbers."""
@@ -70,13 +83,15 @@ class Likelihood:
             model.common_db2 * time,
             model.noise_db2 * self._noise,
         ]
-        covariance = parts[0] + parts[1] + parts[2] + parts[3]
+        local = model.local_covariance_db2(self._apart_m, self._apart_s)
+        covariance = parts[0] + parts[1] + parts[2] + parts[3] + local
         inverse = np.linalg.inv(covariance)
         pull = inverse @ self._left_db
         cost = np.vdot(pull, self._left_db) + np.linalg.slogdet(covariance)[1].sum()
         scaled = self._apart_m / model.length_m
         parts.append((parts[0] + parts[1]) * (scaled**2 / (1 + scaled) if smooth else scaled))
         parts.append((parts[0] + parts[2]) * self._apart_s / model.duration_s)
+        parts += [local, local * self._apart_s / model.local_s]
         weight = inverse - pull * pull.transpose(0, 2, 1)
         return float(self._weight * cost / 2), self._weight / 2 * np.array([np.vdot(weight, each) for each in parts])
 
@@ -91,13 +106,19 @@ def fit_variogram(
     high = np.log([*[10 * spread_db2 + drift_db**2] * 4, span_m, longest_s])
     low[3] = np.log(max(1e-4 * spread_db2, _LEAST_DB2))  # keeps the systems well conditioned
     likelihood = Likelihood(samples, left_db)
+    # Only places that are read again can tell the local term from noise, and only if it outlasts the interval.
+    local_db2 = 0.05 * spread_db2 if likelihood.repeat_s else _LEAST_DB2 / 10
+    repeat_s = likelihood.repeat_s or 1.0
+    usual = np.append(usual, np.log([local_db2, 3 * repeat_s]))
+    low = np.append(low, np.log([_LEAST_DB2 / 10, 1.5 * repeat_s]))
+    high = np.append(high, np.log([20 * local_db2, 20 * repeat_s]))
 
     def cost(logs: Floats, smooth: bool) -> tuple[float, Floats]:
         value, gradient = likelihood(logs, smooth)
         # A weak pull towards the usual settles what the samples cannot tell, such as change under a single drone.
         return value + float(np.sum((logs - usual) ** 2)) / 8, gradient + (logs - usual) / 4
 
-    bounds, options = np.column_stack([low, high]), {"maxfun": 25, "ftol": 1e-4}
+    bounds, options = np.column_stack([low, high]), {"maxfun": 35, "ftol": 1e-4}
     fits = [
         minimize(cost, np.clip(usual, low, high), (smooth,), "L-BFGS-B", jac=True, bounds=bounds, options=options)
         for smooth in (False, True)
@@ -107,8 +128,8 @@ def fit_variogram(
 
 
 def _variogram(logs: Floats, smooth: bool) -> Variogram:
-    changing, static, common, noise, length_m, duration_s = np.exp(logs).tolist()
-    return Variogram(changing, static, common, noise, length_m, duration_s, smooth)
+    changing, static, common, noise, length_m, duration_s, local, local_s = np.exp(logs).tolist()
+    return Variogram(changing, static, common, noise, length_m, duration_s, smooth, local, local_s)
 
 
 def _blocks(samples: Samples) -> Ints:
