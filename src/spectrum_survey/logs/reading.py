@@ -14,6 +14,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.logs.channels import chosen_channels
+from spectrum_survey.logs.dead_radio import dead_radio_note
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.places import mark_strays
 from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark
@@ -81,6 +82,9 @@ def read_logs(
     if not parts and not runs:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in account.counts().items())
         raise InputError(f"no row gives a reading with a position ({reasons})", files[0] if len(files) == 1 else None)
+    for part in parts:
+        if note := dead_radio_note(part.rss_db):
+            account.note(part.path, note)
     places = [part.places for part in parts if part.places is not None]
     frame, site = _frame(places, mission, account)
     if frame is not None and mission is None and any(each.lat_lon is None for each in places):
