@@ -29,6 +29,7 @@ def run(bench: Bench) -> list[Result]:
             Result(label, f"MAE of {name} (dB)", each.mean()) for name, each in zip(names, errors_db, strict=True)
         ]
         lead = interval(np.mean, min(errors_db[:-1], key=np.mean) - errors_db[-1])
+        lead = lead if worlds > 1 else (lead[0], np.nan, np.nan)
         wanted_db = 1 if (missing, noise_db2, slot_s) == (0.9, 0, 1) else 0
         results += [
             Result(label, "lead over the best (dB)", *lead, target=f"> {wanted_db}", met=lead[0] > wanted_db),
