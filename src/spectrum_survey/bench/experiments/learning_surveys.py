@@ -26,7 +26,8 @@ def run(bench: Bench) -> list[Result]:
     with bench.plot("curves", columns=len(cities)) as axes:
         for each, (title, files) in zip(axes, cities.items(), strict=True):
             files = [file for file in files if can_be_flown(file)] or files
-            draws = [(seed, files[seed % len(files)]) for seed in range(bench.size(1, 6))]
+            count = bench.size(1, 16)
+            draws = [(seed, files[seed * len(files) // count]) for seed in range(count)]
             errors_db, labels = np.array(bench.map(_errors_db, draws)), list(_schemes(3.0))
             each.plot(READINGS, rms(errors_db).T, marker=".", label=labels)
             each.set(title=title, xlabel="readings", ylabel="RMSE (dB)")
