@@ -207,3 +207,9 @@ def test_real_flights_are_mapped_better_than_by_scikit_learn_with_honest_interva
             covered.append(np.abs(found.mean_db - unseen[:, 3]) < 1.96 * found.reading_std_db)
     assert np.mean(ours) < np.mean(theirs)
     assert 0.92 < np.mean(covered) < 0.97
+
+
+def test_a_steep_edge_in_a_courtyard_is_not_extrapolated_across_the_map():
+    points_m = np.array([(x_m, y_m) for x_m in (2.0, 4, 6, 8, 10) for y_m in (2.0, 4, 6, 8, 10)])
+    mean_db = fed(AutoEstimator, points_m, -75 - 5.5 * (points_m[:, 0] - 2)).predict_grid().mean_db
+    assert (mean_db.min(), mean_db.max() <= -65) == (pytest.approx(-129), True)

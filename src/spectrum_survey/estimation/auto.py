@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -21,6 +23,7 @@ from spectrum_survey.geo.estimate import FieldModel
 SETTLE_READINGS = learning.SAMPLE_READINGS
 CHUNK_READINGS = 32_000
 CONTEXT_READINGS = 64  # earlier ones, that new readings are judged with
+BEYOND_DB = 10.0  # of the readings' range; unchecked, a shadow's steep edge would be carried across the map
 
 
 class AutoOptions(Options):
@@ -56,7 +59,8 @@ class AutoEstimator(Estimator):
             if self._boxed <= SETTLE_READINGS or box_side_m(field) > self.context.grid.cell_m / 2:
                 boxes = boxes.merged(box_side_m(field), self.context.grid.z_m[0])
             self._kriging = TiledKriging(Sites.of(boxes, field), field)
-        return self._model.prediction(*self._kriging.predict(points_m))
+        found, rss_db = self._model.prediction(*self._kriging.predict(points_m)), self._history.rss_db
+        return replace(found, mean_db=np.clip(found.mean_db, rss_db.min() - BEYOND_DB, rss_db.max() + BEYOND_DB))
 
     def field_model(self) -> FieldModel:
         return self.learnt_model().field.as_gudmundson(self._span_m)
