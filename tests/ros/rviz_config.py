@@ -1,8 +1,8 @@
 """Subscribes as RViz would. As a program, `rviz_config.py REPORT -d CONFIG` stands in for rviz2."""
 
-import contextlib
 import json
 import os
+import signal
 import sys
 import time
 from pathlib import Path
@@ -54,12 +54,13 @@ def main(report, _, config_file, *ros_arguments):
     rclpy.init(args=list(ros_arguments))
     node, seen = rclpy.create_node("rviz"), {}
     last = subscribe_like_rviz(node, yaml.safe_load(Path(config_file).read_text()))
-    with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
-        while True:
-            rclpy.spin_once(node, timeout_sec=0.2)
-            seen = {name: max(seen.get(name, 0), drawn(message)) for name, message in last.items()}
-            Path(f"{report}.new").write_text(json.dumps({"pid": os.getpid(), "drawn": seen}))
-            os.replace(f"{report}.new", report)
+    # Ctrl-C comes twice, from the terminal and from the launch; KeyboardInterrupt would be raised during the exit.
+    signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+    while True:
+        rclpy.spin_once(node, timeout_sec=0.2)
+        seen = {name: max(seen.get(name, 0), drawn(message)) for name, message in last.items()}
+        Path(f"{report}.new").write_text(json.dumps({"pid": os.getpid(), "drawn": seen}))
+        os.replace(f"{report}.new", report)
 
 
 if __name__ == "__main__":

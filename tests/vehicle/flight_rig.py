@@ -162,6 +162,8 @@ class Rig(Rehearsal):
     def finish(self):
         """Fly to the end, check what must hold for every flight, and return the end reason."""
         self.until_phase(Phase.LANDED)
+        if isinstance(self.aircraft, Px4Aircraft):
+            self.wait_wall(0.2)  # the truth link hears of the disarming a heartbeat after the bridge
         assert self.zone_gap_m() > 0
         assert np.all(np.diff([fix.time_s for fix in self.fixes]) > 0)
         return self.status.end_reason
