@@ -28,7 +28,7 @@ def command(
     from spectrum_survey.bench.runner import PAGE, experiment_names, run_experiments, summary
 
     if show:
-        say("\n".join(f"{name:<20}{summary(name)}" for name in experiment_names()))
+        say("\n".join(f"{name:<25}{summary(name)}" for name in experiment_names()))
         return
     if out is None:
         raise InputError("give --out, the folder for results")
