@@ -57,7 +57,7 @@ setup(
             "selenium",
             "simplekml",
         ],
-        "dev": ["import-linter", "mypy", "ruff", "types-PyYAML"],
+        "dev": ["import-linter", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

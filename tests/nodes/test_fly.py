@@ -54,9 +54,8 @@ def test_a_real_field_is_surveyed_from_take_off_to_landing(tmp_path, data_dir, l
     measured = rows(out / "measurements.csv")
     assert result["measurements"] == len(measured) >= 0.95 * 350 / 2
     assert max(flown.distance(Point(point)) for point in columns(measured, "x_m", "y_m")) < 0.01
-    assert np.array(site.frame.to_local(*columns(measured, "lat", "lon").T)).T == pytest.approx(
-        columns(measured, "x_m", "y_m"), abs=0.01
-    )
+    from_degrees_m = np.column_stack(site.frame.to_local(*columns(measured, "lat", "lon").T))
+    assert from_degrees_m == pytest.approx(columns(measured, "x_m", "y_m"), abs=0.01)
     truth_db = np.genfromtxt(data_dir / world, delimiter=",", names=True)["rss_db"]
     assert result["rmse_db"] < 0.9 * np.nanstd(truth_db)
 
