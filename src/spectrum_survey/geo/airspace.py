@@ -76,7 +76,7 @@ class Airspace:
         way_in = self._way_in(_flat(start_m))
         inside = self._router.route(way_in[-1], self.nearest(end_m))
         if inside is None:
-            raise RuntimeError(f"no route from {way_in[-1]} to {end_m}, though the flyable space is connected")
+            raise RuntimeError(f"no route from {way_in[-1]} to {_flat(end_m)}, though the flyable space is connected")
         return without_repeats(np.vstack([way_in, inside]))
 
     def route_home(self, start_m: ArrayLike) -> Floats:

@@ -38,7 +38,8 @@ class Router:
         if not shapely.intersects_xy(self._space, *np.transpose([start_m, end_m])).all():
             return None
         # A route of some length stays within an ellipse about its ends. Most are short, so the ellipse starts thin.
-        via_m = sum(np.linalg.norm(self._corners[:, :2] - point_m, axis=1) for point_m in (start_m, end_m))
+        places_m = self._corners[:, :2]
+        via_m = np.linalg.norm(places_m - start_m, axis=1) + np.linalg.norm(places_m - end_m, axis=1)
         straight_m = math.dist(start_m, end_m)
         slack_m = 0.02 * straight_m + 8.0
         while True:

@@ -61,4 +61,4 @@ def targets_of(cells_m: Floats, importance: Floats, variance_db2: Floats, cell_m
     group, block_m = at_most(cells_m, MAX_TARGETS, cell_m * max(0.99, math.sqrt(len(cells_m) / MAX_TARGETS)), layer_m)
     table = means(group, np.column_stack([cells_m, variance_db2]), importance)
     area_m2 = float(np.sqrt(importance).sum() ** 2 / importance.sum()) * cell_m**2
-    return Targets(table[:, :3], np.bincount(group, importance), table[:, 3], block_m, area_m2)
+    return Targets(table[:, :3], np.bincount(group, importance).astype(float), table[:, 3], block_m, area_m2)
