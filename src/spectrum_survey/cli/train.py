@@ -52,9 +52,7 @@ def command(
 ) -> None:
     """Train or fine-tune a network, and export it as ONNX."""
     try:
-        import torch
-
-        from spectrum_survey.training.run import CHECKPOINT, train
+        from spectrum_survey.training.run import CHECKPOINT, train, use_threads
         from spectrum_survey.training.trainer import Settings
     except ImportError as error:
         raise SetupError(f"training needs the 'train' extra (pip install '.[train]'): {error}") from error
@@ -70,7 +68,7 @@ def command(
     weights = (
         None if start is None else shared_file(f"models/{model.value}.onnx") if start == INSTALLED else Path(start)
     )
-    torch.set_num_threads(threads)
+    use_threads(threads)
     settings = Settings(model.value, loss.value, steps, rate, seed, kriged, skips, data="")
     path, rmse_db = train(settings, files, held_out, weights, out, resume, _Progress(steps))
     say(f"Validation RMSE {rmse_db:.2f} dB\nThe model is {path}")

@@ -23,6 +23,10 @@ MAX_VALIDATION_BATCHES = 24
 VALIDATION_SEED = 2**31  # apart from any seed for training
 
 
+def use_threads(count: int) -> None:
+    torch.set_num_threads(count)
+
+
 def digest(files: Sequence[Path]) -> str:
     return hashlib.sha256(b"".join(hashlib.sha256(file.read_bytes()).digest() for file in files)).hexdigest()[:16]
 
