@@ -71,8 +71,9 @@ def ros(request):
 def test_a_late_rviz_gets_every_display_from_a_late_display_node(ros):
     from rclpy.parameter import Parameter
 
+    from spectrum_survey.core.point_cloud import rows_of
     from spectrum_survey.nodes import topics
-    from spectrum_survey.nodes.clouds import cloud_message, measurements_message, rows_of
+    from spectrum_survey.nodes.clouds import cloud_message, measurements_message
     from spectrum_survey.nodes.display import VIEWS, DisplayNode
     from spectrum_survey.nodes.messages import flight_message, path_message, pose_message
 

@@ -15,6 +15,7 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
+from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.files.header import Column
 from spectrum_survey.logs.channels import fitted
 from spectrum_survey.logs.columns import signal_rank
@@ -36,7 +37,6 @@ from spectrum_survey.logs.times import clock_of
 MAGICS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
 _FIX, _CLOUD = "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/PointCloud2"
 _MAX_DELAY_S = 60.0  # between a stamp and its recording, on one clock
-_POINT_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")  # by PointField's datatype number
 
 
 class BagLog:
@@ -158,16 +158,9 @@ class BagLog:
 
 def _points(cloud: Any) -> Iterator[tuple[float, float, str]]:
     """Time, level and channel of each point."""
-    order = ">" if cloud.is_bigendian else "<"
-    layout: Any = {
-        "names": [each.name for each in cloud.fields],
-        "formats": [
-            f"S{each.count}" if each.count > 1 else order + _POINT_TYPES[each.datatype] for each in cloud.fields
-        ],
-        "offsets": [each.offset for each in cloud.fields],
-        "itemsize": cloud.point_step,
-    }
-    for row in np.frombuffer(cloud.data, np.dtype(layout), cloud.width * cloud.height):
-        channel = row["channel"] if "channel" in layout["names"] else DEFAULT_CHANNEL
+    rows = rows_of(cloud)
+    names = rows.dtype.names or ()
+    for row in rows:
+        channel = row["channel"] if "channel" in names else DEFAULT_CHANNEL
         name = channel.decode(errors="replace") if isinstance(channel, bytes) else str(channel)
-        yield (row["time_s"] if "time_s" in layout["names"] else math.nan), row["rss_db"], name
+        yield (row["time_s"] if "time_s" in names else math.nan), row["rss_db"], name

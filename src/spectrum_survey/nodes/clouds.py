@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, MAX_CHANNEL_BYTES, Measurements
+from spectrum_survey.core.point_cloud import FIELD_TYPES, rows_of
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.nodes.messages import header, seconds
 from spectrum_survey.sensors.calibration import channel_name
 
-_TYPES = ("", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")  # by PointField's datatype number
 _TEXT = f"S{MAX_CHANNEL_BYTES}"
 
 
@@ -26,28 +26,13 @@ def cloud_message(time_s: float, columns: dict[str, NDArray[Any]]) -> PointCloud
     message = PointCloud2(header=header(time_s), height=1, width=len(rows), is_dense=True)
     message.point_step, message.row_step = rows.itemsize, rows.nbytes
     for name, (kind, offset, *_) in (rows.dtype.fields or {}).items():
-        datatype, count = (PointField.UINT8, kind.itemsize) if kind.kind == "S" else (_TYPES.index(kind.str[1:]), 1)
+        datatype, count = (
+            (PointField.UINT8, kind.itemsize) if kind.kind == "S" else (FIELD_TYPES.index(kind.str[1:]), 1)
+        )
         message.fields.append(PointField(name=name, offset=offset, datatype=datatype, count=count))
     # Any other container is checked byte by byte.
     message.data = array.array("B", rows.tobytes())
     return message
-
-
-def rows_of(message: PointCloud2) -> NDArray[Any]:
-    """Raises ValueError if the message contradicts itself."""
-    order = ">" if message.is_bigendian else "<"
-    try:
-        layout: Any = {
-            "names": [each.name for each in message.fields],
-            "formats": [
-                f"S{each.count}" if each.count > 1 else order + _TYPES[each.datatype] for each in message.fields
-            ],
-            "offsets": [each.offset for each in message.fields],
-            "itemsize": message.point_step,
-        }
-        return np.frombuffer(message.data, dtype=np.dtype(layout), count=message.width * message.height)
-    except (IndexError, TypeError) as error:
-        raise ValueError(f"a field has no valid type: {error}") from None
 
 
 def readings_message(batch: Measurements, reason: str | None = None) -> PointCloud2:
