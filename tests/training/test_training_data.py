@@ -11,7 +11,8 @@ from spectrum_survey.training.dataset import jobs
 from spectrum_survey.training.examples import Examples
 from spectrum_survey.training.fields import shadowing
 from spectrum_survey.training.maps import Flight, Site, read_source
-from spectrum_survey.training.towns import make_town, triangles
+from spectrum_survey.training.meshes import Mesh
+from spectrum_survey.training.towns import Building, make_old_quarter, make_town, triangles
 from spectrum_survey.training.world_files import write_worlds
 
 
@@ -22,7 +23,7 @@ def make_site(ny=40, nx=40):
 
 
 def test_no_real_district_is_in_two_splits_and_etoile_is_only_for_testing():
-    used = {(job.district, job.split) for job in jobs() if job.district != "town"}
+    used = {(job.district, job.split) for job in jobs() if job.district not in ("town", "quarter")}
     assert used == {("munich", "train"), ("munich-west", "validation"), ("etoile", "test")}
     assert len({job.path for job in jobs(2)}) == 2 * len(jobs())
 
@@ -35,6 +36,28 @@ def test_a_towns_triangles_face_outwards_and_enclose_its_buildings(seed):
     volume_m3 = np.linalg.det(vertices_m[faces]).sum() / 6  # the missing floors lie in z = 0 and add nothing
     assert volume_m3 == pytest.approx(sum(each.footprint.area * each.height_m for each in town))
     assert shapely.box(-101, -101, 101, 101).contains(shapely.union_all([each.footprint for each in town]))
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 10**6))
+def test_an_old_quarters_houses_have_closed_pitched_roofs_and_do_not_overlap(seed):
+    town = make_old_quarter(200.0, np.random.default_rng(seed))
+    vertices_m, faces = triangles(town)
+    volume_m3 = np.linalg.det(vertices_m[faces]).sum() / 6
+    assert volume_m3 == pytest.approx(sum(each.footprint.area * (each.height_m + each.pitch_m / 3) for each in town))
+    footprints = [each.footprint for each in town]
+    assert shapely.union_all(footprints).area == pytest.approx(shapely.area(footprints).sum(), rel=0.02)
+
+
+@pytest.mark.parametrize(("eaves", "length_m"), [(False, 4 * 7), (True, 4 * 7 + 2 * (10 + 20))])
+def test_a_box_diffracts_at_its_corners_and_eaves_but_not_across_its_faces(eaves, length_m):
+    vertices_m, faces = triangles([Building(shapely.box(-5, -10, 5, 10), 7.0)])
+    edges = Mesh(vertices_m[faces]).on_ground(100).edges(eaves)
+    ends_m, outwards = edges.ends_m, edges.outwards
+    np.testing.assert_allclose(edges.opening_rad, 1.5 * np.pi)
+    assert np.linalg.norm(ends_m[:, 1] - ends_m[:, 0], axis=1).sum() == pytest.approx(length_m)
+    x_m, y_m, _ = np.abs(ends_m.mean(axis=1) + 0.1 * outwards).T
+    assert ((x_m > 5) | (y_m > 10)).all()
 
 
 def test_shadowing_halves_its_correlation_in_the_given_distance():

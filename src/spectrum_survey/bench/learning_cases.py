@@ -17,12 +17,12 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.world_file import read_world
 
 NAMES = ("auto", "drue", "hybrid")
+CITIES = {"Etoile, near": "test/worlds/sionna-*.csv", "Etoile, far": "test/worlds/wide-*.csv", "Rosslyn": "rosslyn.csv"}
 
 
 def city_files(bench: Bench) -> dict[str, list[Path]]:
     """Etoile's come from `spectrum-survey dataset --split test`, run with the data folder as --out."""
-    found = {"Etoile": bench.data_files("test/worlds/*.csv"), "Rosslyn": bench.data_files("rosslyn.csv")}
-    return {title: files for title, files in found.items() if files}
+    return {title: files for title, pattern in CITIES.items() if (files := bench.data_files(pattern))}
 
 
 def city_mission(file: Path, seed: int) -> Keys:

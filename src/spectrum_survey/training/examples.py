@@ -91,7 +91,8 @@ def _repeats(source: Source) -> int:
 
 def _count(side: int, rng: np.random.Generator) -> int:
     draw = rng.random()
-    low, high = (1, 8) if draw < 0.05 else (120, 400) if draw < 0.1 else (8, 120 if side == 32 else 200)
+    usual = (8, 130 if side == 32 else 250)
+    low, high = (1, 8) if draw < 0.05 else (130, 400) if draw < 0.085 else (400, 1500) if draw < 0.09 else usual
     return int(low * (high / low) ** rng.random())
 
 

@@ -46,7 +46,7 @@ def vary(patch: Patch, rng: np.random.Generator) -> Patch:
     """What differs between tracers, receivers and real streets: floors, smoothness, depth of shadows, clutter."""
     rss_db, blocked = patch.rss_db, patch.blocked
     holes = np.isnan(rss_db) & ~blocked
-    floor_db = np.nanmax(rss_db) - rng.uniform(35, 80)
+    floor_db = np.nanmax(rss_db) - rng.uniform(35, 95)
     treatment = rng.random()
     if treatment < 0.35:
         rss_db = np.where(holes, floor_db, np.maximum(rss_db, floor_db))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import label
 
 from spectrum_survey.core.arrays import Bools, Floats
 
@@ -15,6 +16,10 @@ def scattered(known: Bools, count: int, rng: np.random.Generator) -> Floats:
 def along_path(known: Bools, count: int, rng: np.random.Generator) -> Floats:
     """Lanes, or legs between random places. The parts that cross buildings are left out."""
     side = len(known)
+    if rng.random() < 0.5:
+        # A drone that stays below the roofs cannot reach the courtyards.
+        spaces = label(known, np.ones((3, 3)))[0]
+        known = spaces == 1 + np.bincount(spaces.ravel())[1:].argmax()
     spacing = rng.uniform(0.8, 3.2)
     cells = np.argwhere(known)[:, ::-1]
     if rng.random() < 0.25:

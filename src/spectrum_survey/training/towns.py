@@ -18,6 +18,7 @@ SMALLEST_FOOTPRINT_M2 = 30.0
 class Building:
     footprint: Polygon  # convex
     height_m: float
+    pitch_m: float = 0.0  # by which the middle of the roof rises
 
 
 def make_town(side_m: float, rng: np.random.Generator) -> list[Building]:
@@ -48,8 +49,28 @@ def make_town(side_m: float, rng: np.random.Generator) -> list[Building]:
     return buildings
 
 
+def make_old_quarter(side_m: float, rng: np.random.Generator) -> list[Building]:
+    """Blocks of joined houses with pitched roofs, round courtyards, centred on the origin."""
+    street_m, lot_m, height_m = rng.uniform(5, 20), rng.uniform(11, 24), rng.uniform(11, 24)
+    yards, uneven = rng.uniform(0.3, 0.9), rng.uniform(0.05, 0.3)
+    blocks = _crooked_blocks(side_m, rng) if rng.random() < 0.4 else _grid_blocks(side_m, rng)
+    limit, buildings = shapely.Point(0, 0).buffer(0.55 * side_m), []
+    for block in blocks:
+        if rng.random() < 0.1 or not block.intersects(limit):
+            continue  # a square, or out of reach
+        built = block.buffer(-street_m * rng.lognormal(-0.7, 0.35), join_style="mitre")
+        tall_m = height_m * rng.lognormal(0, 0.15)
+        for lot in _lots(built, lot_m, rng):
+            if rng.random() > (0.04 if lot.distance(built.exterior) < 1 else yards):
+                tower = 2.5 if rng.random() < 0.01 else 1.0
+                buildings.append(
+                    Building(lot.convex_hull, tower * tall_m * rng.lognormal(0, uneven), rng.uniform(0, 4))
+                )
+    return buildings
+
+
 def triangles(buildings: list[Building]) -> tuple[Floats, Ints]:
-    """Vertices (N, 3) and outward faces (M, 3) of walls and flat roofs."""
+    """Vertices (N, 3) and outward faces (M, 3) of walls and roofs."""
     vertices: list[tuple[float, float, float]] = []
     faces = []
     for building in buildings:
@@ -59,7 +80,12 @@ def triangles(buildings: list[Building]) -> tuple[Floats, Ints]:
         for this in range(len(ring)):
             after = (this + 1) % len(ring)
             faces += [(low + this, low + after, high + after), (low + this, high + after, high + this)]
-        faces += [(high, high + corner, high + corner + 1) for corner in range(1, len(ring) - 1)]
+        if building.pitch_m:
+            faces += [(high + this, high + (this + 1) % len(ring), len(vertices)) for this in range(len(ring))]
+            middle = building.footprint.centroid
+            vertices.append((middle.x, middle.y, building.height_m + building.pitch_m))
+        else:
+            faces += [(high, high + corner, high + corner + 1) for corner in range(1, len(ring) - 1)]
     return np.array(vertices), np.array(faces)
 
 

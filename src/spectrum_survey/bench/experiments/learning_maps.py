@@ -15,13 +15,13 @@ from spectrum_survey.core.arrays import Floats
 COUNTS = (10, 30, 100)
 LAYOUTS = ("scattered", "along paths")
 BINS = np.linspace(0, 5, 26)  # of the normalised residual
-OPEN, WIDE = "Open ground", "Etoile at 64 x 64"
+OPEN, WIDE = "Open ground", "Etoile, 64 x 64"
 
 
 def run(bench: Bench) -> list[Result]:
-    draws = bench.size(2, 30)
+    draws = bench.size(2, 96)
     cities = city_files(bench)
-    if wide := bench.data_files("test/whole/*.csv"):
+    if wide := bench.data_files("test/whole/sionna-*.csv"):
         cities[WIDE] = wide
     cases: dict[str, list[Path | None]] = {
         title: [files[i % len(files)] for i in range(max(draws, len(files)) if bench.full else draws)]
