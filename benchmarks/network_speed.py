@@ -1,4 +1,4 @@
-"""CPU time of the networks on one thread: one pass, all views, and the whole estimator with 100 readings."""
+"""CPU time of the networks on one thread: an estimate, and a refresh of the whole estimator."""
 
 import statistics
 import time
@@ -34,9 +34,11 @@ def main():
         path = shared_file(f"models/{name}.onnx")
         model, kind = load_model(path, name), ESTIMATORS.get(name)
         print(f"{name}: {path.stat().st_size / 1e6:.2f} MB")
-        for side, repeats in ((32, 21), (256, 3), (512, 1)):
+        for side, repeats in ((32, 21), (256, 5), (512, 1)):
             image = np.zeros((len(channels), side, side))
-            image[1] = random.choice([-1, 0, 0, 1], (side, side))
+            image[1].flat[random.permutation(side**2)[:100]] = 1
+            crowded = image.copy()
+            crowded[1] = random.random((side, side)) < 0.25
             grid = Grid.regular(side, side, 3.0)
             grid.blocked[: side // 4, : side // 4], grid.mask[: side // 4, : side // 4] = True, False
             estimator = kind(kind.Options(), EstimatorContext(grid))
@@ -45,8 +47,8 @@ def main():
             estimator.add(readings[:100])
             further = (readings[row : row + 1] for row in range(100, len(readings)))
             print(
-                f"  {side} x {side}: one pass {median_ms(repeats, model.run, image[None]):.1f} ms, "
-                f"all views {median_ms(repeats, model.estimate_db, image):.1f} ms, "
+                f"  {side} x {side}: 100 readings {median_ms(repeats, model.estimate_db, image):.1f} ms, "
+                f"a quarter of the cells read {median_ms(repeats, model.estimate_db, crowded):.1f} ms, "
                 f"a reading and a new map {median_ms(repeats, refresh, estimator, further):.1f} ms"
             )
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -105,6 +107,21 @@ def test_a_wall_parts_the_map_unless_zones_are_no_buildings(name):
     walled_db = rms(fitted(name, *given).predict_grid().mean_db - truth_db)
     assert walled_db < 0.7 * kriged_db
     assert walled_db < 0.7 * rms(fitted(name, *given, buildings=False).predict_grid().mean_db - truth_db)
+
+
+@pytest.mark.parametrize(
+    ("name", "mean_db", "std_db"),
+    [
+        ("drue", [-50.626, -79.328, -49.628], [5.022, 2.947, 2.206]),
+        ("hybrid", [-48.592, -78.878, -50.047], [4.317, 3.390, 1.926]),
+    ],
+)
+def test_a_model_of_contract_version_1_gives_the_map_that_it_always_gave(name, mean_db, std_db):
+    grid, truth_db, rows = two_streets()
+    model = Path(__file__).parent / "models_v1" / f"{name}.onnx"
+    prediction = fitted(name, grid, grid.points_m[rows], truth_db[rows], model=model).predict_grid()
+    np.testing.assert_allclose(prediction.mean_db[[0, 300, 650]], mean_db, atol=0.01)
+    np.testing.assert_allclose(prediction.std_db[[0, 300, 650]], std_db, atol=0.01)
 
 
 @both

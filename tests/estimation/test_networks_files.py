@@ -31,7 +31,8 @@ def test_any_changed_bit_or_lost_ending_is_refused(tmp_path, content):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'"version": 1', b'"version": 2', "its version is 2, not 1"),
+        (b'"version": 2', b'"version": 3', "its version is 3, not 2"),
+        (b'"version": 2', b'"version": 1', "its outputs is"),
         (b'"unit_db": 10.0', b'"unit_db": 20.0', "its unit_db is 20.0, not 10.0"),
         (b"spectrum_survey.contract", b"spectrum_survey.whatever", "cannot be loaded"),
         (b"estimate", b"whatever", "does not run"),

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -12,12 +14,14 @@ from spectrum_survey.training.maps import Site
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 pytest.importorskip("onnx", reason="needs the 'train' extra")
 
-from spectrum_survey.training.export import load_weights  # noqa: E402
+from spectrum_survey.training.export import load_weights, model_version  # noqa: E402
 from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
 from spectrum_survey.training.networks import Network  # noqa: E402
+from spectrum_survey.training.run import digest  # noqa: E402
 from spectrum_survey.training.trainer import Settings, Trainer  # noqa: E402
 
 torch.set_num_threads(1)
+MODELS_V1 = Path(__file__).parents[1] / "estimation" / "models_v1"
 
 
 def make_site():
@@ -45,8 +49,10 @@ def test_onnx_agrees_with_torch(file, kind):
     load_weights(network, path)
     inputs = Examples([make_site()], 0, kriged=8 * (kind == "hybrid")).batch(3)[:2, :-1, :40]
     with torch.no_grad():
-        expected = network(torch.from_numpy(inputs)).numpy()
-    assert UNIT_DB * np.abs(load_model(path, kind).run(inputs) - expected).max() < 0.01
+        mean, error = network.estimate(torch.from_numpy(inputs), alpha=1.0)
+    expected_db = UNIT_DB * torch.cat([mean, network.widening * error], dim=1).numpy()
+    found_db = [load_model(path, kind).estimate_db(image) for image in inputs]
+    assert np.abs(found_db - expected_db).max() < 0.01
 
 
 def test_the_losses_are_least_at_the_mean_absolute_error_and_the_std_and_ignore_buildings():
@@ -85,6 +91,21 @@ def test_training_lowers_the_error(monkeypatch):
     assert errors_db[-1] < 0.8 * errors_db[0]
 
 
+def test_batches_side_by_side_are_one_larger_batch(monkeypatch):
+    together, single = (
+        Trainer(Settings("hybrid", "drue", 100, 0.004, 0, 0, True, "", batches=count), Examples([make_site()], 0))
+        for count in (2, 1)
+    )
+    halves = np.split(single.examples.batch(0)[:4], 2)
+    monkeypatch.setattr(together.examples, "batch", halves.__getitem__)
+    monkeypatch.setattr(single.examples, "batch", lambda _: np.concatenate(halves))
+    gradients = []
+    for trainer in (together, single):
+        trainer.advance()
+        gradients.append(torch.cat([each.grad.flatten() for each in trainer.network.parameters()]))
+    assert (gradients[0] - gradients[1]).norm() < 0.03 * gradients[1].norm()  # bfloat16 has eight bits
+
+
 def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     unbroken, resumed = make_trainer(3), make_trainer(3)
     unbroken.advance()
@@ -95,6 +116,25 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     (tmp_path / "checkpoint.pt").write_bytes(b"damaged")
     with pytest.raises(InputError, match="is not a checkpoint"):
         resumed.resume(tmp_path / "checkpoint.pt")
+
+
+def test_a_model_of_version_1_is_fine_tuned_and_its_checkpoint_resumed(tmp_path):
+    site, old = tmp_path / "a.npz", MODELS_V1 / "drue.onnx"
+    make_site().save(site)
+    arguments = site, "--model", "drue", "--steps", 2, "--rate", 0.001
+    assert command(*arguments, "--from", old, "--out", tmp_path / "tuned") == 0
+    image = Examples([make_site()], 0).batch(0)[:1, :-1]
+    tuned, before = (load_model(each, "drue").run(image) for each in (tmp_path / "tuned" / "drue.onnx", old))
+    assert 0 < UNIT_DB * np.abs(tuned - before)[:, 0].mean() < 1
+
+    trainer = Trainer(Settings("drue", "drue", 2, 0.001, 0, 6000, True, digest([site]), 1), Examples([make_site()], 0))
+    trainer.advance()
+    trainer.save(tmp_path / "checkpoint.pt")
+    state = torch.load(tmp_path / "checkpoint.pt")
+    del state["settings"]["version"]  # as version 1 wrote it
+    torch.save(state, tmp_path / "checkpoint.pt")
+    assert command(*arguments, "--resume", "--out", tmp_path) == 0
+    assert model_version(tmp_path / "drue.onnx") == 1
 
 
 def test_a_user_fine_tunes_on_a_map_and_a_flight(tmp_path, capsys):

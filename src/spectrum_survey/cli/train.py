@@ -43,10 +43,13 @@ def command(
     steps: Annotated[int, typer.Option(metavar="N", min=1, max=10**8, help="Batches of 24 examples.")] = 2000,
     rate: Annotated[float, typer.Option(metavar="X", help="The peak learning rate.")] = 0.004,
     loss: Annotated[Loss, typer.Option(help="'gaussian' is deep Gaussian posterior learning.")] = Loss.DRUE,
-    kriged: Annotated[int, typer.Option(metavar="N", min=1, max=200_000, help="Examples for 'hybrid'.")] = 6000,
+    kriged: Annotated[
+        int, typer.Option(metavar="N", min=0, max=200_000, help="Examples for 'hybrid'; 0 trains it without 'auto'.")
+    ] = 6000,
     skips: Annotated[bool, typer.Option(help="Skip connections in the autoencoders.")] = True,
     seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**31 - 1)] = 0,
     threads: Annotated[int, typer.Option(metavar="N", min=1, max=256)] = 1,
+    batches: Annotated[int, typer.Option(metavar="N", min=1, max=64, help="In each step, a thread for each.")] = 1,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoint.")] = False,
     force: Force = False,
 ) -> None:
@@ -69,7 +72,7 @@ def command(
         None if start is None else shared_file(f"models/{model.value}.onnx") if start == INSTALLED else Path(start)
     )
     use_threads(threads)
-    settings = Settings(model.value, loss.value, steps, rate, seed, kriged, skips, data="")
+    settings = Settings(model.value, loss.value, steps, rate, seed, kriged, skips, data="", batches=batches)
     path, rmse_db = train(settings, files, held_out, weights, out, resume, _Progress(steps))
     say(f"Validation RMSE {rmse_db:.2f} dB\nThe model is {path}")
 

@@ -22,6 +22,8 @@ from spectrum_survey.geo.estimate import FieldModel
 FADE_CELLS, FADE_HEIGHT_M = 3.0, 20.0
 OPEN_GROUND_TRUST = 0.4
 BUILT_UP_SHARE = 0.05  # of the cells
+# Readings for each open cell, and the trust left. The network sees a cell's mean, but not how many readings made it.
+CROWDING = ((1.0, 3.0), (1.0, 0.5))
 
 
 class HybridOptions(AutoOptions):
@@ -84,7 +86,9 @@ class HybridEstimator(Estimator):
                 image, level_db = encode(canvas.cells(points_m[inside]), rss_db[inside], canvas.blocked)
                 mean_db, std_db = self._model.estimate_db(with_kriging(image, level_db, kriged.mean_db, kriged.std_db))
                 shift_db = mean_db + level_db - kriged.mean_db.reshape(mean_db.shape)
-                corrections[layer] = _Correction(canvas, shift_db, std_db, self._trust(canvas))
+                crowded = np.interp(inside.sum() / max(1, (~canvas.blocked).sum()), *CROWDING)
+                trust = self._trust(canvas) * (crowded if self._model.version > 1 else 1)
+                corrections[layer] = _Correction(canvas, shift_db, std_db, float(trust))
         return corrections
 
     def _trust(self, canvas: Canvas) -> float:

@@ -13,24 +13,25 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.estimation.network_inputs import CHANNELS, SIDE_MULTIPLE, UNIT_DB, turned, turned_back
+from spectrum_survey.estimation.network_kernel import KERNEL_CHANNELS, krige
 
 CONTRACT_KEY = "spectrum_survey.contract"
-CONTRACT_VERSION = 1
+VERSIONS = (1, 2)
 INPUT, OUTPUT = "inputs", "estimate"
 # The file holds this mark and then its own SHA-256, taken with zeros in that place. Damaged weights would still run.
 SEAL_MARK, BLANK_SEAL = b"spectrum_survey.sha256=", b"0" * 64
 MAX_FILE_BYTES = 2**26
-# Averaging over flips and rotations lowers the error. Large maps get fewer, to bound the time.
+# Version 1 gains from a mean over flips and rotations, of which large maps get fewer. Version 2 is symmetric.
 VIEWS = (0, 7, 3, 4)
 VIEW_CELLS = 2 * 256 * 256
 
 
-def contract(kind: str) -> dict[str, Any]:
+def contract(kind: str, version: int) -> dict[str, Any]:
     return {
-        "version": CONTRACT_VERSION,
+        "version": version,
         "kind": kind,
         "inputs": list(CHANNELS[kind]),
-        "outputs": ["mean", "std"],
+        "outputs": ["mean", "std", *(KERNEL_CHANNELS if kind == "hybrid" and version > 1 else ())],
         "unit_db": UNIT_DB,
         "side_multiple": SIDE_MULTIPLE,
     }
@@ -82,7 +83,9 @@ class Model:
             given = dict(json.loads(self._session.get_modelmeta().custom_metadata_map[CONTRACT_KEY]))
         except Exception as error:  # onnxruntime's errors share no other base
             raise InputError(f"cannot be loaded as a model: {error}") from error
-        for key, value in contract(kind).items():
+        self.version: int = given["version"] if given.get("version") in VERSIONS else VERSIONS[-1]
+        self._contract = contract(kind, self.version)
+        for key, value in self._contract.items():
             if given.get(key) != value:
                 raise InputError(
                     f"does not suit the estimator '{kind}': its {key} is {given.get(key)!r}, not {value!r}"
@@ -90,19 +93,27 @@ class Model:
         self._try_out(len(CHANNELS[kind]))
 
     def run(self, images: Floats) -> Floats:
-        """From (batch, channels, ny, nx) to (batch, 2, ny, nx), in the contract's units."""
+        """From (batch, channels, ny, nx) to (batch, outputs, ny, nx), in the contract's units."""
         return self._session.run([OUTPUT], {INPUT: np.ascontiguousarray(images, dtype=np.float32)})[0]
 
     def estimate_db(self, image: Floats) -> tuple[Floats, Floats]:
         """The mean about the image's level, and its standard deviation."""
+        if self.version == 1:
+            output = self._mean_of_views(image)
+        else:
+            output = self.run(image[None])[0].astype(float)
+            if len(output) > 2:
+                output[0] += krige(image[0] - output[0], image[1] > 0, output[2:])
+        return UNIT_DB * output[0], UNIT_DB * output[1]
+
+    def _mean_of_views(self, image: Floats) -> Floats:
         views = VIEWS[: max(1, VIEW_CELLS // image[0].size)]
         outputs: list[Floats] = []
         # A small image costs mostly overhead, so views of one shape share a pass.
         for shape in dict.fromkeys(turned(image, view).shape for view in views):
             alike = [view for view in views if turned(image, view).shape == shape]
             outputs += map(turned_back, self.run(np.stack([turned(image, view) for view in alike])), alike)
-        mean_db, std_db = UNIT_DB * np.mean(outputs, axis=0, dtype=float)
-        return mean_db, std_db
+        return np.mean(outputs, axis=0, dtype=float)
 
     def _try_out(self, channels: int) -> None:
         image = np.zeros((1, channels, 2 * SIDE_MULTIPLE, 3 * SIDE_MULTIPLE))
@@ -111,7 +122,9 @@ class Model:
             output = self.run(image)
         except Exception as error:
             raise InputError(f"does not run on the inputs that its contract names: {error}") from error
-        if output.shape != (1, 2, *image.shape[2:]) or not np.isfinite(output).all() or (output[0, 1] <= 0).any():
+        shape = 1, len(self._contract["outputs"]), *image.shape[2:]
+        # The standard deviation, and any amplitude, nugget and softness.
+        if output.shape != shape or not np.isfinite(output).all() or (output[0, 1:5] <= 0).any():
             raise InputError("does not give a finite mean and a positive uncertainty for every cell; train it again")
 
 

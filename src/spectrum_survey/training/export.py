@@ -16,12 +16,14 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation import network as files
 from spectrum_survey.estimation.network_inputs import CHANNELS
 from spectrum_survey.training.networks import Network
+from spectrum_survey.training.networks_v1 import NetworkV1
 
 TRAINING_KEY = "spectrum_survey.training"
 OPSET = 17  # onnxruntime 1.13 and later
+_FOREIGN = "holds another network than this version trains"
 
 
-def export(network: Network, path: Path, training: dict[str, Any]) -> None:
+def export(network: Network | NetworkV1, path: Path, training: dict[str, Any]) -> None:
     buffer, axes = io.BytesIO(), {0: "batch", 2: "rows", 3: "columns"}
     with warnings.catch_warnings():
         # The newer exporter needs onnxscript and takes many times as long. Folding would lose the weights' names.
@@ -39,7 +41,7 @@ def export(network: Network, path: Path, training: dict[str, Any]) -> None:
         )
     model = onnx.load_from_string(buffer.getvalue())
     metadata = {
-        files.CONTRACT_KEY: json.dumps(files.contract(network.kind)),
+        files.CONTRACT_KEY: json.dumps(files.contract(network.kind, network.version)),
         TRAINING_KEY: json.dumps(training),
         "spectrum_survey.seal": (files.SEAL_MARK + files.BLANK_SEAL).decode(),
     }
@@ -50,15 +52,25 @@ def export(network: Network, path: Path, training: dict[str, Any]) -> None:
     os.replace(part, path)
 
 
-def load_weights(network: Network, path: Path) -> None:
+def model_version(path: Path) -> int:
+    """Of the contract, and so of the network that the file holds."""
+    content = files.read_sealed(path)
+    try:
+        metadata = {each.key: each.value for each in onnx.load_from_string(content).metadata_props}
+        return files.VERSIONS[files.VERSIONS.index(json.loads(metadata[files.CONTRACT_KEY])["version"])]
+    except Exception as error:  # protobuf's and json's share no other base
+        raise InputError(_FOREIGN, path) from error
+
+
+def load_weights(network: Network | NetworkV1, path: Path) -> None:
     """Take the weights of an exported model of either kind."""
     content = files.read_sealed(path)
     try:
         model = onnx.load_from_string(content)
         skips = json.loads({each.key: each.value for each in model.metadata_props}[TRAINING_KEY])["skips"]
         weights = {each.name: torch.tensor(onnx.numpy_helper.to_array(each)) for each in model.graph.initializer}
-        network.load_state_dict(weights)
+        network.load_state_dict({name: weights[name] for name in network.state_dict()})
     except Exception as error:  # protobuf's, json's and torch's share no other base
-        raise InputError("holds another network than this version trains", path) from error
-    if skips != network.mean.skips:
+        raise InputError(_FOREIGN, path) from error
+    if skips != network.skips:
         raise InputError(f"was trained {'with' if skips else 'without'} skip connections; train it the same way", path)

@@ -2,121 +2,85 @@
 
 from __future__ import annotations
 
-import itertools
-
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-FEATURES = 16
-MEAN_WIDTHS = (16, 32, 48, 64)
-ERROR_WIDTHS = (16, 16, 32, 32)
-SPREAD_STEPS = (1, 4, 10, 24)
-WALL_LEAK = 0.25  # of what spreads into a building, at each step
-SMALLEST_SCALE = 0.3
-_SLOPE = 0.1
+from spectrum_survey.training import features as given
+from spectrum_survey.training.features import FEATURES, features_of, laid_out
+from spectrum_survey.training.kernel import krige
+from spectrum_survey.training.symmetric import Autoencoder, Convolution, Head
+
+MEAN_WIDTHS = (32, 64, 128, 192)
+ERROR_WIDTHS = (16, 32, 32, 48)
 
 
-class Convolution(nn.Module):
-    """Its weights are a matrix, as Muon needs them, laid out so that the kernel is a channels-last view."""
+class Mean(nn.Module):
+    """Gives a map, a covariance for kriging what that map leaves at the readings, and its last hidden layer."""
 
-    def __init__(self, inputs: int, outputs: int, size: int = 3, gain: float = 1.0) -> None:
+    def __init__(self, skips: bool) -> None:
         super().__init__()
-        self.shape = outputs, size, size, inputs
-        self.weight = nn.Parameter(torch.randn(outputs, size**2 * inputs) * gain * (2 / (size**2 * inputs)) ** 0.5)
-        self.bias = nn.Parameter(torch.randn(outputs) * 0.01)
+        self.first = Convolution(FEATURES, MEAN_WIDTHS[0], plain=True)
+        self.autoencoder = Autoencoder(MEAN_WIDTHS, skips)
+        self.head = Head(MEAN_WIDTHS[0], 5, places=True)
 
-    def forward(self, image: Tensor) -> Tensor:
-        kernel = self.weight.view(self.shape).permute(0, 3, 1, 2)
-        return functional.conv2d(image, kernel, self.bias, padding=self.shape[1] // 2)
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        hidden = self.autoencoder(self.first(laid_out(features, self.training)))
+        own, share, amplitude, nugget, softness, places = self.head(hidden).split([1, 1, 1, 1, 1, 10], dim=1)
+        start = features[:, given.SPREAD_FAR] / 2
+        mean = own + start + share * (features[:, given.KRIGED] - start) * features[:, given.KRIGED_STD].sign()
+        kernel = [
+            (amplitude / 2).clamp(-3, 2).exp(),
+            (nugget - 4).clamp(max=3).exp() + 1e-3,
+            (softness - 5.5).clamp(max=1).exp() + 2e-4,
+            places / 2,
+        ]
+        return mean, torch.cat(kernel, dim=1), hidden
 
 
-class Autoencoder(nn.Module):
-    def __init__(self, widths: tuple[int, ...], outputs: int, skips: bool) -> None:
+class Error(nn.Module):
+    """Gives the expected absolute error."""
+
+    def __init__(self, skips: bool) -> None:
         super().__init__()
-        self.skips = skips
-        steps = list(itertools.pairwise(widths))
-        self.first = Convolution(FEATURES, widths[0])
-        self.down = nn.ModuleList(Convolution(fine, coarse) for fine, coarse in steps)
-        self.encode = nn.ModuleList(Convolution(coarse, coarse, gain=0.5) for _, coarse in steps)
-        self.code = Convolution(widths[-1], widths[-1], gain=0.5)
-        self.up = nn.ModuleList(Convolution(coarse, fine, size=1, gain=0.5) for fine, coarse in steps)
-        self.decode = nn.ModuleList(Convolution(fine, fine, gain=0.5) for fine, _ in steps)
-        self.last = Convolution(widths[0], outputs, size=1, gain=0.02)
+        self.first = Convolution(FEATURES, ERROR_WIDTHS[0], plain=True)
+        self.join = Convolution(MEAN_WIDTHS[0], ERROR_WIDTHS[0], size=1, gain=0.2)
+        self.autoencoder = Autoencoder(ERROR_WIDTHS, skips)
+        self.head = Head(ERROR_WIDTHS[0], 1)
 
-    def forward(self, features: Tensor) -> Tensor:
-        image = _leaky(self.first(features))
-        finer = []
-        for down, encode in zip(self.down, self.encode, strict=True):
-            finer.append(image)
-            image = _leaky(down(functional.avg_pool2d(image, 2)))
-            image = image + _leaky(encode(image))
-        image = image + _leaky(self.code(image))
-        for up, decode, skipped in reversed(list(zip(self.up, self.decode, finer, strict=True))):
-            image = functional.interpolate(up(image), scale_factor=2.0)
-            image = image + skipped if self.skips else image
-            image = image + _leaky(decode(image))
-        return self.last(image).float()
+    def forward(self, features: Tensor, mean: Tensor, hidden: Tensor) -> Tensor:
+        image = self.first(laid_out(torch.cat([mean, features[:, 1:]], dim=1), self.training)) + self.join(hidden)
+        return (self.head(self.autoencoder(image)) - 1).clamp(-6, 4).exp()
 
 
 class Network(nn.Module):
-    """Both kinds have the same weights, so `hybrid` can start from a trained `drue`."""
+    """Both kinds have the same weights, so either can start from the other. Only `hybrid` uses the covariance."""
 
+    version = 2  # of the contract
     widening: Tensor  # from the second autoencoder's output to a calibrated standard deviation
 
     def __init__(self, kind: str, skips: bool = True) -> None:
         super().__init__()
-        self.kind = kind
-        self.mean = Autoencoder(MEAN_WIDTHS, 2, skips)
-        self.error = Autoencoder(ERROR_WIDTHS, 1, skips)
+        self.kind, self.skips = kind, skips
+        self.mean, self.error = Mean(skips), Error(skips)
         self.register_buffer("widening", torch.tensor([(torch.pi / 2) ** 0.5]))
         with torch.no_grad():
             for first in (self.mean.first, self.error.first):
-                first.weight.view(first.shape)[..., -3:] = 0  # kriging's channels, which `drue` leaves empty
+                first.weight.view(-1, FEATURES)[:, given.KRIGED.start :] = 0  # `drue` leaves these channels empty
 
     def forward(self, inputs: Tensor) -> Tensor:
-        features, scale = self.features(inputs)
-        mean = self.estimate_mean(features)
-        return torch.cat([mean, self.widening * self.estimate_error(features, mean)], dim=1) * scale
+        """What the exported file gives. ONNX cannot solve equations, so the kriging is left to its user."""
+        features, scale = features_of(inputs)
+        mean, kernel, hidden = self.mean(features)
+        estimate = torch.cat([mean, self.widening * self.error(features, mean, hidden)], dim=1) * scale
+        return torch.cat([estimate, kernel], dim=1) if self.kind == "hybrid" else estimate
 
-    def features(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """A layer without weights: readings on their own scale, and spread along the streets over four ranges."""
-        mask = inputs[:, 1:2]
-        measured, blocked = functional.relu(mask), functional.relu(-mask)
-        count = measured.sum(dim=(2, 3), keepdim=True).clamp(min=1.0)
-        scale = (inputs[:, :1].square().sum(dim=(2, 3), keepdim=True) / count + SMALLEST_SCALE**2).sqrt()
-        readings, ones = inputs[:, :1] / scale, mask * 0 + 1
-        channels = [ones, readings, measured, blocked, ones * scale.log()]
-        spread, passing = torch.cat([readings, measured], dim=1), (1 - (1 - WALL_LEAK) * blocked) / 9
-        for step in range(1, SPREAD_STEPS[-1] + 1):
-            spread = functional.pad(spread, (1, 1, 1, 1))
-            spread = spread[:, :, :-2] + spread[:, :, 1:-1] + spread[:, :, 2:]
-            spread = (spread[..., :-2] + spread[..., 1:-1] + spread[..., 2:]) * passing
-            if step in SPREAD_STEPS:
-                weight = spread[:, 1:] + 10.0 ** -min(step + 1, 14)
-                channels += [spread[:, :1] / weight, (weight.log() + 4) / (2 + step**0.5)]
+    def estimate(self, inputs: Tensor, alpha: float) -> tuple[Tensor, Tensor | None]:
+        """The finished mean and the expected absolute error, with only the work that this alpha of (B.22) needs."""
+        features, scale = features_of(inputs)
+        with torch.set_grad_enabled(alpha < 1 and torch.is_grad_enabled()):
+            mean, kernel, hidden = self.mean(features)
+        error = scale * self.error(features, mean, hidden) if alpha > 0 else None
         if self.kind == "hybrid":
-            kriged = inputs[:, 2:3] / scale
-            channels += [kriged, inputs[:, 3:4] / scale, 2 * (readings - kriged) * measured]
-        else:
-            channels += [ones * 0] * 3
-        return torch.cat(channels, dim=1), scale
-
-    def estimate_mean(self, features: Tensor) -> Tensor:
-        output = self.mean(self._laid_out(features))
-        own = output[:, :1] + features[:, 9:10]  # about the readings spread over ten steps
-        if self.kind == "drue":
-            return own
-        # A gate lets it keep kriging's answer exactly wherever it knows no better.
-        kriged = features[:, -3:-2]
-        return kriged + torch.sigmoid(output[:, 1:] + 1) * (own - kriged)
-
-    def estimate_error(self, features: Tensor, mean: Tensor) -> Tensor:
-        return (self.error(self._laid_out(torch.cat([mean, features[:, 1:]], dim=1))) - 1).clamp(-6, 4).exp()
-
-    def _laid_out(self, image: Tensor) -> Tensor:
-        return image.contiguous(memory_format=torch.channels_last) if self.training else image
-
-
-def _leaky(image: Tensor) -> Tensor:
-    return functional.leaky_relu(image, _SLOPE, inplace=True)
+            with torch.autocast("cpu", enabled=False):
+                mean = mean + krige(features[:, given.READINGS] - mean, features[:, given.MEASURED], kernel)
+        return scale * mean, error

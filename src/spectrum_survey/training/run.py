@@ -13,9 +13,9 @@ import torch
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.training.examples import Examples
-from spectrum_survey.training.export import export, load_weights
+from spectrum_survey.training.export import export, load_weights, model_version
 from spectrum_survey.training.maps import read_source
-from spectrum_survey.training.trainer import Settings, Trainer
+from spectrum_survey.training.trainer import Settings, Trainer, checkpoint_version
 
 CHECKPOINT = "checkpoint.pt"
 CHECKPOINT_EVERY_S = 60.0
@@ -25,6 +25,7 @@ VALIDATION_SEED = 2**31  # apart from any seed for training
 
 def use_threads(count: int) -> None:
     torch.set_num_threads(count)
+    torch.set_flush_denormal(True)  # correlations of distant cells would otherwise be very slow
 
 
 def digest(files: Sequence[Path]) -> str:
@@ -43,6 +44,10 @@ def train(
     """Returns the model and its RMSE on `validation`, in dB."""
     sources, held_out = ([read_source(file) for file in each] for each in (files, validation))
     kriged = settings.kriged if settings.kind == "hybrid" else 0
+    if resume:
+        settings = replace(settings, version=checkpoint_version(out / CHECKPOINT))
+    elif start is not None:
+        settings = replace(settings, version=model_version(start))
     trainer = Trainer(replace(settings, data=digest(files)), Examples(sources, settings.seed, kriged))
     if resume:
         trainer.resume(out / CHECKPOINT)
@@ -58,7 +63,7 @@ def train(
             trainer.save(out / CHECKPOINT)
             saved_s = time.monotonic()
         progress(trainer.step, rmse_db)
-    examples = Examples(held_out, VALIDATION_SEED, kriged and 2**30)
+    examples = Examples(held_out, VALIDATION_SEED, 2**30 if settings.kind == "hybrid" else 0)
     rmse_db = trainer.calibrate([examples.batch(step) for step in range(min(settings.steps, MAX_VALIDATION_BATCHES))])
     model = out / f"{settings.kind}.onnx"
     export(trainer.network, model, asdict(trainer.settings) | {"torch": torch.__version__})
