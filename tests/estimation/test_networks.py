@@ -166,6 +166,16 @@ def test_on_open_ground_hybrid_matches_kriging_and_both_networks_are_calibrated(
     assert 0.90 < np.mean(covered["drue"]) < 0.995
 
 
+def test_a_dense_faded_log_among_buildings_is_mapped_as_well_as_by_kriging():
+    grid, rng = two_streets()[0], np.random.default_rng(0)
+    world = make_world(WorldOptions(model="gudmundson"), (-40, 100, 53, 193), 0)
+    truth_db = world.rss_db(np.add(grid.points_m, (0, 0, 15)))[0]
+    rows = np.sort(rng.integers(len(truth_db), size=4000))
+    given = grid, grid.points_m[rows], truth_db[rows] + rng.normal(0, 4, len(rows))
+    auto_db, hybrid_db = (rms(fitted(name, *given).predict_grid().mean_db - truth_db) for name in ("auto", "hybrid"))
+    assert hybrid_db <= auto_db + 0.05
+
+
 def test_on_a_real_flight_hybrid_is_no_worse_than_kriging(data_dir):
     rows = np.loadtxt(data_dir / "flights" / "usrp-001.csv", delimiter=",", skiprows=1) * (1, 1, 0, 1)
     order, grid = np.random.default_rng(0).permutation(len(rows)), Grid.regular(56, 56, 1.0)

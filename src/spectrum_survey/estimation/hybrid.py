@@ -23,7 +23,7 @@ FADE_CELLS, FADE_HEIGHT_M = 3.0, 20.0
 OPEN_GROUND_TRUST = 0.4
 BUILT_UP_SHARE = 0.05  # of the cells
 # Readings for each open cell, and the trust left. The network sees a cell's mean, but not how many readings made it.
-CROWDING = ((1.0, 3.0), (1.0, 0.5))
+CROWDING = ((1.0, 4.0), (1.0, 0.25))
 
 
 class HybridOptions(AutoOptions):
