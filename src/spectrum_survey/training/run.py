@@ -25,7 +25,6 @@ VALIDATION_SEED = 2**31  # apart from any seed for training
 
 def use_threads(count: int) -> None:
     torch.set_num_threads(count)
-    torch.set_flush_denormal(True)  # correlations of distant cells would otherwise be very slow
 
 
 def digest(files: Sequence[Path]) -> str:

@@ -68,7 +68,8 @@ class Trainer:
             torch.optim.Adam([each for name, each in named.items() if name not in hidden], betas=(0.9, 0.98)),
         ]
         # Layers this small gain little from threads within an operation, so whole batches run side by side.
-        self._pool = ThreadPoolExecutor(settings.batches)
+        # Only those threads flush subnormal numbers, which distant cells' correlations reach, and which are slow.
+        self._pool = ThreadPoolExecutor(settings.batches, initializer=torch.set_flush_denormal, initargs=(True,))
         # Without instructions for it, bfloat16 is many times slower than float32.
         self._halved = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
 
