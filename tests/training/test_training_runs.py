@@ -149,6 +149,8 @@ def test_a_user_fine_tunes_on_a_map_and_a_flight(tmp_path, capsys):
 
     assert command(*arguments) == 0
     assert "step 2 of 2" in capsys.readouterr().out
+    # PX4 sends integer parameters as the bytes of subnormal floats, so this thread must not be left flushing them.
+    assert float(np.int32(1).view(np.float32)) > 0
     image = Examples([make_site()], 0, kriged=1).batch(0)[:1, :-1]
     tuned, installed = (load_model(each / "hybrid.onnx", "hybrid").run(image) for each in (out, shared_file("models")))
     assert 0 < UNIT_DB * np.abs(tuned - installed)[:, 0].mean() < 2
