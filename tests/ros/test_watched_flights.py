@@ -49,6 +49,7 @@ def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
                 last = subscribe_like_rviz(rviz, config())
                 lasting = set(last) - {"emitters", "plan", "destination"}
                 spin_until(executor, lambda: all(drawn(last[name]) for name in lasting))
+                spin_until(executor, lambda: rviz.count_subscribers(f"/{one.namespace}/map"))  # discovery takes time
                 assert rviz.count_subscribers(f"/{one.namespace}/map") == 1  # the planner alone
             other.tell("start")
             one.tell("resume")
