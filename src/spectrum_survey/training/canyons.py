@@ -50,7 +50,7 @@ def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> Site
         loss_db += max(0.0, rng.uniform(-4, 6)) * rng.normal(size=gain.shape)
         gain += 10 ** (-loss_db / 10) / range_m**2
     gain *= (tracer.wavelength_m / (4 * np.pi)) ** 2
-    return Site(10 * np.log10(np.where(gain > 0, gain, np.nan)), square.blocked, square.cell_m)
+    return Site.of_gain(gain, square.blocked, square.cell_m)
 
 
 class CanyonTracer:

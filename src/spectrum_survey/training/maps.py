@@ -27,6 +27,11 @@ class Site:
     blocked: Bools  # (ny, nx)
     cell_m: float
 
+    @classmethod
+    def of_gain(cls, gain: Floats, blocked: Bools, cell_m: float) -> Site:
+        """From a tracer's linear gains, which are zero where no ray arrived."""
+        return cls(10 * np.log10(np.where(gain > 0, gain, np.nan)), blocked, cell_m)
+
     def save(self, path: Path) -> None:
         part = path.with_suffix(".part")
         with part.open("wb") as file:

@@ -31,7 +31,6 @@ def rooftop_sites(scenes: Scenes, district: str, rays: int, rng: np.random.Gener
         gains[-1] += tracer.diffracted(source_m, edges, frequency_hz, walls, rng)
     gain = np.stack(gains, axis=1) * (LIGHT_MPS / frequency_hz / (4 * np.pi)) ** 2
     sites = [
-        Site(10 * np.log10(np.where(layer > 0, layer, np.nan)), tracer.roofs_m > height_m, cell_m)
-        for layer, height_m in zip(gain, heights_m, strict=True)
+        Site.of_gain(layer, tracer.roofs_m > height_m, cell_m) for layer, height_m in zip(gain, heights_m, strict=True)
     ]
     return sites[:1] + [site for site in sites[1:] if site.blocked.mean() > LEAST_BUILT_SHARE]

@@ -50,7 +50,7 @@ def solve(scenes: Scenes, square: Square, sources_m: list[Floats], rays: int, de
         )
         gain[:] = traced.path_gain.numpy()[0]
         scene.remove("source")
-    return Site(10 * np.log10(np.where(gains > 0, gains, np.nan)), square.blocked, square.cell_m)
+    return Site.of_gain(gains, square.blocked, square.cell_m)
 
 
 def transmitter_m(square: Square, margin_cells: int, rng: np.random.Generator) -> Floats:
