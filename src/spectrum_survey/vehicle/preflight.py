@@ -52,7 +52,7 @@ class Inspection:
     def take(self, frame: Frame) -> None:
         if frame.id == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
             self.parameters.take(frame.message)
-        else:
+        elif hasattr(frame.message, "mission_type"):
             self.fence.take(frame)
 
     def step(self, now: Time) -> None:

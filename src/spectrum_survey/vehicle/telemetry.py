@@ -31,6 +31,8 @@ _REPLIES = {
     mavlink.MAVLINK_MSG_ID_MISSION_REQUEST,
     mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
     mavlink.MAVLINK_MSG_ID_MISSION_ACK,
+    mavlink.MAVLINK_MSG_ID_MISSION_CURRENT,
+    mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
 }
 _MAX_REORDER = 64  # frames
 
@@ -75,6 +77,7 @@ class Telemetry:
         self.home: tuple[float, float] | None = None
         self.heard_wall_s = self.mode_wall_s = -math.inf
         self.counts: Counter[int] = Counter()
+        self.results: dict[int, int] = {}  # the latest MAV_RESULT for each command of ours
         self.on_reply: Callable[[Frame], None] = lambda frame: None
         self.on_radio_status: Callable[[bytes], None] = lambda packet: None
         self._only_system = safety.system_id
@@ -92,6 +95,7 @@ class Telemetry:
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed_state,
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: self._home_position,
             mavlink.MAVLINK_MSG_ID_STATUSTEXT: lambda message, _: self.objections.take_text(message.text),
+            mavlink.MAVLINK_MSG_ID_COMMAND_ACK: self._acknowledgement,
             CURRENT_MODE: self._current_mode,
             EVENT: self._event,
         }
@@ -207,6 +211,10 @@ class Telemetry:
 
     def _home_position(self, message: Any, wall_s: float) -> None:
         self.home = (message.latitude / 1e7, message.longitude / 1e7)
+
+    def _acknowledgement(self, message: Any, wall_s: float) -> None:
+        if message.target_component in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER):
+            self.results[message.command] = message.result
 
     def _event(self, fields: tuple[Any, ...], wall_s: float) -> None:
         event, _, sequence, _, _, log_levels, arguments = fields
