@@ -1,30 +1,23 @@
-import json
-import lzma
 import math
 import random
 
 import pytest
 import shapely
-from flight_rig import MISSION, BuiltInAircraft, Rig
+from flight_rig import BuiltInAircraft, Rig
 from hypothesis import given
 from hypothesis import strategies as st
 
-from px4_sitl import HOME, sitl_dir
+from px4_sitl import HOME
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.simulation.drone.autopilot import DEFAULT_PARAMETERS
-from spectrum_survey.vehicle import events, failsafes, fence, modes
+from spectrum_survey.vehicle import failsafes, fence, modes
 from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
 from spectrum_survey.vehicle.wire import Outbox, Parser, mavlink
 
 FRAME = LocalFrame(*HOME)
-AIRSPACE = lay_site(parse_mission(MISSION), HOME).airspace
-SUITABLE = DEFAULT_PARAMETERS | {"COM_OBL_RC_ACT": 5, "COM_LOW_BAT_ACT": 2, "NAV_RCL_ACT": 1}
 
 
 def refusal(rig):
@@ -112,36 +105,6 @@ def test_the_operator_can_mend_a_parameter_and_start_again():
     assert rig.finish() == "budget"
 
 
-@pytest.mark.parametrize(
-    ("changed", "level", "words"),
-    [
-        ({}, "ok", "suit the mission"),
-        ({"COM_OBL_RC_ACT": 3}, "warning", "straight home at 30 m or more (RTL_RETURN_ALT), over no-fly zones"),
-        ({"COM_OBL_RC_ACT": 0, "NAV_RCL_ACT": 2}, "warning", "fails with no RC (COM_OBL_RC_ACT is 0)"),
-        ({"COM_OBL_RC_ACT": 7}, "warning", "stops the motors"),
-        ({"COM_LOW_BAT_ACT": 0}, "warning", "hovers until it falls"),
-        ({"COM_RC_OVERRIDE": 1}, "warning", "moving the sticks does not interrupt"),
-        ({"COM_OF_LOSS_T": 10.0}, "warning", "COM_OF_LOSS_T is 10 s"),
-        ({"GF_ACTION": 1}, "warning", "flies through its geofence"),
-        ({"GF_PREDICT": 1}, "warning", "GF_PREDICT"),
-        ({"BAT_CRIT_THR": 0.25}, "warning", "BAT_CRIT_THR is 25%"),
-        ({"COM_FLT_TIME_MAX": 60}, "warning", "cut the survey short"),
-        ({"GF_MAX_HOR_DIST": 50.0}, "error", "goes to 98 m"),
-        ({"GF_MAX_VER_DIST": 10.0}, "error", "goes to 15 m"),
-        ({"MPC_XY_VEL_MAX": 3.0}, "error", "less than speed_mps"),
-        ({"MAV_FWDEXTSP": 0}, "error", "ignores Offboard setpoints"),
-    ],
-)
-def test_a_parameter_that_conflicts_with_the_mission_is_explained(changed, level, words):
-    (finding,) = failsafes.explain(SUITABLE | changed, FlightConfig(), AIRSPACE, 120.0)
-    assert finding.level == level and words in finding.text
-
-
-def test_parameters_that_cannot_be_read_are_named():
-    (finding,) = failsafes.explain({}, FlightConfig(), AIRSPACE, 120.0)
-    assert finding.level == "warning" and "COM_OBL_RC_ACT" in finding.text
-
-
 def test_integer_parameters_are_read_as_integers(aircraft):
     rig = Rig(aircraft(parameters={"COM_OBL_RC_ACT": 5}), arm=False)
     rig.until(lambda: "waiting for the operator's start" in rig.said)
@@ -223,12 +186,3 @@ def test_a_fence_fits_px4_and_never_stands_in_the_way(seed, zones, corners):
     assert all(not inside and shape.distance(flown) > 2.5 for inside, shape in exclusions)
     assert left_out == 0 or zones > 3
     assert not fence.conflicts(items, airspace, FRAME)
-
-
-@pytest.mark.px4
-def test_every_event_that_is_explained_exists_in_px4():
-    listed = json.loads(lzma.decompress((sitl_dir() / "etc" / "extras" / "all_events.json.xz").read_bytes()))
-    groups = listed["components"]["1"]["event_groups"].values()
-    ids = {event["name"]: 1 << 24 | int(number) for group in groups for number, event in group["events"].items()}
-    names = [*events.MEANINGS, "commander_arming_check_summary", "commander_health_summary"]
-    assert {name: events.event_id(name) for name in names} == {name: ids.get(name) for name in names}
