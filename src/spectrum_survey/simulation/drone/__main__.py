@@ -12,9 +12,10 @@ import time
 from collections.abc import Callable
 
 from spectrum_survey.core.errors import InputError, suggest
-from spectrum_survey.simulation.drone.autopilot import DEFAULT_PARAMETERS, Setup
+from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import STEP_S, Drone
 from spectrum_survey.simulation.drone.faults import KINDS, Channel, Fault
+from spectrum_survey.vehicle.firmware import RELEASES, Firmware
 from spectrum_survey.vehicle.link import Link, open_link
 
 # A sped-up drone drops to real time while its setpoints are late, so that a busy computer does not spoil the flight.
@@ -51,13 +52,22 @@ def _parser() -> argparse.ArgumentParser:
     add("--delay-s", type=_between(0, 60), default=0.0, help="each way, on the drone's clock")
     add("--fault", action="append", default=[], metavar="KIND[:AT_S[:DURATION_S[:SIZE]]]", help="seconds from arming")
     add("--param", action="append", default=[], metavar="NAME=VALUE", help="set a PX4 parameter")
+    names = [each.name for each in RELEASES.values()]
+    add("--px4", choices=names, help="the release to play; by default the newest that has every --param")
     return parser
 
 
-def _parameter(text: str) -> tuple[str, float]:
+def _firmware(name: str | None, settings: list[str]) -> Firmware:
+    wanted = {text.partition("=")[0] for text in settings}
+    releases = [each for each in RELEASES.values() if name in (None, each.name)]
+    return max(releases, key=lambda each: (len(wanted & each.parameters.keys()), each.version))
+
+
+def _parameter(text: str, firmware: Firmware) -> tuple[str, float]:
     name, _, value = text.partition("=")
-    if name not in DEFAULT_PARAMETERS:
-        raise InputError(f"unknown parameter '{name}'; {suggest(name, DEFAULT_PARAMETERS)}", place="--param")
+    if name not in firmware.parameters:
+        hint = suggest(name, firmware.parameters)
+        raise InputError(f"unknown parameter '{name}' in PX4 {firmware.name}; {hint}", place="--param")
     with contextlib.suppress(ValueError):
         if abs(float(value)) < 2**31:
             return name, float(value)
@@ -81,16 +91,24 @@ def _run(drone: Drone, link: Link, speedup: float) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
+    firmware = _firmware(given.px4, given.param)
     try:
+        changed = dict(_parameter(text, firmware) for text in given.param)
         # As PX4 SITL does, allow for the companion's computer being no faster.
-        parameters = {"COM_OF_LOSS_T": _GONE_S if given.speedup > 1 else 1.0, **dict(map(_parameter, given.param))}
+        parameters = {"COM_OF_LOSS_T": _GONE_S if given.speedup > 1 else 1.0, **changed}
         faults = [Fault.parse(text) for text in given.fault]
         link = open_link(f"udpout:127.0.0.1:{given.port}")
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
     setup = Setup(
-        parameters, faults, tuple(given.wind), battery_s=given.battery_s, battery_pct=given.battery_pct, seed=given.seed
+        parameters,
+        faults,
+        tuple(given.wind),
+        battery_s=given.battery_s,
+        battery_pct=given.battery_pct,
+        seed=given.seed,
+        version=firmware.version,
     )
     channels = [Channel(given.seed + way, given.loss, given.duplicates, given.delay_s) for way in (1, 2)]
     signal.signal(signal.SIGTERM, signal.default_int_handler)

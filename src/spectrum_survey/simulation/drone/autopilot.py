@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from shapely.geometry import Point
@@ -11,36 +12,37 @@ from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.simulation.drone.airframe import STILL, Airframe
 from spectrum_survey.simulation.drone.faults import Fault
+from spectrum_survey.simulation.drone.waypoints import Waypoints
 from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.firmware import NEWEST, Firmware, Version, firmware_of
 from spectrum_survey.vehicle.position import Vector
 
-# As PX4 SITL has them, but for stick override. An integer here is an integer parameter there.
-DEFAULT_PARAMETERS: dict[str, float] = {
-    "BAT_CRIT_THR": 0.07,
-    "BAT_EMERGEN_THR": 0.05,
-    "COM_DISARM_LAND": 2.0,
-    "COM_DISARM_PRFLT": 10.0,
-    "COM_FLT_TIME_MAX": -1,
-    "COM_LOW_BAT_ACT": 3,
-    "COM_OBL_RC_ACT": 0,
-    "COM_OF_LOSS_T": 1.0,
-    "COM_RC_OVERRIDE": 3,
-    "GF_ACTION": 2,
-    "GF_MAX_HOR_DIST": 0.0,
-    "GF_MAX_VER_DIST": 0.0,
-    "GF_PREDICT": 0,
-    "MAV_FWDEXTSP": 1,
-    "MPC_XY_VEL_MAX": 12.0,
-    "NAV_DLL_ACT": 0,
-    "NAV_RCL_ACT": 2,
-    "RTL_RETURN_ALT": 30.0,
-}
+# The battery's action as PX4 SITL has it, and sticks that override Offboard mode.
+_NOT_STOCK = {"COM_LOW_BAT_ACT": 3, "COM_RC_OVERRIDE": 3}
+
+
+def _parameters(firmware: Firmware, changed: dict[str, float]) -> dict[str, float]:
+    """As in PX4, a parameter keeps its type, and setting one that the release lacks does nothing."""
+    return {name: type(stock)((_NOT_STOCK | changed).get(name, stock)) for name, stock in firmware.parameters.items()}
+
+
+DEFAULT_PARAMETERS = _parameters(NEWEST, {})
 _READY_S = 4.0
 _DEAD_RECKONING_S = 5.0
 _DRIFT_MPS2 = 0.05
 _BRAKING_MPS2 = 3.0
 _CRUISE_MPS = 5.0
-_SEVERITY = (modes.HOLD, modes.RETURN, modes.LAND)
+_RETURN_TIME_FACTOR, _RETURN_MARGIN_S = 1.1, 100.0  # RTL_TIME_FACTOR and RTL_TIME_MARGIN
+_TERMINATION = modes.join(10, 0)
+# By the action's name, from the mildest to the most drastic.
+_MODES = {
+    "manual": modes.POSITION,
+    "hold": modes.HOLD,
+    "return": modes.RETURN,
+    "land": modes.LAND,
+    "stop": _TERMINATION,
+}
+_SEVERITY = tuple(_MODES.values())
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,15 @@ class Setup:
     battery_s: float = 1500.0
     battery_pct: float = 100.0
     seed: int = 0
+    version: Version = NEWEST.version  # an unknown one behaves as the nearest release
 
 
 class Autopilot:
     def __init__(self, setup: Setup) -> None:
-        self.parameters = DEFAULT_PARAMETERS | setup.parameters
+        self.version, self.firmware = setup.version, firmware_of(setup.version)
+        self.parameters = _parameters(self.firmware, setup.parameters)
+        # Asked on entering Return, with the estimated position. The last point is where to land; none means straight.
+        self.way_home: Callable[[Vector], list[Vector]] = lambda estimate_m: []
         self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed))
         self.faults = list(setup.faults)
         self.active: dict[str, Fault] = {}
@@ -72,7 +78,7 @@ class Autopilot:
         self.fence: list[tuple[bool, BaseGeometry]] = []
         self.first_armed_s = math.inf
         self.boots = 0
-        self._battery_s = setup.battery_s
+        self._battery_s, self._wind_mps = setup.battery_s, math.hypot(*setup.wind_mps)
         self._bearing_rad = random.Random(setup.seed).uniform(0, math.tau)  # of its nose, and of a wrong position
         self._boot()
 
@@ -87,6 +93,8 @@ class Autopilot:
         self._no_gps_s = self._grounded_s = self._glitch_s = self._followed_jump_m = 0.0
         self._has_flown = False
         self._latched: int | None = None
+        self._route: Waypoints | None = None
+        self._airborne_s = 0.0
         self._cruise_mps: Vector = STILL
         self._anchor_m = (0.0, 0.0)  # the setpoint of the automatic modes, which follows every reset
 
@@ -131,6 +139,7 @@ class Autopilot:
         ignored = set() if self.mode == modes.OFFBOARD else {"check_modes_offboard_signal"}
         if not self.armed and not set(self.objections()) - ignored and self.mode not in (modes.LAND, modes.RETURN):
             self.armed, self._has_flown, self._grounded_s, self.home_m = True, False, 0.0, self.estimate_m
+            self._airborne_s = 0.0
             self.first_armed_s = min(self.first_armed_s, self.time_s)
         return self.armed
 
@@ -141,7 +150,7 @@ class Autopilot:
         return not self.armed
 
     def set_mode(self, mode: int) -> bool:
-        if mode not in (modes.OFFBOARD, modes.POSITION, modes.ALTITUDE, modes.MANUAL, *_SEVERITY):
+        if mode not in (modes.OFFBOARD, modes.ALTITUDE, modes.MANUAL, *_SEVERITY) or _TERMINATION in (mode, self.mode):
             return False
         if mode == modes.OFFBOARD and ("refuse_offboard" in self.active or (self.armed and not self._has_setpoints)):
             return False
@@ -171,14 +180,14 @@ class Autopilot:
             if not self.airframe.on_ground:
                 self.airframe.fall(step_s)
             return
-        drain = self._amount("battery") if "battery" in self.active else 1.0
-        self.battery_pct = max(self.battery_pct - 100 * drain * step_s / self._battery_s, 0.0)
+        self.battery_pct = max(self.battery_pct - self._drain_pct_per_s * step_s, 0.0)
         self._choose_mode()
-        if self.battery_pct == 0:
+        if self.battery_pct == 0 or self.mode == _TERMINATION:
             self.airframe.fall(step_s)
         else:
             self._fly(step_s)
         self._has_flown |= self.airframe.position_m[2] > 0.2
+        self._airborne_s += step_s * self._has_flown
         self._grounded_s = self._grounded_s + step_s if self.airframe.on_ground else 0.0
         wait_s = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
         if 0 < wait_s < self._grounded_s - self._has_flown:
@@ -187,6 +196,10 @@ class Autopilot:
     @property
     def _has_setpoints(self) -> bool:
         return self.setpoint_age_s < self.parameters["COM_OF_LOSS_T"]
+
+    @property
+    def _drain_pct_per_s(self) -> float:
+        return 100 * (self._amount("battery") if "battery" in self.active else 1.0) / self._battery_s
 
     def _amount(self, kind: str) -> float:
         return self.active[kind].amount if kind in self.active else 0.0
@@ -223,31 +236,47 @@ class Autopilot:
             if not self.has_position:
                 actions.append(modes.LAND)
             if self.intended_mode == modes.OFFBOARD and not self._has_setpoints:
-                # There is no RC, so a manual mode falls through to the action for its loss.
-                without_rc = {1: modes.HOLD, 3: modes.LAND}.get(int(self.parameters["NAV_RCL_ACT"]), modes.RETURN)
-                choices = {3: modes.RETURN, 4: modes.LAND, 5: modes.HOLD}
-                actions.append(choices.get(int(self.parameters["COM_OBL_RC_ACT"]), without_rc))
-            self._latched = _worst([self._latched, self._battery_action(), self._fence_action()])
+                actions.append(_MODES.get(self.firmware.action_without_pilot(self.parameters) or "none"))  # no RC
+            self._latched = _worst([self._latched, *map(self._action, self._failures())])
         action = _worst([*actions, self._latched])
         mode = self.intended_mode if action is None or self.intended_mode == modes.LAND else action
-        if mode != self.mode:
+        if mode != self.mode and self.mode != _TERMINATION:
             east_mps, north_mps, _ = self.airframe.velocity_mps
             self.mode, self._cruise_mps = mode, (east_mps, north_mps, 0.0)
             self._anchor_m = (self.airframe.position_m[0], self.airframe.position_m[1])
+            points_m = self.way_home(self.estimate_m) if mode == modes.RETURN else []
+            acceptance_m, cruise_mps = self.parameters["NAV_ACC_RAD"], self.parameters["MPC_XY_CRUISE"]
+            self._route = Waypoints(self.estimate_m, points_m, acceptance_m, cruise_mps) if points_m else None
 
-    def _battery_action(self) -> int | None:
-        action, share = int(self.parameters["COM_LOW_BAT_ACT"]), self.battery_pct / 100
-        if action == 0 or share >= self.parameters["BAT_CRIT_THR"]:
-            return None
-        return modes.LAND if action == 2 or share < self.parameters["BAT_EMERGEN_THR"] else modes.RETURN
+    def _failures(self) -> list[str]:
+        """The failsafes whose cause is present, by their names in the firmware table."""
+        parameters = self.parameters
+        present = {
+            "battery": self.battery_pct < 100 * parameters["BAT_CRIT_THR"],
+            "time_left": self.battery_pct <= self._drain_pct_per_s * self._return_s(),
+            "fence": self._has_crossed_fence(),
+            "flight_time": self._airborne_s > parameters["COM_FLT_TIME_MAX"],
+            "wind": self._has_flown and self._wind_mps > parameters["COM_WIND_MAX"],
+        }
+        return [name for name, fails in present.items() if fails]
 
-    def _fence_action(self) -> int | None:
+    def _action(self, failsafe: str) -> int | None:
+        is_empty = self.battery_pct < 100 * self.parameters["BAT_EMERGEN_THR"]
+        if failsafe == "battery" and is_empty and self.parameters["COM_LOW_BAT_ACT"] == 3:
+            return modes.LAND
+        return _MODES.get(self.firmware.failsafes[failsafe].action(self.parameters) or "none")
+
+    def _return_s(self) -> float:
+        """PX4's cautious estimate of the time to fly straight home and land."""
+        estimate_m = self.estimate_m
+        flight_s = math.dist(estimate_m[:2], self.home_m[:2]) / _CRUISE_MPS + abs(estimate_m[2] - self.home_m[2]) / 0.7
+        return _RETURN_TIME_FACTOR * flight_s + _RETURN_MARGIN_S
+
+    def _has_crossed_fence(self) -> bool:
         if not self.fence or self.intended_mode != modes.OFFBOARD or round(self.time_s * 20) % 4:
-            return None
+            return False
         place = Point(self.estimate_m[:2])
-        if all(includes == shape.intersects(place) for includes, shape in self.fence):
-            return None
-        return {2: modes.HOLD, 3: modes.RETURN, 5: modes.LAND}.get(int(self.parameters["GF_ACTION"]))
+        return not all(includes == shape.intersects(place) for includes, shape in self.fence)
 
     def _fly(self, step_s: float) -> None:
         x_m, y_m, z_m = self.estimate_m
@@ -259,12 +288,16 @@ class Autopilot:
         east_mps = north_mps = up_mps = 0.0
         east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
         away_m = math.hypot(east_m, north_m)
-        if self.mode == modes.RETURN and away_m > 3 and height_m < self.parameters["RTL_RETURN_ALT"] - 0.5:
+        lands = self.mode == modes.LAND or (self.mode == modes.RETURN and away_m < 1)
+        if self.mode == modes.RETURN and self._route is not None:
+            east_mps, north_mps, up_mps = self._route.velocity_mps((x_m, y_m, z_m))
+            lands = self._route.landing
+        elif self.mode == modes.RETURN and away_m > 3 and height_m < self.parameters["RTL_RETURN_ALT"] - 0.5:
             up_mps = 2.5
         elif self.mode == modes.RETURN:
             share = min(_CRUISE_MPS / max(away_m, 1e-9), 0.4)
             east_mps, north_mps = east_m * share, north_m * share
-        if self.mode == modes.LAND or (self.mode == modes.RETURN and away_m < 1):
+        if lands:
             up_mps = -1.5 if self.airframe.position_m[2] > 7.5 else -0.7
         change = (east_mps - self._cruise_mps[0], north_mps - self._cruise_mps[1])
         share = min(1.0, _BRAKING_MPS2 * step_s / max(math.hypot(*change), 1e-9))
