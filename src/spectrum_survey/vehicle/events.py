@@ -1,7 +1,8 @@
 """Why PX4 refuses something.
 
 PX4 sends text only to ground stations, and posing as one would mask its data-link failsafe. Everyone gets events,
-whose id is a hash of the name that they have in PX4's source.
+whose id is a hash of the name that they have in PX4's source. So the names of all releases can be known at once; the
+layout of the summary and the bits of the modes are the same in 1.14 to 1.18.
 """
 
 from __future__ import annotations
@@ -38,17 +39,20 @@ MEANINGS = {
     **_each("check_imu_", "accel_inconsistent gyro_inconsistent", "the inertial sensors disagree"),
     **_each("check_mag_", "fault sys_has_mag_missing consistency", "the compasses are faulty or disagree"),
     **_each("check_battery_", "missing disconnected", "no battery is detected"),
-    **_each("check_battery_", "fault unhealthy", "the battery reports a fault"),
-    **_each("check_battery_", "low critical emergency rem_flight_time_low", "the battery is too low"),
+    **_each("check_battery_", "fault unhealthy mode", "the battery reports a fault"),
+    **_each("check_battery_", "low preflight_low critical emergency rem_flight_time_low", "the battery is too low"),
     **_each("check_avionics_power_", "missing low high redundancy", "the autopilot's power supply is out of limits"),
     **_each("check_", "cpuload_too_high ram_usage_too_high missing_cpuload", "the autopilot is overloaded"),
-    **_each("check_escs_", "telem_missing offline fault", "a motor controller is offline or faulty"),
+    **_each("check_escs_", "telem_missing offline fault not_all_armed", "a motor controller is offline or faulty"),
     **_each(
         "check_estimator_",
-        "missing_data hor_vel_not_stable vert_vel_not_stable hor_pos_not_stable hgt_not_stable",
+        "missing_data hor_vel_not_stable vert_vel_not_stable hor_pos_not_stable hgt_not_stable "
+        "hgt_est_err vel_est_err pos_est_err",
         "the position estimate has not settled",
     ),
-    **_each("check_estimator_", "heading_not_stable gnss_fault", "the heading has not settled"),
+    **_each(
+        "check_estimator_", "heading_not_stable gnss_fault yaw_est_err heading_no_source", "the heading has not settled"
+    ),
     **_each("check_estimator_", "mag_interference mag_fault", "the compass is disturbed"),
     **_each("check_estimator_", "high_accel_bias high_gyro_bias", "an inertial sensor has too much bias"),
     **_each(
@@ -58,25 +62,36 @@ MEANINGS = {
         "not_fusing generic",
         "the GPS fix is too poor",
     ),
-    **_each("check_estimator_gps_", "spoofed jammed jamming_critical", "GPS is jammed or spoofed"),
+    **_each(
+        "check_estimator_gps_",
+        "spoofed jammed jamming_critical spoofing_indicated multiple_spoofing_indicated",
+        "GPS is jammed or spoofed",
+    ),
     **_each("check_failure_detector_", "roll pitch", "the aircraft is tilted too far"),
     **_each("check_failure_detector_", "arm_esc motor", "a motor has failed"),
-    **_each("check_gf_violation_", "max_hor_dist max_alt custom_gf", "the aircraft is outside its geofence"),
+    **_each("check_motor_", "undercurrent overcurrent", "a motor has failed"),
+    **_each("check_gnss_receiver_", "offline no_fix", "a GPS receiver is offline or has no fix"),
+    **_each(
+        "check_gf_",
+        "violation violation_max_hor_dist violation_max_alt violation_custom_gf",
+        "the aircraft is outside its geofence",
+    ),
     **_each("check_modes_", "local_pos global_pos local_alt", "there is no valid position"),
-    **_each("check_modes_", "attitude angular_velocity", "there is no valid attitude"),
+    **_each("check_modes_offboard_no_local_", "position velocity", "there is no valid position"),
+    **_each("check_modes_offboard_", "signal signal_lost", "no Offboard setpoints arrive"),
+    **_each("check_modes_", "attitude angular_velocity offboard_no_attitude", "there is no valid attitude"),
     **_each("check_", "modes_home_position system_no_home_pos gf_no_home", "no home position is set"),
     **_each("check_open_drone_id_", "missing unhealthy", "Remote ID is missing or not ready"),
     **_each("check_parachute_", "missing unhealthy", "the parachute is missing or not ready"),
     **_each("check_rc_", "min_too_small max_too_high trim_too_small trim_too_high", "the RC needs calibration"),
-    **_each("commander_arm_denied_throttle_", "center high", "the throttle stick is up"),
+    **_each("commander_arm_denied_throttle_", "center high unsafe", "the throttle stick is up"),
+    **_each("check_", "hardfault_present task_watchdog_present", "the SD card holds a crash dump"),
     "check_armable_configuration": "arming is switched off (COM_ARMABLE)",
     "check_flight_time_limit": "the flight time limit is reached (COM_FLT_TIME_MAX)",
-    "check_hardfault_present": "the SD card holds a crash dump",
     "check_man_control_kill_engaged": "the kill switch is on",
     "check_man_control_rtl_engaged": "the return switch is on",
     "check_missing_fmu_sdcard": "the SD card is missing",
     "check_modes_manual_control": "there is no RC or joystick",
-    "check_modes_offboard_signal": "no Offboard setpoints arrive",
     "check_rc_dl_no_dllink": "no ground station is connected (NAV_DLL_ACT)",
     "check_system_flight_term_active": "flight termination is active",
     "check_system_no_global_pos": "there is no valid position",

@@ -11,63 +11,108 @@ import shapely
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Finding
+from spectrum_survey.vehicle.firmware import NEWEST, Failsafe, Firmware
 
-# For each failsafe: what sets it off, the values that mean Return, and those that stop the motors.
-_ACTIONS = {
-    "COM_OBL_RC_ACT": ("this computer or its link fails", {3}, {6, 7}),
-    "NAV_RCL_ACT": ("the RC link is lost", {2}, {5, 6}),
-    "NAV_DLL_ACT": ("the ground station is lost", {2}, {5, 6}),
-    "COM_LOW_BAT_ACT": ("the battery is critical", {1, 3}, set()),
-    "GF_ACTION": ("the geofence is crossed", {3}, {4}),
-}
-PARAMETERS = (
-    *_ACTIONS,
-    "BAT_CRIT_THR",
-    "COM_FLT_TIME_MAX",
-    "COM_OF_LOSS_T",
-    "COM_RC_OVERRIDE",
-    "GF_MAX_HOR_DIST",
-    "GF_MAX_VER_DIST",
-    "GF_PREDICT",
-    "MAV_FWDEXTSP",
-    "MPC_XY_VEL_MAX",
-    "RTL_RETURN_ALT",
-)
-_MANUAL_MODES = (0, 1, 2)  # of COM_OBL_RC_ACT; without RC these fall through to NAV_RCL_ACT
-_HOLD = 5
+PARAMETERS = tuple(NEWEST.parameters)
+_ALONG_THE_MISSION = 2  # of RTL_TYPE
+_DRIFTING_MODES = (1, 2)  # of COM_OBL_RC_ACT: Altitude and Stabilized
+_ADVICE = "set RTL_TYPE to 2 and COM_OBL_RC_ACT to 3 (Return), and PX4 itself comes home"
 
 
-def explain(values: Mapping[str, float], config: FlightConfig, airspace: Airspace, flight_s: float) -> list[Finding]:
-    found = [*_actions(values, airspace), *_control(values, config), *_limits(values, config, airspace, flight_s)]
-    missing = [name for name in PARAMETERS if name not in values]
+def explain(
+    values: Mapping[str, float],
+    config: FlightConfig,
+    airspace: Airspace,
+    flight_s: float,
+    firmware: Firmware = NEWEST,
+    way_home: bool = False,
+) -> list[Finding]:
+    """`way_home` says that a way round the zones will be kept on the vehicle, for PX4's Return to follow."""
+    found = [
+        *_actions(values, firmware),
+        *(_stored_return(values) if way_home else _straight_return(values, airspace, firmware)),
+        *_control(values, config),
+        *_limits(values, config, airspace, flight_s),
+    ]
+    missing = [name for name in firmware.parameters if name not in values]
     if missing:
         found.append(Finding("warning", f"could not read {', '.join(missing)}; check them in QGroundControl"))
-    return found or [Finding("ok", "PX4's failsafe parameters suit the mission")]
+    if all(finding.level == "ok" for finding in found):
+        found.insert(0, Finding("ok", "PX4's failsafe parameters suit the mission"))
+    return found
 
 
-def _actions(values: Mapping[str, float], airspace: Airspace) -> Iterator[Finding]:
-    returns = []
-    for name, (cause, returning, falling) in _ACTIONS.items():
-        value = values.get(name)
-        if value in falling:
-            yield Finding("warning", f"{name} is {value:g}: PX4 stops the motors if {cause}")
-        falls_through = name == "COM_OBL_RC_ACT" and value in _MANUAL_MODES and values.get("NAV_RCL_ACT") == 2
-        if value in returning or falls_through:
-            returns.append(f"{cause}{' with no RC' if falls_through else ''} ({name} is {value:g})")
-    concave = airspace.area.convex_hull.area > 1.01 * airspace.area.area
-    if returns and (concave or not airspace.zones.is_empty):
-        height = f" at {values['RTL_RETURN_ALT']:g} m or more (RTL_RETURN_ALT)" if "RTL_RETURN_ALT" in values else ""
-        over = "outside the area" if airspace.zones.is_empty else "over no-fly zones"
+def _actions(values: Mapping[str, float], firmware: Firmware) -> Iterator[Finding]:
+    for failsafe in firmware.failsafes.values():
+        if failsafe.parameter is None or failsafe.parameter not in values:
+            continue
+        action, setting = failsafe.action(values), f"{failsafe.parameter} is {values[failsafe.parameter]:g}"
+        if action == "stop":
+            yield Finding("warning", f"{setting}: PX4 stops the motors if {failsafe.cause}")
+        elif action is None:
+            yield Finding(
+                "warning",
+                f"{setting}, which has no known meaning in PX4 {firmware.name}: "
+                f"see in QGroundControl what PX4 does if {failsafe.cause}",
+            )
+    alone = firmware.action_without_pilot(values)
+    if alone not in ("hold", "manual", "none"):
+        return
+    setting = f"COM_OBL_RC_ACT is {values['COM_OBL_RC_ACT']:g}"
+    if alone == "manual" and values["COM_OBL_RC_ACT"] in _DRIFTING_MODES:
         yield Finding(
             "warning",
-            f"PX4's Return flies straight home{height}, {over} too, if {' or '.join(returns)}; "
-            "choose Hold or Land where that is not acceptable",
+            f"{setting}: if this computer fails with no RC, PX4 {firmware.name} stays in a mode that holds no "
+            "position, and the aircraft drifts away",
         )
-    if values.get("COM_OBL_RC_ACT") == _HOLD and values.get("COM_LOW_BAT_ACT") == 0:
+    elif firmware.failsafes["battery"].action(values) == "none":
         yield Finding(
             "warning",
-            "COM_OBL_RC_ACT is Hold and COM_LOW_BAT_ACT only warns: if this computer fails and no pilot steps in, "
+            f"{setting} and COM_LOW_BAT_ACT only warns: if this computer fails and no pilot steps in, "
             "the aircraft hovers until it falls; set COM_LOW_BAT_ACT to 2 (Land)",
+        )
+
+
+def _has_detours(airspace: Airspace) -> bool:
+    return not airspace.zones.is_empty or airspace.area.convex_hull.area > 1.01 * airspace.area.area
+
+
+def _why(failsafe: Failsafe, values: Mapping[str, float], firmware: Firmware) -> str:
+    settings = [f"{name} is {values[name]:g}" for name in (failsafe.limit, failsafe.parameter) if name is not None]
+    return f"({', '.join(settings) or f'PX4 {firmware.name} has no switch for this'})"
+
+
+def _straight_return(values: Mapping[str, float], airspace: Airspace, firmware: Firmware) -> Iterator[Finding]:
+    if not _has_detours(airspace):
+        return
+    causes = []
+    for name, failsafe in firmware.failsafes.items():
+        if failsafe.action(values) == "return":
+            causes.append(f"{failsafe.cause} {_why(failsafe, values, firmware)}")
+        elif name == "setpoints" and firmware.action_without_pilot(values) == "return":
+            causes.append(f"{failsafe.cause} with no RC {_why(failsafe, values, firmware)}")
+    over, around = "over no-fly zones", "round the zones"
+    if airspace.zones.is_empty:
+        over, around = "outside the area", "inside the area"
+    kind = values.get("RTL_TYPE")
+    if causes:
+        height = f" at {values['RTL_RETURN_ALT']:g} m or more (RTL_RETURN_ALT)" if "RTL_RETURN_ALT" in values else ""
+        stored = f" or by what is stored on the vehicle (RTL_TYPE is {kind:g})," if kind else ""
+        remedy = "no way home is kept on this flight, so" if kind == _ALONG_THE_MISSION else f"{_ADVICE} {around}; or"
+        yield Finding(
+            "warning",
+            f"PX4's Return flies straight home{height},{stored} {over} too, if {' or '.join(causes)}; "
+            f"{remedy} choose other actions where that is not acceptable",
+        )
+    elif kind not in (None, _ALONG_THE_MISSION):
+        yield Finding("ok", f"in case this computer fails: {_ADVICE} {around}")
+
+
+def _stored_return(values: Mapping[str, float]) -> Iterator[Finding]:
+    """NAV_ACC_RAD does not matter, since the stored waypoints carry an acceptance radius of their own."""
+    if values.get("COM_OBL_RC_ACT", 3) != 3:
+        yield Finding(
+            "ok", "set COM_OBL_RC_ACT to 3 (Return), and PX4 flies the stored way home if this computer fails"
         )
 
 
@@ -79,6 +124,12 @@ def _control(values: Mapping[str, float], config: FlightConfig) -> Iterator[Find
             "warning",
             f"COM_RC_OVERRIDE is {values['COM_RC_OVERRIDE']:g}: moving the sticks does not interrupt the survey, "
             "only the mode switch does; set it to 3",
+        )
+    if values.get("MAN_OVERRIDE_SPD", 0) < 0:
+        yield Finding(
+            "warning",
+            f"MAN_OVERRIDE_SPD is {values['MAN_OVERRIDE_SPD']:g}: moving the sticks does not interrupt the survey, "
+            "only the mode switch does; set it to 1",
         )
     if values.get("COM_OF_LOSS_T", 0) > 3:
         yield Finding(

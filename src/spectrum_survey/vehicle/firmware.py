@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from spectrum_survey.vehicle.wire import CURRENT_MODE
@@ -38,6 +38,7 @@ class Firmware:
     absent_messages: frozenset[int]
     checks_unused_fields: bool = False  # of a mission or fence item, and answers INVALID_PARAMn if one is set
     falls_through_without_rc: bool = False  # from a manual mode for lost setpoints, to the action for lost RC
+    renamed_events: Mapping[str, str] = field(default_factory=dict)  # that the built-in drone sends
 
     @property
     def name(self) -> str:
@@ -99,6 +100,7 @@ _V1_14 = Firmware(
         "NAV_ACC_RAD": 2.0,
         "NAV_DLL_ACT": 0,
         "NAV_RCL_ACT": 2,
+        "NAV_TRAFF_AVOID": 1,
         "RTL_RETURN_ALT": 30.0,
         "RTL_TYPE": 0,
     },
@@ -119,12 +121,16 @@ _V1_14 = Firmware(
         "wind": _WIND,
         "accuracy": _ACCURACY,
         "motor": Failsafe("a motor fails", "COM_ACT_FAIL_ACT", _numbered("none", "hold", "land", "return", "stop")),
+        "traffic": Failsafe(
+            "other traffic comes near", "NAV_TRAFF_AVOID", _numbered("none", "none", "return", "land", "hold")
+        ),
         "propeller": Failsafe(
             "a propeller is out of balance", "COM_IMB_PROP_ACT", {-1: "none", 0: "none", 1: "return", 2: "land"}
         ),
     },
     # 1.15 has this message only in MAVLink's development dialect, which SITL is built with and boards are not.
     absent_messages=frozenset({CURRENT_MODE}),
+    renamed_events={"check_battery_critical": "check_battery_low"},
 )
 _V1_15 = _after(
     _V1_14,
@@ -134,6 +140,7 @@ _V1_15 = _after(
         "time_left": replace(_TIME_LEFT, parameter="COM_FLTT_LOW_ACT", actions={0: "none", 1: "none", 3: "return"}),
         "wind": replace(_WIND, parameter="COM_WIND_MAX_ACT", actions=_LIMIT),
     },
+    renamed_events={"check_battery_critical": "check_battery_preflight_low"},
     fence_points=64,
 )
 _V1_16 = _after(
@@ -142,6 +149,7 @@ _V1_16 = _after(
     {"COM_POS_LOW_ACT": 3},
     {"accuracy": replace(_ACCURACY, parameter="COM_POS_LOW_ACT", actions=_LIMIT)},
     absent_messages=frozenset(),
+    renamed_events={},
 )
 _V1_17 = _after(_V1_16, (1, 17), {"COM_FLTT_LOW_ACT": 0}, {}, falls_through_without_rc=True)
 _V1_18 = _after(
@@ -167,6 +175,7 @@ _V1_18 = _after(
         ),
     },
     checks_unused_fields=True,
+    renamed_events={"check_modes_offboard_signal": "check_modes_offboard_signal_lost"},
 )
 
 RELEASES: dict[Version, Firmware] = {each.version: each for each in (_V1_14, _V1_15, _V1_16, _V1_17, _V1_18)}

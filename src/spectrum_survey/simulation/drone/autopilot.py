@@ -70,6 +70,7 @@ class Autopilot:
         self.parameters = _parameters(self.firmware, setup.parameters)
         # Asked on entering Return, with the estimated position. The last point is where to land; none means straight.
         self.way_home: Callable[[Vector], list[Vector]] = lambda estimate_m: []
+        self.acceptance_m = 0.0  # of those points; as in PX4, zero leaves it to NAV_ACC_RAD
         self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed))
         self.faults = list(setup.faults)
         self.active: dict[str, Fault] = {}
@@ -245,7 +246,8 @@ class Autopilot:
             self.mode, self._cruise_mps = mode, (east_mps, north_mps, 0.0)
             self._anchor_m = (self.airframe.position_m[0], self.airframe.position_m[1])
             points_m = self.way_home(self.estimate_m) if mode == modes.RETURN else []
-            acceptance_m, cruise_mps = self.parameters["NAV_ACC_RAD"], self.parameters["MPC_XY_CRUISE"]
+            acceptance_m = self.acceptance_m or self.parameters["NAV_ACC_RAD"]
+            cruise_mps = self.parameters["MPC_XY_CRUISE"]
             self._route = Waypoints(self.estimate_m, points_m, acceptance_m, cruise_mps) if points_m else None
 
     def _failures(self) -> list[str]:
@@ -256,7 +258,7 @@ class Autopilot:
             "time_left": self.battery_pct <= self._drain_pct_per_s * self._return_s(),
             "fence": self._has_crossed_fence(),
             "flight_time": self._airborne_s > parameters["COM_FLT_TIME_MAX"],
-            "wind": self._has_flown and self._wind_mps > parameters["COM_WIND_MAX"],
+            "wind": self.airframe.position_m[2] > 5 and self._wind_mps > parameters["COM_WIND_MAX"],
         }
         return [name for name, fails in present.items() if fails]
 
