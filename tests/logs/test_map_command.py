@@ -129,8 +129,9 @@ def test_a_killed_run_gives_the_results_that_it_would_have_written(tmp_path):
 
 
 def test_nothing_is_lost_to_a_failed_or_unforced_command(tmp_path, slope, capsys):
-    (tmp_path / "out").mkdir()
-    earlier = shutil.copy(slope, tmp_path / "out" / "measurements.csv")
+    assert run("map", slope, "--out", "out") == 0
+    earlier = tmp_path / "out" / "measurements.csv"
+    content = earlier.read_bytes()
     for arguments, cause in (
         ([slope], "add --force"),
         ([slope, "--force", "--signal", "snr"], "no column is called 'snr'"),
@@ -138,7 +139,7 @@ def test_nothing_is_lost_to_a_failed_or_unforced_command(tmp_path, slope, capsys
     ):
         assert run("map", *arguments, "--out", "out") == 2
         assert cause in capsys.readouterr().err
-        assert earlier.read_bytes() == slope.read_bytes()
+        assert earlier.read_bytes() == content
 
 
 @pytest.mark.parametrize(

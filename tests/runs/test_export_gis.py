@@ -24,6 +24,7 @@ from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.runs.exports import geojson
 from spectrum_survey.runs.exports.shown import Shown
+from spectrum_survey.runs.owned import LEDGER
 from spectrum_survey.runs.write import write_results
 
 EARTH = Geod(ellps="WGS84")
@@ -204,10 +205,11 @@ def test_one_failing_export_loses_no_other_and_leaves_nothing_behind(tmp_path, m
         path.write_text("half")
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "coverage.geojson").write_text("from an earlier flight")
+    write_results(results_at(), tmp_path)
+    assert (tmp_path / "coverage.geojson").exists()  # from an earlier flight
     monkeypatch.setattr(geojson, "write_coverage", fail)
     assert write_results(results_at(), tmp_path)["warnings"] == [
         "coverage.geojson was not written: No space left on device"
     ]
     expected = {"map.csv", "map.png", "map.tif", "map.kmz", "track.geojson", "report.html", "summary.json"}
-    assert {path.name for path in tmp_path.iterdir()} == expected
+    assert {path.name for path in tmp_path.iterdir()} == {*expected, LEDGER}

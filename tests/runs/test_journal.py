@@ -14,8 +14,9 @@ from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import lay_site, load_mission, parse_mission
 from spectrum_survey.runs.catch_up import CatchUp
 from spectrum_survey.runs.flown import anchored, begin_run, resumed_mission, save_mission
-from spectrum_survey.runs.folder import locked, prepare_folder, read_run_info
+from spectrum_survey.runs.folder import locked, prepare_folder, read_run_info, replacing
 from spectrum_survey.runs.journal import Journal, read_measurements, read_progress
+from spectrum_survey.runs.owned import LEDGER
 from spectrum_survey.sensors.calibration import channel_name
 
 
@@ -67,12 +68,63 @@ def test_rows_that_the_disk_refuses_are_written_once_there_is_room(tmp_path):
     assert read_measurements(tmp_path).position_m[:, 0].tolist() == list(range(40))
 
 
-def test_damage_is_named_by_line(tmp_path):
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (b"oops", "rss_db is not a number"),
+        (b"inf", "rss_db is not a number"),
+        (b"", "rss_db is not a number"),
+        (b'"-5x', "rss_db is not a number"),
+        (b"-50,143", "not 8 values"),
+        (b"-5\xff", "not text"),
+        (b"\0" * 200_000, "not text"),
+    ],
+    ids=["word", "infinite", "blank", "open quote", "extra cell", "stray byte", "unwritten block"],
+)
+def test_damage_costs_one_row_and_is_named_by_line(tmp_path, caplog, damage, reason):
     journalled(tmp_path, batch(3))
     path = tmp_path / "measurements.csv"
-    path.write_text(path.read_text().replace("-50.143", "oops"))
-    with pytest.raises(InputError, match=r"measurements.csv: line 3: rss_db is 'oops'"):
+    path.write_bytes(path.read_bytes().replace(b"-50.143", damage))
+    assert read_measurements(tmp_path).position_m[:, 0].tolist() == [0, 2]
+    assert caplog.messages == [f"measurements.csv: skipped 1 row: {reason} (line 3)"]
+
+
+def test_a_damaged_header_costs_no_row_but_another_table_is_refused(tmp_path):
+    journalled(tmp_path, batch(3))
+    path = tmp_path / "measurements.csv"
+    path.write_text(path.read_text().replace("time_s", "\0\0"))
+    assert len(read_measurements(tmp_path)) == 3
+    path.write_text("x,y,rssi\n1,2,-50\n")
+    with pytest.raises(InputError, match=r"measurements.csv: line 1: expected the header time_s"):
         read_measurements(tmp_path)
+
+
+def test_columns_are_read_by_name_as_a_spreadsheet_saves_them(tmp_path):
+    text = "\ufeffremark;rss_db;time_s;lat;lon;x_m;y_m;z_m;channel\r\nfine;-50,5;1;;;2;3;4;a\r\n"
+    (tmp_path / "measurements.csv").write_bytes(text.encode())
+    found = read_measurements(tmp_path)
+    assert (found.rss_db.tolist(), found.position_m.tolist()) == ([-50.5], [[2, 3, 4]])
+
+
+@pytest.mark.parametrize("stamp_s", [3600.0, 1.8e9])
+@pytest.mark.parametrize("file", ["rejected", "measurements", "track"])
+def test_a_stamp_from_another_clock_does_not_move_the_survey_s(tmp_path, file, stamp_s):
+    journal, stray = Journal(tmp_path, None), Measurements.of([0, 0], -50, stamp_s)
+    journal.add_progress(FlightStatus(2.0, Phase.SURVEY), 3.0)
+    journal.add_track(2.5, (0, 0, 0), "survey")
+    {
+        "rejected": lambda: journal.add_rejected(stray, "no position"),
+        "measurements": lambda: journal.add_measurements(stray),
+        "track": lambda: journal.add_track(stamp_s, (0, 0, 0), "survey"),
+    }[file]()
+    assert read_progress(tmp_path).time_s == 2.5
+
+
+def test_a_survey_that_runs_on_wall_time_keeps_it(tmp_path):
+    journal = Journal(tmp_path, None)
+    journal.add_progress(FlightStatus(1.8e9, Phase.SURVEY), 3.0)
+    journal.add_rejected(Measurements.of([0, 0], -50, 1.8e9 + 1), "no position")
+    assert read_progress(tmp_path).time_s == 1.8e9 + 1
 
 
 def test_progress_is_no_earlier_than_any_row(tmp_path):
@@ -91,8 +143,9 @@ def test_a_replayed_topic_adds_only_what_the_journal_lacks(tmp_path):
 
 
 def test_force_replaces_results_and_nothing_else(tmp_path):
-    for name in ("map.csv", "notes.txt"):
-        (tmp_path / name).write_text("mine")
+    (tmp_path / "notes.txt").write_text("mine")
+    with replacing(tmp_path / "map.csv") as path:
+        path.write_text("a result")
     with pytest.raises(InputError, match="--force"):
         prepare_folder(tmp_path, force=False)
     with pytest.raises(InputError, match="would be lost"):
@@ -100,7 +153,7 @@ def test_force_replaces_results_and_nothing_else(tmp_path):
     with locked(tmp_path), pytest.raises(InputError, match="running survey"):
         prepare_folder(tmp_path, force=True)
     prepare_folder(tmp_path, force=True)
-    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+    assert {path.name for path in tmp_path.iterdir()} == {"notes.txt", LEDGER}
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -34,17 +34,18 @@ def command(
     """Find the transmitters in recorded logs or run folders."""
     from spectrum_survey.estimation.emitters import locate
     from spectrum_survey.logs.mapping import LogMap, MapOptions
-    from spectrum_survey.logs.skipped import write_skipped
-    from spectrum_survey.runs.folder import locked, prepare_folder
+    from spectrum_survey.logs.skipped import SKIPPED, write_skipped
+    from spectrum_survey.runs.folder import RESULTS, check_folder, locked, prepare_folder
     from spectrum_survey.runs.journal import write_measurements
+    from spectrum_survey.runs.journal_file import MEASUREMENTS
     from spectrum_survey.runs.results import Emitter
     from spectrum_survey.runs.write import write_results
 
     flags = {"method": method, "max_emitters": max_emitters, "exponent": exponent, "position_error_m": position_error_m}
     _options(flags, None)
     map_options, inputs = MapOptions("kriging", cell_m), [*logs, *request.files]
-    if out.exists() and not force:
-        prepare_folder(out, force=False, reading=inputs)  # refuses before the work; --force waits until after it
+    writing = [*RESULTS, MEASUREMENTS, SKIPPED, "emitters.csv"]
+    check_folder(out, force, inputs, writing)  # refuse before the work, but remove nothing until after it
     with progress_bar(logs) as progress:
         log = request.read(logs, progress)
         made = LogMap(log, map_options)
@@ -64,7 +65,7 @@ def command(
             new_mapper=None,  # the map is only a backdrop, not worth a held-out error
         )
         progress("Writing the results", math.nan)
-        prepare_folder(out, force, reading=inputs)
+        prepare_folder(out, force, inputs, writing)
         with locked(out):
             write_measurements(out, log.measurements, log.frame)
             write_skipped(log.account, out)

@@ -36,9 +36,19 @@ def command(
     from spectrum_survey.logs.mapping import LogMap, MapOptions
     from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
     from spectrum_survey.logs.run_log import is_run
-    from spectrum_survey.logs.skipped import write_skipped
-    from spectrum_survey.runs.folder import SUMMARY, locked, prepare_folder
+    from spectrum_survey.logs.skipped import SKIPPED, write_skipped
+    from spectrum_survey.runs.folder import (
+        RESULTS,
+        SUMMARY,
+        check_folder,
+        locked,
+        prepare_folder,
+        spare_inputs,
+        spare_others,
+        withdraw_summary,
+    )
     from spectrum_survey.runs.journal import write_measurements
+    from spectrum_survey.runs.journal_file import MEASUREMENTS
     from spectrum_survey.runs.write import write_results
 
     options = MapOptions(estimator, cell_m, tuple(altitude_m or ()), threshold_db, floor_db, reach_m, slot_s)
@@ -46,8 +56,13 @@ def command(
     in_place = is_run(out) and [path.resolve() for path in logs] == [out.resolve()]
     if in_place and (out / SUMMARY).exists() and not force:
         raise InputError("already has its results; choose another --out, or add --force", out)
-    if out.exists() and not (force or in_place):
-        prepare_folder(out, force=False, reading=inputs)  # refuses before the work; --force waits until after it
+    writing = [*RESULTS, SKIPPED, *(["predictions.csv"] if at else []), *([] if in_place else [MEASUREMENTS])]
+    # Refuse before the work, but remove nothing until after it.
+    if in_place:
+        spare_inputs(out, inputs, [*writing, "best_server.csv", "emitters.csv", "emitter_tracks.csv"])
+        spare_others(out, writing)
+    else:
+        check_folder(out, force, inputs, writing)
     table = read_point_table(at, request.options) if at else None
     with progress_bar(logs) as progress:
         log = request.read(logs, progress)
@@ -62,8 +77,9 @@ def command(
             results = with_truth(results, log.mission, log.site)
         progress("Writing the results", math.nan)
         if not in_place:
-            prepare_folder(out, force, reading=inputs)
+            prepare_folder(out, force, inputs, writing)
         with locked(out):
+            withdraw_summary(out)
             if not in_place:
                 write_measurements(out, log.measurements, log.frame)
             write_skipped(log.account, out)

@@ -128,7 +128,7 @@ def reach_m(layout: Layout) -> float:
 def track_of(log: Log) -> Track | None:
     """A run's own track; for other logs the line through the readings, if they follow one."""
     if log.is_one_run:
-        return read_track(log.runs[0])
+        return read_track(log.runs[0], lambda text: log.account.note(None, text))
     ends = np.cumsum([count for _, count in log.files])
     parts = [
         _in_time_order(log.measurements[end - count : end]) for (_, count), end in zip(log.files, ends, strict=True)

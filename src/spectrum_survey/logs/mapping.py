@@ -81,7 +81,7 @@ class LogMap:
         series = self._series(on_progress)
         threshold_db = log.mission.service_threshold_db if log.mission else None
         track = track_of(log)
-        history = read_history(log.runs[0]) if log.is_one_run else []
+        history = read_history(log.runs[0], partial(log.account.note, None)) if log.is_one_run else []
         summary = _summary(log, track)
         if log.is_one_run and log.mission is not None and track is not None:
             summary |= journal_summary(track, history, log.mission)

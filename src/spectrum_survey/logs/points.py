@@ -23,6 +23,7 @@ from spectrum_survey.logs.reading import Log, to_local_m
 from spectrum_survey.logs.records import Account, Clock, Texts, listing
 from spectrum_survey.logs.times import read_times
 from spectrum_survey.runs.cells import cell_text, text_cell
+from spectrum_survey.runs.folder import replacing
 
 ADDED = ("mean_db", "std_db", "reading_std_db")
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -134,7 +135,7 @@ def write_predictions(predicted: Predicted, path: Path) -> None:
     if strongest is not None:
         columns.append([text_cell(name) for name in strongest])
     columns += [[f"{value:.4f}" for value in getattr(prediction, name).tolist()] for name in ADDED]
-    with path.open("w", encoding="utf-8") as file:
+    with replacing(path) as unfinished, unfinished.open("w", encoding="utf-8") as file:
         file.write(",".join([text_cell(column.name) for column in kept] + added) + "\n")
         file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
 

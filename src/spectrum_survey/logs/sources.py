@@ -23,7 +23,7 @@ from spectrum_survey.logs.records import MAX_BINARY_BYTES, Account, Clock, Fixes
 from spectrum_survey.logs.run_log import is_run, read_run
 from spectrum_survey.logs.table_log import TableLog
 from spectrum_survey.logs.times import clock_of
-from spectrum_survey.runs.journal import MEASUREMENTS
+from spectrum_survey.runs.journal_file import MEASUREMENTS
 
 # What is being done, and the share of it that is done.
 Progress = Callable[[str, float], None]

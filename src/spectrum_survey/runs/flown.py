@@ -19,22 +19,28 @@ from spectrum_survey.runs.folder import (
     BRIDGE_STATE,
     INPUTS,
     MISSION,
+    RESULTS,
     RUN,
     SUMMARY,
     locked,
     prepare_folder,
     read_run_info,
+    withdraw_summary,
     write_atomically,
     write_run_info,
 )
 from spectrum_survey.runs.journal import read_history, read_measurements
+from spectrum_survey.runs.journal_file import HEADERS
+from spectrum_survey.runs.owned import LOGS, enter
 
 
 def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
     sources = [mission.source] if mission.source else []
     # A run that never left the ground holds nothing worth protecting.
     never_started = (folder / RUN).exists() and not (folder / SUMMARY).exists() and not _holds_data(folder)
-    prepare_folder(folder, force or never_started, reading=[*sources, *_paths(mission.model_dump())])
+    # A file in the way is found now, not after the flight.
+    writing = [MISSION, RUN, BRIDGE_STATE, *HEADERS, *RESULTS, *LOGS, *(["emitters.csv"] if mission.locate else [])]
+    prepare_folder(folder, force or never_started, [*sources, *_paths(mission.model_dump())], writing)
     write_run_info(folder)
     save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
 
@@ -55,13 +61,13 @@ def resumed_mission(mission: Mission, folder: Path) -> Mission:
 def resume_run(mission: Mission, site: Site, folder: Path) -> None:
     """Reopen a run for another flight of `resumed_mission`. An earlier mission that differs is kept beside it."""
     with locked(folder):
+        withdraw_summary(folder)
         earlier = (folder / MISSION).read_text(encoding="utf-8")
         save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
         if (folder / MISSION).read_text(encoding="utf-8") != earlier:
             names = (folder / f"mission-{number}.yaml" for number in itertools.count(1))
-            write_atomically(next(name for name in names if not name.exists()), earlier)
-        for name in (BRIDGE_STATE, SUMMARY):
-            (folder / name).unlink(missing_ok=True)
+            write_atomically(next(name for name in names if not name.exists()), earlier, own=True)
+        (folder / BRIDGE_STATE).unlink(missing_ok=True)
 
 
 def anchored(mission: Mission, site: Site) -> Mission:
@@ -88,13 +94,14 @@ def save_mission(mission: Mission, folder: Path) -> None:
     for outline in [keys["area"] or {}, *keys["no_fly"]]:
         for unused in [key for key, value in outline.items() if value is None]:
             del outline[unused]
-    write_atomically(
-        folder / MISSION, yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    )
+    text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_atomically(folder / MISSION, text, own=True)
 
 
 def _holds_data(folder: Path) -> bool:
-    return len(read_measurements(folder)) > 0 or any(row.distance_m for row in read_history(folder))
+    damage: list[str] = []  # such rows may have been data
+    measurements, history = read_measurements(folder, damage.append), read_history(folder, damage.append)
+    return len(measurements) > 0 or any(row.distance_m for row in history) or bool(damage)
 
 
 def _copy_in(source: Path, folder: Path) -> str:
@@ -102,6 +109,7 @@ def _copy_in(source: Path, folder: Path) -> str:
     for number in itertools.count():
         name = Path(INPUTS, f"{number}-{source.name}" if number else source.name)
         if not (folder / name).exists():
+            enter(folder, name.as_posix(), source)
             shutil.copyfile(source, folder / name)
         if filecmp.cmp(source, folder / name, shallow=False):
             break

@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
-import csv
-import io
+import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.runs.append_file import AppendFile
 from spectrum_survey.runs.cells import cell_text, number_cell, text_cell
+from spectrum_survey.runs.folder import replacing
+from spectrum_survey.runs.journal_file import (
+    HEADERS,
+    MEASUREMENTS,
+    PROGRESS,
+    REJECTED,
+    TRACK,
+    JournalFile,
+    skipped_message,
+)
 
-MEASUREMENTS, TRACK, PROGRESS, REJECTED = "measurements.csv", "track.csv", "progress.csv", "rejected.csv"
-_HEADERS = {
-    MEASUREMENTS: "time_s,lat,lon,x_m,y_m,z_m,channel,rss_db",
-    TRACK: "time_s,x_m,y_m,z_m,phase",
-    PROGRESS: "time_s,phase,distance_m,survey_s,battery_pct,std_db,end_reason",
-    REJECTED: "time_s,channel,rss_db,reason",
-}
+Note = Callable[[str], None]  # is told of damaged rows
+_WARN: Note = logging.getLogger(__name__).warning  # a node's standard error is its log
+_SAME_CLOCK_S = 60.0  # progress is noted every second, so rows on the survey's clock follow each other closely
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Journal:
 
     def __init__(self, folder: Path, frame: LocalFrame | None) -> None:
         self._frame = frame
-        self._files = {name: AppendFile(folder / name, header) for name, header in _HEADERS.items()}
+        self._files = {name: AppendFile(folder / name, header) for name, header in HEADERS.items()}
 
     @property
     def error(self) -> OSError | None:
@@ -98,69 +102,43 @@ def measurement_rows(batch: Measurements, frame: LocalFrame | None) -> str:
 
 def write_measurements(folder: Path, batch: Measurements, frame: LocalFrame | None) -> None:
     """measurements.csv in one piece, for results made from logs."""
-    with (folder / MEASUREMENTS).open("w", encoding="utf-8") as file:
-        file.write(_HEADERS[MEASUREMENTS] + "\n")
+    with replacing(folder / MEASUREMENTS) as path, path.open("w", encoding="utf-8") as file:
+        file.write(HEADERS[MEASUREMENTS] + "\n")
         for start in range(0, len(batch), 50_000):
             file.write(measurement_rows(batch[start : start + 50_000], frame))
 
 
-def read_measurements(folder: Path) -> Measurements:
-    table = _Table(folder / MEASUREMENTS)
-    channels = [cell_text(cell) for cell in table.text("channel")]
+def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
+    table = _read(folder / MEASUREMENTS, note)
+    channels = [cell_text(cell) for cell in table.texts["channel"]]
     return Measurements.of(table.positions_m(), table.numbers("rss_db"), table.numbers("time_s"), channels)
 
 
-def read_track(folder: Path) -> Track:
-    table = _Table(folder / TRACK)
-    return Track(table.numbers("time_s"), table.positions_m(), np.array(table.text("phase"), dtype=str))
+def read_track(folder: Path, note: Note = _WARN) -> Track:
+    table = _read(folder / TRACK, note)
+    return Track(table.numbers("time_s"), table.positions_m(), np.array(table.texts["phase"], dtype=str))
 
 
-def read_history(folder: Path) -> list[Progress]:
-    table = _Table(folder / PROGRESS)
+def read_history(folder: Path, note: Note = _WARN) -> list[Progress]:
+    table = _read(folder / PROGRESS, note)
     numbers = (table.numbers(name).tolist() for name in ("time_s", "distance_m", "survey_s", "battery_pct", "std_db"))
-    return [Progress(*row) for row in zip(*numbers, table.text("end_reason"), strict=True)]
+    return [Progress(*row) for row in zip(*numbers, table.texts["end_reason"], strict=True)]
 
 
 def read_progress(folder: Path) -> Progress:
-    """Where the survey stands, with `time_s` no earlier than any row of the journal. Zeros for a new run."""
-    last = (read_history(folder) or [Progress()])[-1]
-    times_s = [np.nanmax(_Table(folder / name).numbers("time_s"), initial=last.time_s) for name in _HEADERS]
-    return Progress(float(max(times_s)), last.distance_m, last.survey_s, last.battery_pct, last.std_db, last.end_reason)
+    """Where the survey stands, with `time_s` no earlier than any row on its clock. Zeros for a new run."""
+    track_s, *readings_s = (_read(folder / name, _WARN).numbers("time_s") for name in (TRACK, MEASUREMENTS, REJECTED))
+    last = (read_history(folder) or [Progress(float(track_s[-1]) if len(track_s) else 0.0)])[-1]
+    # Progress bears the bridge's own stamps. Any sensor may stamp a reading, and with any clock.
+    times_s, clock_s = np.concatenate([track_s, *readings_s]), last.time_s
+    for time_s in np.sort(times_s[times_s > clock_s]).tolist():
+        if time_s - clock_s <= _SAME_CLOCK_S:
+            clock_s = time_s
+    return replace(last, time_s=clock_s)
 
 
-class _Table:
-    """A journal file up to its last whole row. A file that is not there yet has no rows."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._header = _HEADERS[path.name].split(",")
-        data = path.read_bytes() if path.exists() else b""
-        try:
-            rows = list(csv.reader(io.StringIO(data[: data.rfind(b"\n") + 1].decode("utf-8-sig"), newline="")))
-        except (UnicodeDecodeError, csv.Error) as error:
-            raise InputError(f"is damaged: {error}", path) from None
-        if rows and rows[0] != self._header:
-            raise InputError(f"expected the header {_HEADERS[path.name]}", path, "line 1")
-        self._lines = [line for line, row in enumerate(rows[1:], start=2) if row]
-        self._rows = [row for row in rows[1:] if row]
-        for line, row in zip(self._lines, self._rows, strict=True):
-            if len(row) != len(self._header):
-                raise InputError(f"has {len(row)} values, not {len(self._header)}", path, f"line {line}")
-
-    def text(self, name: str) -> list[str]:
-        column = self._header.index(name)
-        return [row[column] for row in self._rows]
-
-    def numbers(self, name: str) -> Floats:
-        values = np.empty(len(self._rows))
-        for index, cell in enumerate(self.text(name)):
-            try:
-                values[index] = float(cell) if cell else math.nan
-            except ValueError:
-                raise InputError(
-                    f"{name} is {cell!r}, not a number", self._path, f"line {self._lines[index]}"
-                ) from None
-        return values
-
-    def positions_m(self) -> Floats:
-        return np.column_stack([self.numbers(name) for name in ("x_m", "y_m", "z_m")])
+def _read(path: Path, note: Note) -> JournalFile:
+    table = JournalFile(path)
+    for reason, lines in table.skipped.items():
+        note(skipped_message(path, reason, lines))
+    return table

@@ -19,16 +19,16 @@ from spectrum_survey.runs.time_slots import time_slots
 
 
 def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
-    recorded = read_measurements(folder)
+    warnings = site.warnings()
+    recorded = read_measurements(folder, warnings.append)
     used = site.for_map(recorded)
     mapper = make_mapper(mission, site.grid)
-    warnings = site.warnings()
     try:
         mapper.add(used)
     except InputError as error:  # the channels that fit are still worth their map
         warnings.append(error.cause)
     timed = time_slots(mapper, required=False)
-    track, history = read_track(folder), read_history(folder)
+    track, history = read_track(folder, warnings.append), read_history(folder, warnings.append)
     summary = journal_summary(track, history, mission, end_reason) | {
         "measurements": len(recorded),
         "warnings": warnings,

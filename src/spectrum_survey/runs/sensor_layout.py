@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.runs.folder import write_atomically
+from spectrum_survey.runs.folder import replacing, spare_others
 
 _MOST_LABELS = 60
 
@@ -18,6 +18,7 @@ _MOST_LABELS = 60
 def write_layout(
     places_m: Floats, area: BaseGeometry, zones: BaseGeometry, frame: LocalFrame | None, folder: Path
 ) -> None:
+    spare_others(folder, ["sensors.csv", "sensors.png", *(["sensors.kml"] if frame else [])])
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     SubElement(document, "name").text = "Sensors"
@@ -28,10 +29,13 @@ def write_layout(
         mark = SubElement(document, "Placemark")
         SubElement(mark, "name").text = f"Sensor {number}"
         SubElement(SubElement(mark, "Point"), "coordinates").text = f"{lon},{lat}"
-    write_atomically(folder / "sensors.csv", "".join(lines))
+    with replacing(folder / "sensors.csv") as path:
+        path.write_text("".join(lines), encoding="utf-8")
     if frame is not None:
-        write_atomically(folder / "sensors.kml", tostring(root, "utf-8", xml_declaration=True).decode())
-    _draw(places_m, area, zones, folder / "sensors.png")
+        with replacing(folder / "sensors.kml") as path:
+            path.write_bytes(tostring(root, "utf-8", xml_declaration=True))
+    with replacing(folder / "sensors.png") as path:
+        _draw(places_m, area, zones, path)
 
 
 def _draw(places_m: Floats, area: BaseGeometry, zones: BaseGeometry, path: Path) -> None:
@@ -48,4 +52,4 @@ def _draw(places_m: Floats, area: BaseGeometry, zones: BaseGeometry, path: Path)
     for number, place_m in enumerate(places_m if len(places_m) <= _MOST_LABELS else [], start=1):
         axes.annotate(str(number), place_m, xytext=(5, 3), textcoords="offset points", fontsize=8)
     axes.set(xlabel="east (m)", ylabel="north (m)", title=f"Fixed sensors: {len(places_m):,}", aspect="equal")
-    figure.savefig(path, dpi=110)
+    figure.savefig(path, format="png", dpi=110)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.runs.exports.shown import Shown
 from spectrum_survey.runs.exports.tables import write_emitter_tracks, write_emitters
-from spectrum_survey.runs.folder import FORMAT_VERSION, SUMMARY, write_atomically
+from spectrum_survey.runs.folder import FORMAT_VERSION, SUMMARY, replacing, spare_others, sync, withdraw_summary
+from spectrum_survey.runs.journal_file import HEADERS
 from spectrum_survey.runs.map_csv import write_map_csv
 from spectrum_survey.runs.report.held_out import held_out_error
 from spectrum_survey.runs.results import Results
@@ -35,11 +35,16 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
 
     The tables must be written. An export that fails becomes one of the summary's warnings.
     """
-    _write(folder / "map.csv", partial(write_map_csv, results))
+    tables = {"map.csv": write_map_csv}
     if results.emitters is not None:
-        _write(folder / "emitters.csv", partial(write_emitters, results))
+        tables["emitters.csv"] = write_emitters
     if results.emitter_tracks:
-        _write(folder / "emitter_tracks.csv", partial(write_emitter_tracks, results))
+        tables["emitter_tracks.csv"] = write_emitter_tracks
+    spare_others(folder, tables)
+    withdraw_summary(folder)
+    for name, write in tables.items():
+        with replacing(folder / name) as path:
+            write(results, path)
     shown = Shown(results, _summary(results))
     summary = shown.summary
     if results.threshold_db is not None:
@@ -52,10 +57,15 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
     for name, target in _EXPORTS.items():
         try:
             if _applies(name, results):
-                _write(folder / name, partial(_export, target, shown))
+                with replacing(folder / name) as path:
+                    _export(target, shown, path)
         except Exception as error:
             summary["warnings"].append(f"{name} was not written: {_cause(error)}")
-    write_atomically(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    for name in HEADERS:  # a killed recorder's last rows may still be in memory only
+        if (folder / name).is_file():
+            sync(folder / name)
+    with replacing(folder / SUMMARY) as path:
+        path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     return summary
 
 
@@ -84,16 +94,7 @@ def _export(target: str, shown: Shown, path: Path) -> None:
     getattr(import_module(f"spectrum_survey.runs.{module}"), function)(shown, path)
 
 
-def _write(path: Path, writer: Callable[[Path], None]) -> None:
-    """Leaves the whole new file or none: neither half of one, nor an older one beside newer results."""
-    unfinished = path.with_name(f".{path.name}.partial")
-    try:
-        path.unlink(missing_ok=True)
-        writer(unfinished)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
-
-
 def _cause(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
     return getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"

@@ -1,0 +1,110 @@
+"""The one reader of journal files. Each line stands alone, so damage costs only the rows that it touches."""
+
+from __future__ import annotations
+
+import csv
+import math
+import sys
+from array import array
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.table import TORN
+
+MEASUREMENTS, TRACK, PROGRESS, REJECTED = "measurements.csv", "track.csv", "progress.csv", "rejected.csv"
+HEADERS = {
+    MEASUREMENTS: "time_s,lat,lon,x_m,y_m,z_m,channel,rss_db",
+    TRACK: "time_s,x_m,y_m,z_m,phase",
+    PROGRESS: "time_s,phase,distance_m,survey_s,battery_pct,std_db,end_reason",
+    REJECTED: "time_s,channel,rss_db,reason",
+}
+_TEXTS = ("channel", "phase", "end_reason", "reason")
+_MAY_BE_UNKNOWN = {
+    MEASUREMENTS: ("time_s", "lat", "lon"),
+    TRACK: (),
+    PROGRESS: ("battery_pct", "std_db"),
+    REJECTED: ("time_s", "rss_db"),
+}
+_LINES_SHOWN = 3
+
+
+class JournalFile:
+    """The sound rows, by column. A file that is not there yet has none."""
+
+    def __init__(self, path: Path) -> None:
+        self.lines = array("q")  # of the sound rows
+        self.skipped: dict[str, list[int]] = {}  # the lines of the others, by reason
+        self._header = names = HEADERS[path.name].split(",")
+        self._separator = ","
+        self._unknowable = _MAY_BE_UNKNOWN[path.name]
+        self._numbers = {name: array("d") for name in names if name not in _TEXTS}
+        self.texts: dict[str, list[str]] = {name: [] for name in names if name in _TEXTS}
+        if not path.exists():
+            return
+        with path.open("rb") as file:
+            # If the header is the damaged line, the columns are in their usual order.
+            has_header = self._take_header(file.readline())
+            if not has_header:
+                file.seek(0)
+            for number, line in enumerate(file, start=1 + has_header):
+                try:
+                    self._take_row(number, line)
+                except ValueError as error:
+                    self.skipped.setdefault(str(error), []).append(number)
+        if not has_header and not self.lines and sum(map(len, self.skipped.values())) > 1:
+            raise InputError(f"expected the header {HEADERS[path.name]}", path, "line 1")
+
+    def numbers(self, name: str) -> Floats:
+        return np.array(self._numbers[name], dtype=float)
+
+    def positions_m(self) -> Floats:
+        return np.column_stack([self.numbers(name) for name in ("x_m", "y_m", "z_m")])
+
+    def _take_header(self, line: bytes) -> bool:
+        for separator in ",;":  # a spreadsheet may have saved it
+            names = [name.strip('"\r\n') for name in line.decode("utf-8-sig", "replace").split(separator)]
+            if set(names) >= set(self._header):
+                self._header, self._separator = names, separator
+                return True
+        return False
+
+    def _take_row(self, number: int, line: bytes) -> None:
+        if not line.endswith(b"\n"):
+            raise ValueError(TORN)
+        try:
+            text = line.decode().rstrip("\r\n")
+            cells = next(csv.reader([text], delimiter=self._separator)) if '"' in text else text.split(self._separator)
+        except (UnicodeDecodeError, csv.Error):
+            raise ValueError("not text") from None
+        if "\0" in text:  # what a power cut leaves of a block that was never written
+            raise ValueError("not text")
+        if not text:
+            return
+        if len(cells) != len(self._header):
+            raise ValueError(f"not {len(self._header)} values")
+        row = dict(zip(self._header, cells, strict=True))
+        values = [self._number(name, row[name]) for name in self._numbers]
+        for column, value in zip(self._numbers.values(), values, strict=True):
+            column.append(value)
+        for name, texts in self.texts.items():
+            texts.append(sys.intern(row[name]))
+        self.lines.append(number)
+
+    def _number(self, name: str, cell: str) -> float:
+        try:
+            value = float(cell.replace(",", ".") or "nan")
+            if math.isfinite(value) or name in self._unknowable:
+                return value
+        except ValueError:
+            pass
+        raise ValueError(f"{name} is not a number")
+
+
+def skipped_message(path: Path, reason: str, lines: Sequence[int]) -> str:
+    count, shown = len(lines), ", ".join(map(str, lines[:_LINES_SHOWN]))
+    plural, more = "s" * (count > 1), ", ..." * (count > _LINES_SHOWN)
+    return f"{path.name}: skipped {count:,} row{plural}: {reason} (line{plural} {shown}{more})"
