@@ -45,6 +45,21 @@ class Child:
             return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(") ")[2].startswith("R")
         return False
 
+    def helper_ticks(self) -> int | None:
+        """The processor time of the processes that it started, or None where the system does not tell."""
+        ticks, stats = 0, list(Path("/proc").glob("[0-9]*/stat"))
+        for stat in stats:
+            with contextlib.suppress(OSError, IndexError):
+                fields = stat.read_bytes().rpartition(b") ")[2].split()
+                if int(fields[1]) == self.process.pid:  # the parent
+                    ticks += int(fields[11]) + int(fields[12])  # in user and in kernel mode
+        return ticks if stats else None
+
+    def ends_within(self, timeout_s: float) -> bool:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(max(timeout_s, 0.0))
+        return not self.running
+
     def last_words(self) -> str:
         status = self.process.returncode
         if status < 0:

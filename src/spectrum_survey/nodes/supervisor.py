@@ -16,6 +16,7 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes import topics
 from spectrum_survey.nodes.base import TopicNode, ros_session
+from spectrum_survey.nodes.bridge_memory import MemoryFile
 from spectrum_survey.nodes.child import Child
 from spectrum_survey.nodes.messages import OK, flight_of, health_of
 from spectrum_survey.nodes.signals import STOP_SIGNALS
@@ -26,7 +27,10 @@ HUNG_S = 6.0
 SPINNING_S = 30.0
 STARTING_S = 90.0  # imports are slow on a small computer
 LEAVING_S = 10.0
+WRITING_S = 300.0  # for the recorder to write the results
+COMING_HOME_S = 3600.0  # longer than a battery lasts
 MAX_RESTARTS = 3
+_LOOK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,21 @@ def _hung(child: Child, now_s: float) -> bool:
     return now_s > min(max(child.heard_s, child.busy_s) + HUNG_S, child.heard_s + SPINNING_S)
 
 
+def _flies_on(bridge: Child) -> bool:
+    """Wait until the bridge ends or its flight loop stands still. Returns whether the loop outlasted the wait.
+
+    The loop is a process of its own, which flies on behind a hung node but dies with a killed one.
+    """
+    ticks, idle_s = bridge.helper_ticks(), 0.0
+    # Counting turns rather than reading a clock, since the whole computer may stand still.
+    for _ in range(round(COMING_HOME_S / _LOOK_S)):
+        if idle_s > STARTING_S or bridge.ends_within(_LOOK_S):
+            return False
+        before, ticks = ticks, bridge.helper_ticks()
+        idle_s = idle_s + _LOOK_S if ticks is not None and ticks == before else 0.0
+    return True
+
+
 class _Supervisor(TopicNode):
     def __init__(self, flight: Flight) -> None:
         super().__init__("supervisor", namespace=flight.namespace, start_parameter_services=False, enable_rosout=False)
@@ -99,7 +118,8 @@ class _Supervisor(TopicNode):
                 child.heard_s = child.heard_s and now_s
         self._tended_s = now_s
         if not self._children:
-            self._children = {spec.name: self._start(spec) for spec in self._flight.nodes}
+            for spec in self._flight.nodes:  # one by one, so that `dismiss` knows those before a failure
+                self._children[spec.name] = self._start(spec)
         self._pass_on_signals()
         if self.status.phase is Phase.LANDED:
             self._begin_leaving()
@@ -111,13 +131,28 @@ class _Supervisor(TopicNode):
         return math.isinf(self._leave_by_s) or any(child.running for child in self._children.values())
 
     def dismiss(self) -> None:
-        """After an error here, nodes in the air still get to come home."""
+        """After an error here, nodes in the air still get to come home. ROS is not used: it may be what failed."""
         for child in self._children.values():
             child.process.terminate()
-            if self.status.phase is Phase.WAITING:
-                child.kill()
-        for child in self._children.values():
-            child.process.wait()
+        leaving = dict(self._children)
+        if self._may_have_flown():
+            leader = leaving.get(self._leader)
+            if leader is not None and self.status.phase is not Phase.LANDED and _flies_on(leader):
+                del leaving[self._leader]
+                self._flight.tell(f"{self._leader} (process {leader.process.pid}) may be flying, and is left running")
+            began_s = time.monotonic()
+            for name, child in leaving.items():
+                child.ends_within(began_s + (WRITING_S if name == RECORDER else LEAVING_S) - time.monotonic())
+        for child in leaving.values():
+            child.process.kill()
+            child.ends_within(LEAVING_S)  # one that is stuck in a driver does not even die
+
+    def _may_have_flown(self) -> bool:
+        """The last status may be stale, but the bridge stores its home before it arms."""
+        try:
+            return self.status.phase is not Phase.WAITING or MemoryFile(self._flight.folder).read().home is not None
+        except (InputError, OSError):
+            return True
 
     def _start(self, spec: NodeSpec) -> Child:
         # Only the first bridge may arm unasked.
@@ -167,7 +202,7 @@ class _Supervisor(TopicNode):
     def _may_be_killed(self, name: str, now_s: float) -> bool:
         if name == self._leader:
             return now_s > (self._children[name].heard_s or 0.0) + HUNG_S
-        return name != RECORDER or now_s > self._leave_by_s + 30 * LEAVING_S  # it is writing the results
+        return name != RECORDER or now_s > self._leave_by_s + WRITING_S
 
     def _pass_on_signals(self) -> None:
         if self._signals == self._signals_handled:
