@@ -14,6 +14,7 @@ from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.drone.faults import Channel, Fault
 from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
+from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.link import open_link
 from spectrum_survey.vehicle.wire import Parser, mavlink
@@ -134,6 +135,24 @@ def px4_aircraft(stack, folder, parameters=None, channels=(None, None), battery_
     for stream, rate_hz in (("HEARTBEAT", 5), ("SYSTEM_TIME", 25)):
         px4.shell("mavlink", "stream", "-u", 19450 + px4.instance, "-s", stream, "-r", rate_hz)
     return Px4Aircraft(px4, stack, channels)
+
+
+def transfer(aircraft, make):
+    """A ground station's own use of the mission protocol."""
+    commands, parser = Commands(), Parser({40, 44, 47, 51, 73})
+    commands.address(aircraft.px4.system if hasattr(aircraft, "px4") else 1)
+    job = make(commands)
+    for _ in range(20_000):
+        chunks, wall_s = aircraft.exchange(commands.take())
+        for frame in parser.feed(b"".join(chunks)):
+            if frame.message is not None:
+                job.take(frame)
+        job.step(Time(aircraft.time_s, wall_s))
+        if job.done:
+            aircraft.exchange(commands.take())
+            assert job.error is None, job.error
+            return job
+    raise AssertionError("the transfer never ended")
 
 
 class Rig(Rehearsal):

@@ -3,7 +3,7 @@ import random
 
 import pytest
 import shapely
-from flight_rig import BuiltInAircraft, Rig
+from flight_rig import BuiltInAircraft, Rig, transfer
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,10 +12,9 @@ from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.vehicle import failsafes, fence, modes
-from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.firmware import RELEASES
 from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
-from spectrum_survey.vehicle.wire import Outbox, Parser, mavlink
+from spectrum_survey.vehicle.wire import Outbox, mavlink
 
 FRAME = LocalFrame(*HOME)
 
@@ -113,24 +112,6 @@ def test_integer_parameters_are_read_as_integers(aircraft):
     assert (values["COM_OBL_RC_ACT"], values["COM_FLT_TIME_MAX"], values["RTL_RETURN_ALT"]) == (5, -1, 30.0)
 
 
-def transfer(aircraft, system, make):
-    """A ground station's own use of the mission protocol."""
-    commands, parser = Commands(), Parser({40, 44, 47, 51, 73})
-    commands.address(system)
-    job = make(commands)
-    for _ in range(20_000):
-        chunks, wall_s = aircraft.exchange(commands.take())
-        for frame in parser.feed(b"".join(chunks)):
-            if frame.message is not None:
-                job.take(frame)
-        job.step(Time(aircraft.time_s, wall_s))
-        if job.done:
-            aircraft.exchange(commands.take())
-            assert job.error is None
-            return job
-    raise AssertionError("the transfer never ended")
-
-
 def box(half_m):
     places = [FRAME.to_geo(x_m * half_m, y_m * half_m) for x_m, y_m in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
     return [FenceItem(fence.INCLUSION, 4, round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
@@ -139,12 +120,11 @@ def box(half_m):
 @pytest.mark.parametrize(("whose", "choice"), [("user", "upload"), ("user", "replace"), ("earlier survey", "upload")])
 def test_only_a_fence_of_the_users_is_kept(aircraft, whose, choice):
     aircraft = aircraft()
-    system = aircraft.px4.system if hasattr(aircraft, "px4") else 1
     earlier = box(40) if whose == "user" else fence.build(Airspace(shapely.box(-9, -9, 9, 9)), FRAME, 10)[0]
-    transfer(aircraft, system, lambda commands: Upload(commands, earlier))
+    transfer(aircraft, lambda commands: Upload(commands, earlier))
     rig = Rig(aircraft, safety={"geofence": choice})
     rig.until_phase(Phase.TAKEOFF)
-    stored = transfer(aircraft, system, Download).items
+    stored = transfer(aircraft, Download).items
     kept = (whose, choice) == ("user", "upload")
     site = rig.survey.site
     assert fence.same(stored, earlier if kept else fence.build(site.airspace, site.frame, 10)[0])
@@ -186,3 +166,59 @@ def test_a_fence_fits_px4_and_never_stands_in_the_way(seed, zones, corners):
     assert all(not inside and shape.distance(flown) > 2.5 for inside, shape in exclusions)
     assert left_out == 0 or zones > 3
     assert not fence.conflicts(items, airspace, FRAME)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_default_survey_flies_on_every_release_and_yields_to_a_pilot(version):
+    rig = Rig(BuiltInAircraft(version=version), budget={"distance_m": 40})
+    rig.until_flown(10)
+    rig.aircraft.select(modes.POSITION)
+    rig.until_phase(Phase.PILOT)
+    rig.order("resume")
+    assert rig.finish() == "budget" and rig.is_home()
+    assert "firmware PX4 {}.{}".format(*version) in rig.said and "could not read" not in rig.said
+
+
+@pytest.mark.parametrize(
+    ("version", "words"),
+    [((1, 19), "PX4 1.19 is not a known release"), ((2, 0), "checked as 1.18"), ((0, 0), "does not tell its version")],
+)
+def test_an_unknown_version_is_warned_of_and_flown(version, words):
+    rig = Rig(BuiltInAircraft(version=version), budget={"distance_m": 20})
+    assert rig.finish() == "budget"
+    assert any(level == "warning" and words in text for level, text in rig.notices)
+
+
+@pytest.mark.parametrize("version", [(1, 14), (1, 15)])
+def test_fifteen_rectangles_fit_as_far_as_the_release_has_room(version):
+    zones = [shapely.box(20 + 12 * i, 20, 23 + 12 * i, 23).exterior.coords[:-1] for i in range(15)]
+    area = {"polygon_m": [[-5, -5], [220, -5], [220, 50], [-5, 50]]}
+    rig = Rig(BuiltInAircraft(version=version), area=area, no_fly=[{"polygon_m": zone} for zone in zones])
+    rig.until_phase(Phase.TAKEOFF)
+    assert len(rig.aircraft.drone.fence.items) == (60 if version == (1, 14) else 64)
+
+
+def test_a_refused_fence_is_reported_with_px4s_result_code(aircraft):
+    vehicle = aircraft()
+    with pytest.raises(AssertionError, match=r"it answers MAV_MISSION_NO_SPACE \(4\)"):
+        transfer(vehicle, lambda commands: Upload(commands, box(40) * 1000))
+
+
+def test_an_invalid_field_is_reported_with_px4s_result_code(monkeypatch):
+    items = [item._replace(altitude_m=1.0) for item in box(200)]
+    monkeypatch.setattr(fence, "build", lambda *_: (items, 0))
+    assert "did not take the geofence: it answers MAV_MISSION_INVALID_PARAM7 (12)" in refusal(Rig(BuiltInAircraft()))
+
+
+def test_a_refused_command_is_reported_once_with_px4s_result_code(aircraft):
+    rig = Rig(aircraft())
+    rig.aircraft.inject("refuse_arm")
+    assert rig.finish() == "refused"
+    assert rig.said.count("MAV_CMD_COMPONENT_ARM_DISARM (400) with MAV_RESULT_TEMPORARILY_REJECTED (1)") == 1
+
+
+def test_a_fence_is_ours_by_either_mark_and_never_by_round_numbers():
+    assert fence.is_ours([item._replace(altitude_m=0.578125) for item in box(40)])
+    for step_e7 in (10, 100, 1000, 10_000):
+        corners = [(473977000 + a * step_e7, 85455000 + b * step_e7) for a, b in ((0, 0), (0, 3), (2, 3), (2, 0))]
+        assert not fence.is_ours([FenceItem(fence.INCLUSION, 4, *corner, 0.0) for corner in corners])

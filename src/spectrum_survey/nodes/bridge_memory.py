@@ -27,7 +27,8 @@ class MemoryFile:
             stored = json.loads(self._path.read_text(encoding="utf-8"))
             home = stored["home"] and Home(**{key: float(value) for key, value in stored["home"].items()})
             offset_s = None if stored["clock_offset_s"] is None else float(stored["clock_offset_s"])
-            memory = Memory(offset_s, home or None, str(stored["end_reason"]), stored["estimator_resets"])
+            rest = (str(stored["end_reason"]), stored["estimator_resets"], bool(stored.get("keeps_way_home")))
+            memory = Memory(offset_s, home or None, *rest)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise InputError(f"is damaged ({error!r}); once landed, `fly --resume` starts afresh", self._path) from None
         self._has_home = memory.home is not None

@@ -20,8 +20,13 @@ from spectrum_survey.vehicle.paths import PathGate
 from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.telemetry import Telemetry
 from spectrum_survey.vehicle.watchdog import NodeWatchdog
+from spectrum_survey.vehicle.way_home_keeper import WayHomeKeeper
+from spectrum_survey.vehicle.wire import mavlink, named
 
 _PROGRESS_S = 20.0
+# Rates are asked for on the off chance, also of messages that a board lacks, and are judged by what then arrives.
+_MAY_FAIL = (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE)
+_NO_REFUSALS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Memory:
     home: Home | None = None
     end_reason: str = ""
     estimator_resets: int | None = None
+    keeps_way_home: bool = False
 
 
 class Bridge:
@@ -64,6 +70,10 @@ class Bridge:
         self._flight: Flight | None = None
         self._launch: Launch | None = None
         self._gate: PathGate | None = None
+        self._keeper: WayHomeKeeper | None = None
+        self._last_phase = Phase.WAITING
+        self._last_words: Finding | None = None
+        self._results: dict[int, int] = {}
         self._leaving = False
         self._first_wall_s: float | None = None
         self._heartbeat, self._progress_s = Every(1.0), 0.0
@@ -75,16 +85,22 @@ class Bridge:
             self._launch = Launch(self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm)
             self.vehicle.on_reply = self._launch.take
         else:
-            flight = self._board(self.memory.home, self._lay_site((self.memory.home.lat, self.memory.home.lon)))
+            home = self.memory.home
+            flight = self._board(home, self._lay_site((home.lat, home.lon)), is_restart=True)
             if self.memory.end_reason:
                 flight.task, flight.end_reason = Phase.RETURN, self.memory.end_reason
             self._say("warning", "the bridge was restarted, and leaves the aircraft alone until the operator resumes")
 
     @property
     def phase(self) -> Phase:
-        if self._end_reason is not None:
-            return Phase.LANDED
-        return self._flight.phase if self._flight else Phase.WAITING
+        if not self._is_over:
+            return self._flight.phase if self._flight else Phase.WAITING
+        # The other nodes end when they hear of the landing, and this one with them, so the vehicle is tidied first.
+        return Phase.LANDED if self._keeper is None else self._last_phase
+
+    @property
+    def _is_over(self) -> bool:
+        return self._end_reason is not None or (self._flight is not None and self._flight.phase is Phase.LANDED)
 
     @property
     def path_stamp_s(self) -> float:
@@ -122,12 +138,13 @@ class Bridge:
     def hear_node(self, node: str, error: str | None, finished: str, wall_s: float) -> None:
         """A node's heartbeat. `finished` is the planner's reason for ending the survey, or empty."""
         self.nodes.take(node, error, wall_s)
-        if finished and node == "planner" and self._flight and self._flight.task in (Phase.TAKEOFF, Phase.SURVEY):
-            self._flight.end(Phase.RETURN, finished, f"survey over ({finished})")
+        flight = None if self._is_over else self._flight
+        if finished and node == "planner" and flight and flight.task in (Phase.TAKEOFF, Phase.SURVEY):
+            flight.end(Phase.RETURN, finished, f"survey over ({finished})")
 
     def offer_path(self, path_m: Floats, stamp_s: float, objection: str | None = None) -> bool:
         """Fly an (N, 3) path if it is safe. `objection` is what the caller already has against it."""
-        if self._gate is None or self._flight is None or self.phase is Phase.LANDED:
+        if self._gate is None or self._flight is None or self._is_over:
             objection = f"came in the phase '{self.phase.value}'"
         elif stamp_s == self._gate.accepted_s:
             return False  # sent again before our status got there
@@ -146,7 +163,7 @@ class Bridge:
         """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply."""
         flight, launch = self._flight, self._launch
         refusal: str | None
-        if self.phase is Phase.LANDED:
+        if self._is_over:
             refusal = "the survey is over"
         elif launch is not None and name == "start":
             return launch.start()
@@ -168,7 +185,7 @@ class Bridge:
     def leave(self) -> None:
         """The process was told to stop: come home and land first, unless somebody else is flying."""
         self._leaving = True
-        if self._flight is not None and self.phase is not Phase.LANDED:
+        if self._flight is not None and not self._is_over:
             self._flight.end(Phase.RETURN, "operator", "told to stop")
 
     def step(self, wall_s: float) -> list[bytes]:
@@ -181,8 +198,12 @@ class Bridge:
             self.commands.address(system)
         if self._heartbeat.due(now):
             self.commands.heartbeat()
-        if self.phase is Phase.LANDED:
+        if self._is_over:
+            if self._keeper is not None and self._keeper.clear(now):
+                self._keeper = None
+                self._say(*self._last_words or ("ok", "landed"))
             return self.commands.take()
+        self._last_phase = self.phase
         if self._leaving and self._flight and self._flight.task in (Phase.TAKEOFF, Phase.SURVEY):
             self.leave()  # a `resume` that was under way has given control back since
         is_resuming = self._flight is not None and self._flight.is_taking_control
@@ -192,6 +213,8 @@ class Bridge:
             self._step_launch(self._launch)
         elif self._flight is not None and self._gate is not None and self.vehicle.system is not None:
             self._gate.tick(now)
+            if self._keeper is not None:
+                self._keeper.step(now)
             self._flight.step(now, self.nodes.fault(wall_s))
             self._report_progress()
         elif wall_s - self._first_wall_s > self._config.safety.link_timeout_s:
@@ -199,6 +222,7 @@ class Bridge:
         if self.vehicle.objections.dropped_fence:
             self.vehicle.objections.dropped_fence = False
             self._say("warning", "PX4 ignores a part of the geofence that its home position violates")
+        self._report_refusals()
         self._store(self.memory.home)
         return self.commands.take()
 
@@ -207,7 +231,7 @@ class Bridge:
         if launch.refusal is not None:
             self._finish(launch.refusal.end_reason, f"not taking off: {launch.refusal.text}", "error")
         elif launch.cleared is not None:
-            error = self._store(launch.cleared[0])
+            error = self._store(launch.cleared[0], launch.keeps_way_home)
             if error:
                 self.memory = replace(self.memory, home=None)
                 self._finish("refused", f"not taking off: cannot write to the run folder: {error}", "error")
@@ -215,16 +239,21 @@ class Bridge:
                 self._launch, self.vehicle.on_reply = None, lambda frame: None
                 self._board(*launch.cleared).take_off(self.now)
 
-    def _board(self, home: Home, site: Site) -> Flight:
+    def _board(self, home: Home, site: Site, is_restart: bool = False) -> Flight:
         guidance = Guidance(self._config, site, home, self.vehicle, self.commands, self._worker)
         self._gate = PathGate(site.airspace, self._config.altitudes_m)
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
+        if self.memory.keeps_way_home:
+            parts = (self.vehicle, self.commands, self._flight, self._say)
+            self._keeper = WayHomeKeeper(self._config, site, home, *parts, is_restart)
+            self.vehicle.on_reply = self._keeper.take
         return self._flight
 
-    def _store(self, home: Home | None) -> OSError | None:
+    def _store(self, home: Home | None, keeps_way_home: bool = False) -> OSError | None:
         """A failure is not tried again, and in the air it changes nothing."""
         end_reason = self._flight.end_reason if self._flight else ""
-        memory = Memory(self.vehicle.clock.offset_s, home, end_reason, self.vehicle.position.resets if home else None)
+        resets, keeps_way_home = self.vehicle.position.resets, keeps_way_home or self.memory.keeps_way_home
+        memory = Memory(self.vehicle.clock.offset_s, home, end_reason, resets if home else None, keeps_way_home)
         if memory != self.memory:
             self.memory = memory
             try:
@@ -237,6 +266,13 @@ class Bridge:
         self._end_reason = end_reason
         self._say(level, why)
 
+    def _report_refusals(self) -> None:
+        """Once for each, however often the command is repeated."""
+        for command, result in self.vehicle.results.items() - self._results.items():
+            if result not in _NO_REFUSALS and command not in _MAY_FAIL:
+                self._say("warning", f"PX4 answers {named('MAV_CMD', command)} with {named('MAV_RESULT', result)}")
+        self._results = dict(self.vehicle.results)
+
     def _report_progress(self) -> None:
         if self._flight and self.phase is Phase.SURVEY and self._flight.survey_s >= self._progress_s + _PROGRESS_S:
             self._progress_s, status = self._flight.survey_s, self.status
@@ -244,6 +280,9 @@ class Bridge:
             self.commands.text("ok", f"Survey: {status.distance_m:.0f}{of} m, battery {status.battery_pct:.0f}%")
 
     def _say(self, level: Level, text: str) -> None:
+        if self._is_over and self._keeper is not None and self._last_words is None:
+            self._last_words = Finding(level, text)  # which become the command's own result
+            return
         self._notices.append(Finding(level, text))
         self._message = text
         # The checks are too long for a ground station's 50 characters, and are shown where the survey was started.

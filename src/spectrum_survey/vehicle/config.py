@@ -25,6 +25,7 @@ class Safety(Options):
     max_position_error_m: float = Field(5.0, gt=0)
     geofence: Literal["upload", "replace", "none"] = "upload"
     geofence_margin_m: float = Field(10.0, ge=2, le=1000)
+    way_home: Literal["upload", "replace", "none"] = "upload"
     system_id: int | None = Field(None, ge=1, le=255)
 
 

@@ -12,21 +12,26 @@ from shapely.geometry.base import BaseGeometry
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.vehicle.finding import Finding
+from spectrum_survey.vehicle.firmware import NEWEST
 from spectrum_survey.vehicle.transfer import FenceItem
 from spectrum_survey.vehicle.wire import mavlink
 
-MAX_ITEMS = 64  # what PX4 stores
+MAX_ITEMS = NEWEST.fence_points
 INCLUSION = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION
 EXCLUSION = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION
 _CIRCLES = (mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION)
-# PX4 stores a vertex's altitude without using it. This one marks a fence as left by an earlier survey, not the user.
-_MARK_M = 0.578125
+# A survey's fence is told from the user's by its vertices, which lie on a lattice of 17e-7 degrees (19 cm): PX4 1.18
+# refuses any value in a field that it does not use. The period is a prime, so that round numbers do not fall on it.
+_PERIOD_E7, _PHASE_E7 = 17, 8
+_OLD_MARK_M = 0.578125  # the altitude that marks a fence left by version 0.1
 _OUTER_ITEMS = 24
 _TOLERANCES_M = (0.0, 0.25, 0.5, 1.0, 2.0)
 
 
 def is_ours(items: list[FenceItem]) -> bool:
-    return all(item.altitude_m == _MARK_M for item in items)
+    offsets_e7 = [abs(value - _on_lattice(value)) for item in items for value in (item.lat_e7, item.lon_e7)]
+    is_marked = all(item.command in (INCLUSION, EXCLUSION) for item in items) and max(offsets_e7, default=0) <= 1
+    return is_marked or all(item.altitude_m == _OLD_MARK_M for item in items)
 
 
 def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
@@ -37,7 +42,9 @@ def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
     )
 
 
-def build(airspace: Airspace, frame: LocalFrame, margin_m: float) -> tuple[list[FenceItem], int]:
+def build(
+    airspace: Airspace, frame: LocalFrame, margin_m: float, points: int = MAX_ITEMS
+) -> tuple[list[FenceItem], int]:
     """The fence, and how many zones did not fit in it.
 
     PX4 intersects inclusion polygons and drops one that lacks home, so there is a single one, round the transit too.
@@ -45,7 +52,7 @@ def build(airspace: Airspace, frame: LocalFrame, margin_m: float) -> tuple[list[
     flown = _flown(airspace)
     outer = _outer(flown, margin_m)
     zones = [Polygon(zone.exterior) for zone in shapely.get_parts(airspace.zones) if zone.intersects(outer)]
-    wanted, room = len(zones), MAX_ITEMS - _corners(outer)
+    wanted, room = len(zones), points - _corners(outer)
     # An exclusion has no holes, so a zone that surrounds the flight cannot be one.
     zones = sorted((zone for zone in zones if not zone.intersects(flown)), key=lambda zone: -zone.area)
     kept: list[Polygon] = []
@@ -112,4 +119,8 @@ def _corners(polygon: Polygon) -> int:
 
 def _items(polygon: Polygon, command: int, frame: LocalFrame) -> list[FenceItem]:
     places = [frame.to_geo(x_m, y_m) for x_m, y_m in polygon.exterior.coords[:-1]]
-    return [FenceItem(command, len(places), round(lat * 1e7), round(lon * 1e7), _MARK_M) for lat, lon in places]
+    return [FenceItem(command, len(places), _on_lattice(lat * 1e7), _on_lattice(lon * 1e7), 0.0) for lat, lon in places]
+
+
+def _on_lattice(value_e7: float) -> int:
+    return round((value_e7 - _PHASE_E7) / _PERIOD_E7) * _PERIOD_E7 + _PHASE_E7

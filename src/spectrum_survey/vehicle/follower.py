@@ -33,6 +33,7 @@ class Follower:
     def __init__(self, start_m: Floats | Vector, speed_mps: float) -> None:
         self._top_mps = speed_mps
         self._at_m = self._speed_mps = self._spare_s = 0.0
+        self.revision = 0  # counts the changes of the route
         self._lay(np.array([start_m], dtype=float), 0.0)
         # Rows of (distance along, position, velocity).
         at_rest = (0.0, *self.end_m, 0.0, 0.0, 0.0)
@@ -46,6 +47,16 @@ class Follower:
     @property
     def flown_m(self) -> float:
         return sum(row[0] for row in self._window) / len(self._window)
+
+    @property
+    def lead_m(self) -> float:
+        """How far along is the point that the setpoint trails."""
+        return self._at_m
+
+    @property
+    def stop_m(self) -> float:
+        """The first distance along at which it could stand."""
+        return self._at_m + self._speed_mps**2 / (2 * ACCELERATION_MPS2)
 
     @property
     def remaining_m(self) -> float:
@@ -62,6 +73,11 @@ class Follower:
     def rest(self) -> Floats:
         return section(np.array(self._points), self._at_m - self._along[0], math.inf)
 
+    def ahead(self, span_m: float) -> Floats:
+        """This much of the route, from the setpoint on."""
+        start_m = self.flown_m - self._along[0]
+        return section(np.array(self._points), start_m, start_m + span_m)
+
     def extend(self, points_m: Floats) -> None:
         """Carry on from the end of the route through these points, without a stop."""
         # Corners just behind still count towards those just ahead.
@@ -70,8 +86,7 @@ class Follower:
 
     def cut(self) -> None:
         """End the route as soon as there is room to stop."""
-        stop_m = self._at_m + self._speed_mps**2 / (2 * ACCELERATION_MPS2)
-        self._lay(section(np.array(self._points), 0.0, stop_m - self._along[0]), self._along[0])
+        self._lay(section(np.array(self._points), 0.0, self.stop_m - self._along[0]), self._along[0])
 
     def advance(self, span_s: float, limit_mps: float = math.inf) -> Setpoint:
         """Move on by this much time, slowing to `limit_mps` if need be."""
@@ -139,5 +154,5 @@ class Follower:
         self._along: list[float] = along.tolist()
         self._headings: list[list[float]] = headings.tolist()
         self._leg_mps: list[float] = leg_mps.tolist()
-        self._leg_index = 0
+        self._leg_index, self.revision = 0, self.revision + 1
         self._at_m = min(self._at_m, self._along[-1])

@@ -12,10 +12,10 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
-from spectrum_survey.vehicle.follower import Follower, Setpoint
+from spectrum_survey.vehicle.follower import ACCELERATION_MPS2, Follower, Setpoint
 from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.routing import Routing
 from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.way_home import WayFinder
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
@@ -41,6 +41,7 @@ class Guidance:
     ) -> None:
         self.adrift = True
         self.error_m = 0.0  # of the aircraft from the setpoint
+        self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
         self.airspace = site.airspace
         self.follower = Follower(np.append(self.airspace.home_m, 0.0), config.speed_mps)
         self._config, self._frame, self._home = config, frame_of(site), home
@@ -49,7 +50,7 @@ class Guidance:
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
         self._pace, self._estimate_due = Every(_PERIOD_S), Every(_ESTIMATE_S)
-        self._routing = Routing(self.airspace, config, worker)
+        self.routing = WayFinder(self.airspace, config, worker)
         self._awaited: Future[Floats] | None = None
         self._estimate: tuple[float, Future[float]] | None = None
         self._way_home: tuple[float, float] | None = None  # when it was asked for, and how long it takes
@@ -104,7 +105,7 @@ class Guidance:
         """Join a path on at the end of the route, or else brake and go to its start by a safe way."""
         if math.dist(self.follower.end_m, path_m[0]) > _JOIN_M:
             self.stop()
-            self._awaited = self._routing.onto(self.follower.end_m, path_m)
+            self._awaited = self.routing.onto(self.follower.end_m, path_m)
         else:
             self.follower.extend(path_m)
 
@@ -113,11 +114,11 @@ class Guidance:
 
     def enter_area(self) -> None:
         self.stop()
-        self._awaited = self._routing.into_area(self.follower.end_m)
+        self._awaited = self.routing.into_area(self.follower.end_m)
 
     def go_home(self) -> None:
         self.stop()
-        self._awaited = self._routing.home(self.follower.end_m)
+        self._awaited = self.routing.home(self.follower.end_m)
 
     def stop(self) -> None:
         self.follower.cut()
@@ -137,7 +138,7 @@ class Guidance:
         """As last worked out, plus the time to fly further away since then and to come back from there."""
         if self._estimate is None and self._estimate_due.due(now):
             start_m = self._setpoint.position_m if self.adrift else self.position_m
-            self._estimate = (now.survey_s, self._routing.way_home_s(start_m))
+            self._estimate = (now.survey_s, self.routing.way_home_s(start_m))
         if self._estimate is not None and self._estimate[1].done():
             (asked_s, found), self._estimate = self._estimate, None
             self._way_home = self._way_home if found.exception() else (asked_s, found.result())
@@ -152,6 +153,9 @@ class Guidance:
         self._steered_s = now.survey_s
         excess_m = self.error_m - _SLACK_M - _SLACK_S * self._speed_mps
         limit_mps = self._config.speed_mps * (1 - max(excess_m, 0.0) / _LEASH_M) if moving and not self.adrift else 0.0
+        # v^2 = 2 a s, for the room that will be left after this step.
+        room_m = self.cleared_to_m - self.follower.lead_m - self._speed_mps * step_s
+        limit_mps = min(limit_mps, math.sqrt(2 * ACCELERATION_MPS2 * max(room_m, 0.0)))
         self._setpoint = self.follower.advance(step_s, limit_mps)
         (x_m, y_m, z_m), velocity_mps, (east_mps2, north_mps2, up_mps2) = self._setpoint
         drag_per_s = self._drag.per_s

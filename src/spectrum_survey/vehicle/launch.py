@@ -1,16 +1,16 @@
-"""Everything before arming: the checks, the operator's start and the geofence."""
+"""Everything before arming: the checks, the operator's start, the geofence and the stored mission."""
 
 from __future__ import annotations
 
 from spectrum_survey.vehicle import fence
 from spectrum_survey.vehicle.clock import NEVER, Time
 from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
+from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
 from spectrum_survey.vehicle.finding import Finding, Say
 from spectrum_survey.vehicle.preflight import Inspection
 from spectrum_survey.vehicle.streams import StreamTuner
 from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
+from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
 from spectrum_survey.vehicle.watchdog import Fault
 from spectrum_survey.vehicle.wire import Frame
 
@@ -29,6 +29,7 @@ class Launch:
     ) -> None:
         self.cleared: tuple[Home, Site] | None = None
         self.refusal: Fault | None = None
+        self.keeps_way_home = False
         self._config, self._vehicle, self._commands = config, vehicle, commands
         self._lay_site, self._say, self._arm = lay_site, say, arm
         self._now = NEVER
@@ -57,7 +58,7 @@ class Launch:
         return pending
 
     def take(self, frame: Frame) -> None:
-        if self._transfer is not None and hasattr(frame.message, "mission_type"):
+        if self._transfer is not None:
             self._transfer.take(frame)
         else:
             self._inspection.take(frame)
@@ -79,7 +80,7 @@ class Launch:
             self._asked = False
             self._say("warning", f"the start has lapsed; waiting for {self._waiting_for or 'the vehicle to disarm'}")
         if self._starting is not None:
-            self._send_fence(now, *self._starting)
+            self._prepare(now, *self._starting)
             return
         if self._vehicle.system is not None:
             self._streams.step(now)
@@ -95,7 +96,7 @@ class Launch:
 
     def _inspect(self) -> None:
         self._inspection = Inspection(self._config, self._vehicle, self._commands)
-        self._starting: tuple[Home, Site, list[FenceItem]] | None = None
+        self._starting: tuple[Home, Site, list[Item]] | None = None  # with the fence to upload, if any
         self._transfer: Upload | Download | None = None
         self._uploads = 0
 
@@ -128,31 +129,41 @@ class Launch:
             self._fail(_errors(findings))
         elif not (self._arm or self._asked):
             self._say("ok", "ready; waiting for the operator's start")
-        elif not self._inspection.uploads_fence():
-            self.cleared = (home, site)
         else:
-            items, _ = fence.build(site.airspace, frame_of(site), self._config.safety.geofence_margin_m)
-            self._starting, self._transfer, self._uploads = (home, site, items), Upload(self._commands, items), 1
+            inspection, self._uploads = self._inspection, 0
+            self._starting = (home, site, inspection.new_fence(site)[0] if inspection.uploads_fence() else [])
+            self._transfer = Upload(self._commands, [], MISSION) if inspection.clears_mission() else None
+            self.keeps_way_home = inspection.keeps_way_home()
 
-    def _send_fence(self, now: Time, home: Home, site: Site, items: list[FenceItem]) -> None:
+    def _prepare(self, now: Time, home: Home, site: Site, items: list[Item]) -> None:
+        """Clears the mission if need be, then uploads the fence and reads it back."""
         transfer = self._transfer
-        if transfer is None:
-            return
-        transfer.step(now)
-        if not transfer.done:
-            return
-        if isinstance(transfer, Upload) and not transfer.error:
+        if transfer is not None:
+            transfer.step(now)
+            if not transfer.done:
+                return
+        if transfer is not None and transfer.error and not self._uploads:
+            self._starting = self._transfer = None
+            self._fail(f"PX4 did not clear its mission: {transfer.error}")
+        elif not items:
+            self._clear(home, site)
+        elif transfer is None or not self._uploads:
+            self._transfer, self._uploads = Upload(self._commands, items), 1
+        elif isinstance(transfer, Upload) and not transfer.error:
             self._transfer = Download(self._commands)
         elif isinstance(transfer, Download) and not transfer.error and fence.same(transfer.items, items):
             self._say("ok", "geofence uploaded and read back")
-            self._starting = self._transfer = None
-            self.cleared = (home, site) if self._arm or self._asked else None
+            self._clear(home, site)
         elif not transfer.error and self._uploads < _FENCE_ATTEMPTS:
             self._transfer, self._uploads = Upload(self._commands, items), self._uploads + 1
         else:
             why = transfer.error or "it reads back changed"
             self._starting = self._transfer = None
             self._fail(f"PX4 did not take the geofence: {why}; 'safety: {{geofence: none}}' flies without one")
+
+    def _clear(self, home: Home, site: Site) -> None:
+        self._starting = self._transfer = None
+        self.cleared = (home, site) if self._arm or self._asked else None
 
     def _fail(self, why: str) -> None:
         if self._arm:

@@ -11,9 +11,9 @@ from shapely.geometry import Point
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.vehicle import failsafes, fence
+from spectrum_survey.vehicle import failsafes, fence, stored_mission
 from spectrum_survey.vehicle.battery import climb_s, way_home_s
-from spectrum_survey.vehicle.clock import Every, SurveyClock, Time
+from spectrum_survey.vehicle.clock import NEVER, Every, SurveyClock, Time
 from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
 from spectrum_survey.vehicle.finding import Finding
@@ -21,7 +21,8 @@ from spectrum_survey.vehicle.link import open_link
 from spectrum_survey.vehicle.parameters import ParameterReader
 from spectrum_survey.vehicle.signing import Signing
 from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.transfer import Download
+from spectrum_survey.vehicle.transfer import Download, Item
+from spectrum_survey.vehicle.version import VersionReader
 from spectrum_survey.vehicle.wire import Frame, mavlink
 
 __all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
@@ -44,16 +45,21 @@ class Inspection:
     """Gathers what the checks need, a step at a time."""
 
     def __init__(self, config: FlightConfig, vehicle: Telemetry, commands: Commands) -> None:
-        self.parameters = ParameterReader(commands, failsafes.PARAMETERS)
+        self.version = VersionReader(commands)
+        self.parameters = ParameterReader(commands, ())  # which there are depends on the version
         self.fence = Download(commands)
+        self.mission = stored_mission.first_item(commands)
         self._config, self._vehicle, self._commands = config, vehicle, commands
         self._ask = Every(2.0)
+        self._has_names = False
 
     def take(self, frame: Frame) -> None:
         if frame.id == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
             self.parameters.take(frame.message)
-        elif hasattr(frame.message, "mission_type"):
-            self.fence.take(frame)
+        elif frame.id == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            self.version.take(frame.message)
+        elif self._download is not None:
+            self._download.take(frame)
 
     def step(self, now: Time) -> None:
         vehicle = self._vehicle
@@ -61,9 +67,13 @@ class Inspection:
             return
         if not vehicle.armed:
             vehicle.position.accept()  # the estimator settles by jumps, and no frame hangs on it yet
-        self.parameters.step(now)
-        if self._config.safety.geofence != "none":
-            self.fence.step(now)
+        self.version.step(now)
+        if self.version.done and not self._has_names:
+            self._has_names, self.parameters = True, ParameterReader(self._commands, self.version.firmware.parameters)
+        if self._has_names:
+            self.parameters.step(now)
+        if self._download is not None:
+            self._download.step(now)
         if vehicle.home is None and self._ask.due(now):
             self._commands.request(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
 
@@ -84,11 +94,11 @@ class Inspection:
             return f"a position ({doubt})"
         if vehicle.home is None:
             return "PX4 to set its home position"
-        if not vehicle.counts[mavlink.MAVLINK_MSG_ID_SYS_STATUS]:
+        if vehicle.battery_read == NEVER:
             return "the battery's state"
         if not self.parameters.done:
             return "PX4's parameters"
-        return None if self.fence.done or self._config.safety.geofence == "none" else "PX4's geofence"
+        return None if self._download is None else f"PX4's {'geofence' if self._download is self.fence else 'mission'}"
 
     def judge(self, lay_site: LaySite) -> tuple[list[Finding], Home, Site | None]:
         """The findings for a take-off from where the aircraft stands, once nothing is waited for."""
@@ -98,6 +108,7 @@ class Inspection:
         home = Home(fix.lat, fix.lon, fix.altitude_m)
         found = [
             Finding("ok", f"PX4 multicopter, system {self._vehicle.system}"),
+            self.version.finding,
             Finding("ok", f"position {fix.lat:.6f}, {fix.lon:.6f}, {fix.altitude_m:.0f} m above sea level"),
             self._battery(),
         ]
@@ -108,14 +119,56 @@ class Inspection:
         except InputError as error:
             return [*found, Finding("error", str(error))], home, None
         flight_s = expected_flight_s(self._config, site.airspace)
-        found += self._place(site) + self._fence(site)
-        found += failsafes.explain(self.parameters.values, self._config, site.airspace, flight_s)
+        found += self._place(site) + self._fence(site) + self._way_home()
+        found += failsafes.explain(
+            self.parameters.values, self._config, site.airspace, flight_s, self.version.firmware, self.keeps_way_home()
+        )
         duration = f"{flight_s / 60:.1f} min" if math.isfinite(flight_s) else "until the survey or the battery ends"
         return [*found, Finding("ok", f"expected flight time: {duration}")], home, site
 
     def uploads_fence(self) -> bool:
         choice = self._config.safety.geofence
         return choice == "replace" or (choice == "upload" and not self.fence.error and fence.is_ours(self.fence.items))
+
+    def new_fence(self, site: Site) -> tuple[list[Item], int]:
+        margin_m, points = self._config.safety.geofence_margin_m, self.version.firmware.fence_points
+        return fence.build(site.airspace, frame_of(site), margin_m, points)
+
+    def keeps_way_home(self) -> bool:
+        choice = self._config.safety.way_home
+        is_free = not self.mission.error and (choice == "replace" or stored_mission.is_ours(self.mission.items))
+        return self._returns_by_mission and choice != "none" and is_free
+
+    def clears_mission(self) -> bool:
+        """Return would follow it from the moment of arming, and an earlier survey's may lead to another site."""
+        return bool(self.mission.items) and (self.keeps_way_home() or stored_mission.is_ours(self.mission.items))
+
+    @property
+    def _returns_by_mission(self) -> bool:
+        return self.parameters.values.get("RTL_TYPE") == stored_mission.RETURN_BY_MISSION
+
+    @property
+    def _download(self) -> Download | None:
+        """PX4 serves one transfer at a time. With RTL_TYPE 0 it never looks at the mission."""
+        if self._config.safety.geofence != "none" and not self.fence.done:
+            return self.fence
+        return self.mission if self.parameters.values.get("RTL_TYPE") and not self.mission.done else None
+
+    def _way_home(self) -> list[Finding]:
+        if self.keeps_way_home():
+            return [Finding("ok", "a way home will be kept on the vehicle, for PX4's Return to follow")]
+        if not self._returns_by_mission:
+            return []
+        if self.mission.error and self._config.safety.way_home != "none":
+            text = f"cannot read PX4's mission: {self.mission.error}; 'safety: {{way_home: none}}' flies without it"
+            return [Finding("error", text)]
+        if stored_mission.is_ours(self.mission.items):
+            return []
+        text = (
+            "the vehicle has a mission of its own, which is kept, and which PX4's Return follows (RTL_TYPE is 2) "
+            "whatever zones lie on the way; 'safety: {way_home: replace}' stores the way home in its place"
+        )
+        return [Finding("warning", text)]
 
     def _battery(self) -> Finding:
         percent, reserve_pct = self._vehicle.battery.percent, self._config.safety.battery_reserve_pct
@@ -149,7 +202,7 @@ class Inspection:
         if safety.geofence == "none":
             return [Finding("warning", "no geofence will be uploaded (safety.geofence is 'none')")]
         if self.uploads_fence():
-            items, left_out = fence.build(site.airspace, frame_of(site), safety.geofence_margin_m)
+            items, left_out = self.new_fence(site)
             found = [Finding("ok", f"a geofence of {len(items)} points will be uploaded at the start")]
             text = f"{left_out} no-fly zones do not fit in PX4's geofence; the survey's own routes still avoid them"
             return [*found, Finding("warning", text)] if left_out else found

@@ -1,34 +1,40 @@
-"""The geofence to and from PX4, by MAVLink's mission protocol."""
+"""A geofence or a mission to and from PX4, by MAVLink's mission protocol."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.wire import Frame, mavlink
+from spectrum_survey.vehicle.wire import Frame, mavlink, named
 
-_FENCE = mavlink.MAV_MISSION_TYPE_FENCE
+FENCE, MISSION = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_MISSION
 _RETRY_S = 0.8
 _RETRIES = 8  # by then PX4 has dropped the transfer, which it does after 5 s
 _ATTEMPTS = 5
 
 
-class FenceItem(NamedTuple):
+class Item(NamedTuple):
     command: int
     size: float  # a polygon's vertex count, or a circle's radius in metres
     lat_e7: int
     lon_e7: int
     altitude_m: float
+    radius_m: float = 0.0  # within which a waypoint counts as reached
+
+
+FenceItem = Item
 
 
 class _Transfer:
     """Repeats its last message until it is answered, and starts afresh if that does not help."""
 
-    def __init__(self, commands: Commands) -> None:
+    def __init__(self, commands: Commands, kind: int) -> None:
         self.done = False
         self.error: str | None = None
-        self._commands = commands
+        self._commands, self._kind = commands, kind
+        self._why = "it does not answer"
         self._retry = Every(_RETRY_S)
         self._retries = self._attempts = 0
         self._answered = False
@@ -41,29 +47,41 @@ class _Transfer:
             return
         self._retries += 1
         if self._retries > _RETRIES:
-            self._restart("it does not answer")
+            self._restart()
         else:
             self._send()
 
     def take(self, frame: Frame) -> None:
         message = frame.message
-        ours = message.target_component in (0, self._commands.mav.srcComponent) and message.mission_type == _FENCE
-        if ours and not self.done:
+        if self.done or getattr(message, "mission_type", None) != self._kind:
+            return
+        if message.target_component not in (0, self._commands.mav.srcComponent):
+            return
+        if frame.id != mavlink.MAVLINK_MSG_ID_MISSION_ACK or message.type == mavlink.MAV_MISSION_ACCEPTED:
             self._take(frame)
+            return
+        self._why = f"it answers {named('MAV_MISSION_RESULT', message.type)}"
+        # The plain error also answers a repeated message in a healthy transfer; a broken one runs out of retries.
+        if message.type != mavlink.MAV_MISSION_ERROR:
+            self.done, self.error = True, self._why
+
+    def cancel(self) -> None:
+        if not self.done:
+            self._acknowledge(mavlink.MAV_MISSION_OPERATION_CANCELLED)
 
     def _advance(self) -> None:
-        self._answered = True
+        self._answered, self._why = True, "it does not answer"
         self._send()
 
-    def _restart(self, why: str) -> None:
-        self._acknowledge(mavlink.MAV_MISSION_OPERATION_CANCELLED)
+    def _restart(self) -> None:
+        self.cancel()
         self._attempts, self._retries = self._attempts + 1, 0
         self._rewind()
         if self._attempts == _ATTEMPTS:
-            self.done, self.error = True, why
+            self.done, self.error = True, self._why
 
     def _acknowledge(self, result: int) -> None:
-        self._commands.mav.mission_ack_send(*self._commands.target, result, _FENCE)
+        self._commands.mav.mission_ack_send(*self._commands.target, result, self._kind)
 
     def _send(self) -> None:
         raise NotImplementedError
@@ -76,21 +94,23 @@ class _Transfer:
 
 
 class Download(_Transfer):
-    def __init__(self, commands: Commands) -> None:
-        super().__init__(commands)
+    def __init__(self, commands: Commands, kind: int = FENCE, limit: float = math.inf) -> None:
+        super().__init__(commands, kind)
+        self._limit = limit
         self._rewind()
 
     def _rewind(self) -> None:
-        self.items: list[FenceItem] = []
+        self.items: list[Item] = []
         self._count: int | None = None
 
     def _send(self) -> None:
         if self._count is None:
-            self._commands.mav.mission_request_list_send(*self._commands.target, _FENCE)
-        elif len(self.items) < self._count:
-            self._commands.mav.mission_request_int_send(*self._commands.target, len(self.items), _FENCE)
+            self._commands.mav.mission_request_list_send(*self._commands.target, self._kind)
+        elif len(self.items) < min(self._count, self._limit):
+            self._commands.mav.mission_request_int_send(*self._commands.target, len(self.items), self._kind)
         else:
-            self._acknowledge(mavlink.MAV_MISSION_ACCEPTED)
+            is_whole = len(self.items) == self._count
+            self._acknowledge(mavlink.MAV_MISSION_ACCEPTED if is_whole else mavlink.MAV_MISSION_OPERATION_CANCELLED)
             self.done = True
 
     def _take(self, frame: Frame) -> None:
@@ -99,16 +119,16 @@ class Download(_Transfer):
             self._count = item.count
             self._advance()
         elif frame.id == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT and self._count and item.seq == len(self.items):
-            self.items.append(FenceItem(item.command, item.param1, item.x, item.y, item.z))
+            self.items.append(Item(item.command, item.param1, item.x, item.y, item.z, item.param2))
             self._advance()
 
 
 class Upload(_Transfer):
     """Ends on PX4's acknowledgement, which only a download can confirm."""
 
-    def __init__(self, commands: Commands, items: list[FenceItem]) -> None:
-        super().__init__(commands)
-        self._items = items
+    def __init__(self, commands: Commands, items: list[Item], kind: int = FENCE, current: int | None = None) -> None:
+        super().__init__(commands, kind)
+        self._items, self._current = items, current
         self._rewind()
 
     def _rewind(self) -> None:
@@ -117,12 +137,14 @@ class Upload(_Transfer):
     def _send(self) -> None:
         mav, target = self._commands.mav, self._commands.target
         if self._requested is None:
-            mav.mission_count_send(*target, len(self._items), _FENCE)
+            mav.mission_count_send(*target, len(self._items), self._kind)
             return
         item, frame = self._items[self._requested], mavlink.MAV_FRAME_GLOBAL_INT
         place = (item.lat_e7, item.lon_e7, item.altitude_m)
+        is_current, goes_on, any_heading = self._requested == self._current, self._kind == MISSION, math.nan
+        parameters = (item.size, item.radius_m, 0, any_heading if self._kind == MISSION else 0)
         mav.mission_item_int_send(
-            *target, self._requested, frame, item.command, 0, 0, item.size, 0, 0, 0, *place, _FENCE
+            *target, self._requested, frame, item.command, is_current, goes_on, *parameters, *place, self._kind
         )
 
     def _take(self, frame: Frame) -> None:
@@ -132,8 +154,4 @@ class Upload(_Transfer):
                 self._requested = message.seq
                 self._advance()
         elif frame.id == mavlink.MAVLINK_MSG_ID_MISSION_ACK:
-            if message.type == mavlink.MAV_MISSION_ACCEPTED:
-                self.done = self._requested == len(self._items) - 1
-            elif message.type == mavlink.MAV_MISSION_NO_SPACE:
-                self.done, self.error = True, f"it has no room for {len(self._items)} points"
-            # Other errors also answer a repeated message in a healthy transfer; a broken one runs out of retries.
+            self.done = not self._items or self._requested == len(self._items) - 1

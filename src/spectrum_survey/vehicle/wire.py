@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from spectrum_survey.vehicle.signing import Signing
 
-__all__ = ["CURRENT_MODE", "EVENT", "Frame", "Outbox", "Parser", "mavlink"]
+__all__ = ["CURRENT_MODE", "EVENT", "Frame", "Outbox", "Parser", "mavlink", "named"]
 
 # PX4 sends two messages that pymavlink's common dialect lacks; they are decoded to tuples of their fields.
 EVENT = 410  # id, boot time in ms, sequence, destination component and system, log levels, arguments
@@ -20,6 +20,12 @@ _OWN = {EVENT: (struct.Struct("<IIHBBB40s"), 160), CURRENT_MODE: (struct.Struct(
 
 _V1, _V2 = 0xFE, 0xFD
 _MARKER = re.compile(b"[\xfd\xfe]")
+
+
+def named(enum: str, value: int) -> str:
+    """As MAVLink's documentation calls it."""
+    entries = mavlink.enums[enum]
+    return f"{entries[value].name} ({value})" if value in entries else f"{enum} {value}"
 
 
 class Frame(NamedTuple):

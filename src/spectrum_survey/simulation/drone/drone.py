@@ -11,12 +11,12 @@ from shapely.geometry import Point
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone import fence_store
 from spectrum_survey.simulation.drone.airframe import STILL
-from spectrum_survey.simulation.drone.autopilot import DEFAULT_PARAMETERS, Autopilot, Setup, Target
+from spectrum_survey.simulation.drone.autopilot import Autopilot, Setup, Target
 from spectrum_survey.simulation.drone.faults import Channel
 from spectrum_survey.simulation.drone.streams import Streams
-from spectrum_survey.vehicle import fence, modes
+from spectrum_survey.vehicle import fence, modes, stored_mission
 from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.transfer import FenceItem
+from spectrum_survey.vehicle.transfer import MISSION, Item
 from spectrum_survey.vehicle.wire import Frame, Outbox, Parser, mavlink
 
 STEP_S = 0.05
@@ -35,9 +35,11 @@ class Drone:
         self.autopilot = Autopilot(setup)
         self.uplink, self.downlink = uplink or Channel(), downlink or Channel()
         self._outbox = Outbox(_SYSTEM, mavlink.MAV_COMP_ID_AUTOPILOT1)
-        self.fence = fence_store.FenceStore(self._outbox.mav)
+        self.fence = fence_store.FenceStore(self._outbox.mav, self.autopilot.firmware)
+        self.mission = fence_store.FenceStore(self._outbox.mav, self.autopilot.firmware, MISSION)
+        self.autopilot.way_home = self._way_home
         self._parser = Parser({_SETPOINT, _COMMAND, _READ, _WRITE, *fence_store.MESSAGES})
-        self._fence_in_use: list[FenceItem] = []
+        self._fence_in_use: list[Item] = []
         self._boots = self.autopilot.boots
         self._streams = Streams(self.autopilot, self._outbox, self.frame, GROUND_M)
 
@@ -55,14 +57,29 @@ class Drone:
             self._boots, self._streams = autopilot.boots, Streams(autopilot, self._outbox, self.frame, GROUND_M)
         self._streams.step()
         self.fence.step(autopilot.time_s)
+        self.mission.step(autopilot.time_s)
         if self.fence.items is not self._fence_in_use:
             self._fence_in_use, home = self.fence.items, Point(autopilot.estimate_m[:2])
             # PX4 drops a polygon that its home violates.
             shapes = fence.shapes(self.fence.items, self.frame)
             autopilot.fence = [(includes, shape) for includes, shape in shapes if includes == shape.intersects(home)]
-        sent = self._outbox.take()
+        absent = autopilot.firmware.absent_messages
+        sent = [packet for packet in self._outbox.take() if int.from_bytes(packet[7:10], "little") not in absent]
         booting = autopilot.boots > 1 and autopilot.boot_s < _SILENT_AFTER_REBOOT_S
         return self.downlink.carry([] if booting else sent, autopilot.time_s)
+
+    def _way_home(self, estimate_m: Vector) -> list[Vector]:
+        """From the nearest item on. PX4 takes no mission that leaves the geofence."""
+        points_m = [
+            (*self.frame.to_local(item.lat_e7 / 1e7, item.lon_e7 / 1e7), item.altitude_m - GROUND_M)
+            for item in self.mission.items
+        ]
+        fenced = self.autopilot.fence
+        is_valid = all(inside == shape.intersects(Point(point_m)) for inside, shape in fenced for point_m in points_m)
+        if not (points_m and is_valid and self.autopilot.parameters["RTL_TYPE"] == stored_mission.RETURN_BY_MISSION):
+            return []
+        self.autopilot.acceptance_m = self.mission.items[0].radius_m
+        return points_m[min(range(len(points_m)), key=lambda index: math.dist(points_m[index], estimate_m)) :]
 
     def _take(self, frame: Frame) -> None:
         message = frame.message
@@ -73,7 +90,8 @@ class Drone:
             self._outbox.mav.command_ack_send(message.command, result, 0, 0, frame.system, frame.component)
         elif frame.id in fence_store.MESSAGES:
             self.fence.take(frame, self.autopilot.time_s)
-        elif message.param_id in DEFAULT_PARAMETERS:
+            self.mission.take(frame, self.autopilot.time_s)
+        elif message.param_id in self.autopilot.parameters:
             self._parameter(message.param_id, message.param_value if frame.id == _WRITE else None)
 
     def _setpoint(self, message: Any) -> None:
@@ -103,6 +121,10 @@ class Drone:
             done = autopilot.set_mode(modes.LAND if command == mavlink.MAV_CMD_NAV_LAND else modes.RETURN)
         elif command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             done = self._streams.set_interval(int(first), second / 1e6)
+        elif command == mavlink.MAV_CMD_REQUEST_MESSAGE and first == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            (major, minor), blank = autopilot.version, [0] * 8
+            self._outbox.mav.autopilot_version_send(0, major << 24 | minor << 16 | 0xFF, 0, 0, 0, *[blank] * 3, 0, 0, 0)
+            done = True
         elif command == mavlink.MAV_CMD_REQUEST_MESSAGE:
             done = self._streams.send(int(first))
         elif command == mavlink.MAV_CMD_RUN_PREARM_CHECKS:
@@ -113,7 +135,7 @@ class Drone:
         return mavlink.MAV_RESULT_ACCEPTED if done else mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
     def _parameter(self, name: str, new: float | None) -> None:
-        parameters, is_integer = self.autopilot.parameters, isinstance(DEFAULT_PARAMETERS[name], int)
+        parameters, is_integer = self.autopilot.parameters, isinstance(self.autopilot.firmware.parameters[name], int)
         # An integer travels as its own bytes in the float field.
         if new is not None:
             parameters[name] = struct.unpack("<i", struct.pack("<f", new))[0] if is_integer else new

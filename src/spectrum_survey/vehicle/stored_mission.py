@@ -1,0 +1,56 @@
+"""The way home as a PX4 mission, told apart from a mission of the user's."""
+
+from __future__ import annotations
+
+from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
+from spectrum_survey.vehicle.wire import Frame, mavlink
+
+RETURN_BY_MISSION = 2  # of RTL_TYPE
+# Small, so that PX4 cuts no corner. A float holds it exactly and nobody would type it, so it also marks ours.
+ACCEPTANCE_M = 0.796875
+
+
+def items_of(places: list[tuple[float, float]], altitude_m: float) -> list[Item]:
+    """All are at one height above sea level, the landing too, since PX4 finds the nearest in three dimensions."""
+    points = [(round(lat * 1e7), round(lon * 1e7), altitude_m) for lat, lon in places]
+    waypoints = [Item(mavlink.MAV_CMD_NAV_WAYPOINT, 0.0, *point, ACCEPTANCE_M) for point in points]
+    return [*waypoints, Item(mavlink.MAV_CMD_NAV_LAND, 0.0, *points[-1])]
+
+
+def first_item(commands: Commands) -> Download:
+    return Download(commands, MISSION, limit=1)
+
+
+def is_ours(items: list[Item]) -> bool:
+    return all(item.command == mavlink.MAV_CMD_NAV_WAYPOINT and item.radius_m == ACCEPTANCE_M for item in items[:1])
+
+
+class Replacement:
+    """Puts items in place of our last ones. It looks first, since a ground station can store a mission at any time."""
+
+    def __init__(self, commands: Commands, items: list[Item], current: int = 0) -> None:
+        self.is_the_users = False
+        self._upload = Upload(commands, items, MISSION, current)
+        self._transfer: Download | Upload = first_item(commands)
+
+    @property
+    def done(self) -> bool:
+        return self.is_the_users or self.error is not None or self._upload.done
+
+    @property
+    def error(self) -> str | None:
+        return self._transfer.error
+
+    def take(self, frame: Frame) -> None:
+        self._transfer.take(frame)
+
+    def step(self, now: Time) -> None:
+        if isinstance(self._transfer, Download) and self._transfer.done and not self.error:
+            self.is_the_users = not is_ours(self._transfer.items)
+            self._transfer = self._transfer if self.is_the_users else self._upload
+        self._transfer.step(now)
+
+    def cancel(self) -> None:
+        self._transfer.cancel()

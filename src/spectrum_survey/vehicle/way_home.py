@@ -1,0 +1,140 @@
+"""A way home that PX4's Return can follow from anywhere on a stretch of the route.
+
+With RTL_TYPE 2, Return flies straight to the stored mission's nearest item, whatever lies between, and then on in
+order. So a way home covers a place if every item that could be the nearest is in sight from there.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import Future
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from spectrum_survey.core.arrays import Bools, Floats, Ints
+from spectrum_survey.geo.airspace import MARGIN_M, Airspace
+from spectrum_survey.geo.approach import as_shape
+from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
+from spectrum_survey.vehicle.routing import Routing
+
+STEP_M = 1.0  # between the places at which a stretch is tested
+# The aircraft is not exactly on its route, so any item within this much of the nearest may be the one that is joined.
+# A hop this short, between points that keep a clearance c, still keeps sqrt(c^2 - (1.6 c / 2)^2) = 0.6 c.
+_TIE_CLEARANCES, _MAX_TIE_M = 1.6, 5.0
+_ENTRY_PLACES = 60
+
+
+class WayHome(NamedTuple):
+    points_m: Floats  # (N, 2), ending at home
+    entry: int = 0  # where PX4 goes on if this mission arrives just as Return begins
+
+
+def places_along(path_m: Floats) -> tuple[Floats, Floats]:
+    """Distances along a path, and the (N, 2) places there. Its corners are among them."""
+    corners_m = along_m(path_m)
+    distances_m = np.union1d(corners_m, np.arange(0.0, corners_m[-1], STEP_M))
+    return distances_m, points_at(path_m, distances_m)[:, :2]
+
+
+class Sight:
+    """Straight lines that keep the clearance and stay in the area. Prepared geometry: use one in each thread."""
+
+    def __init__(self, airspace: Airspace) -> None:
+        self._space = _widened(airspace.flyable | as_shape(airspace.transit_m))
+        self._tie_m = min(_TIE_CLEARANCES * airspace.clearance_m, _MAX_TIE_M)
+
+    def holds(self, places_m: Floats) -> bool:
+        return bool(shapely.intersects_xy(self._space, *places_m.T).all())
+
+    def covered(self, way: WayHome, places_m: Floats, in_transfer: bool = False) -> Bools:
+        """For each place of a stretch, whether Return is safe from there."""
+        space = self._with(places_m)
+        covered = self._covered(space, way.points_m, places_m)
+        return covered & self._joins(space, places_m, way.points_m[way.entry]) if in_transfer else covered
+
+    def length_m(self, way: WayHome, place_m: Floats) -> float:
+        nearest = int(np.linalg.norm(way.points_m - place_m, axis=1).argmin())
+        return length_m(np.vstack([place_m, way.points_m[nearest:]]))
+
+    def cover(self, places_m: Floats, tails_m: tuple[Floats, Floats]) -> WayHome:
+        """Few points that cover a stretch, given the routes home from its first and its last place."""
+        backwards = length_m(tails_m[0]) <= length_m(tails_m[1])
+        ordered_m, tail_m = (places_m[::-1], tails_m[0]) if backwards else (places_m, tails_m[1])
+        ordered_m = without_repeats(ordered_m)
+        # Flying the whole chain is safe. Places are kept from it until none joins the way from the wrong side.
+        chain_m = np.vstack([ordered_m, tail_m[1:]])
+        space, needed = self._with(chain_m), {len(chain_m) - 1}
+        while True:
+            kept = _linked(space, chain_m, sorted(needed))
+            bare = np.flatnonzero(~self._covered(space, chain_m[kept], ordered_m))
+            if len(bare) == 0:
+                break
+            needed.add(self._remedy(space, chain_m, len(ordered_m), bare, needed))
+        points_m, first_m = chain_m[kept], places_m[:_ENTRY_PLACES]
+        in_sight = [np.append(self._joins(space, first_m, point_m), False).argmin() for point_m in points_m]
+        return WayHome(points_m, len(points_m) - 1 - int(np.argmax(in_sight[::-1])))
+
+    def _remedy(self, space: BaseGeometry, chain_m: Floats, places: int, bare: Ints, needed: set[int]) -> int:
+        """A corner of the route home serves many places at once; failing those, a bare place serves itself."""
+        corners = [index for index in range(places, len(chain_m)) if index not in needed]
+        seen = [index for index in corners if self._joins(space, chain_m[bare[-1:]], chain_m[index])[0]]
+        if seen:
+            return seen[-1]
+        run = np.split(bare, np.flatnonzero(np.diff(bare) > 1) + 1)[-1]
+        return int(run[len(run) // 2])
+
+    def _covered(self, space: BaseGeometry, points_m: Floats, places_m: Floats) -> Bools:
+        distances_m = np.linalg.norm(places_m[:, None] - points_m, axis=2)
+        place, point = np.nonzero(distances_m <= distances_m.min(axis=1, keepdims=True) + self._tie_m)
+        covered = np.ones(len(places_m), dtype=bool)
+        covered[place[~self._joins(space, places_m[place], points_m[point])]] = False
+        return covered
+
+    def _joins(self, space: BaseGeometry, places_m: Floats, points_m: Floats) -> Bools:
+        return (np.linalg.norm(places_m - points_m, axis=1) <= self._tie_m + 1e-6) | _sees(space, places_m, points_m)
+
+    def _with(self, path_m: Floats) -> BaseGeometry:
+        """A pilot may leave the aircraft outside the area. The route that brings it back can be flown too."""
+        return self._space if self.holds(path_m) else _widened(as_shape(path_m).simplify(0.01), self._space)
+
+
+class WayFinder(Routing):
+    def way_home(self, places_m: Floats) -> Future[WayHome]:
+        """One that covers these places of a stretch."""
+        return self._submit(
+            lambda: self._sight.cover(
+                places_m, (self._airspace.route_home(places_m[0]), self._airspace.route_home(places_m[-1]))
+            )
+        )
+
+    @cached_property
+    def _sight(self) -> Sight:
+        return Sight(self._airspace)
+
+
+def _widened(shape: BaseGeometry, other: BaseGeometry | None = None) -> BaseGeometry:
+    space = shape.buffer(0.9 * MARGIN_M, quad_segs=2)
+    space = space if other is None else space | other
+    shapely.prepare(space)
+    return space
+
+
+def _sees(space: BaseGeometry, starts_m: Floats, ends_m: Floats) -> Bools:
+    legs_m = np.stack(np.broadcast_arrays(starts_m, ends_m), axis=1)
+    return np.asarray(shapely.contains_properly(space, shapely.linestrings(legs_m)))
+
+
+def _linked(space: BaseGeometry, chain_m: Floats, needed: list[int]) -> list[int]:
+    """These points of a chain, with as few others as let each see the next."""
+    kept = needed[:1]
+    for index in needed[1:]:
+        while (at := kept[-1]) < index:
+            if _sees(space, chain_m[at][None], chain_m[index])[0]:
+                kept.append(index)
+            else:
+                ahead = np.flatnonzero(_sees(space, chain_m[at + 1 : index + 1], chain_m[at]))
+                kept.append(at + 1 + int(ahead.max(initial=0)))
+    return kept

@@ -1,0 +1,203 @@
+"""Keeps a way home stored on the vehicle, and the aircraft within the part of its route that is covered.
+
+PX4 receives a mission into a spare store and swaps it in whole, so during an upload either the old way or the new one
+is in force. The aircraft goes only where all that may be in force are safe.
+"""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Future
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
+from spectrum_survey.vehicle.commands import Commands
+from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
+from spectrum_survey.vehicle.finding import Say
+from spectrum_survey.vehicle.flight import Flight
+from spectrum_survey.vehicle.follower import ACCELERATION_MPS2
+from spectrum_survey.vehicle.stored_mission import Replacement, items_of
+from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.way_home import STEP_M, Sight, WayHome, places_along
+from spectrum_survey.vehicle.wire import Frame
+
+# In seconds of flight at the survey's speed: how far a new way covers, and how long before its end it is renewed.
+_STRETCH_S, _RENEW_S = 30.0, 10.0
+_MIN_GAP_S = 2.0  # between uploads, each of which writes to the SD card
+# A way that is still safe is replaced only by one that is much shorter.
+_REVIEW_S, _DETOUR, _DETOUR_M = 15.0, 1.25, 50.0
+_PATIENCE_S, _PATIENCE_RETURNING_S = 60.0, 15.0
+_CLEARING_WALL_S = 15.0
+_READS_THE_MISSION = (modes.RETURN, modes.MISSION)
+
+
+class WayHomeKeeper:
+    def __init__(
+        self,
+        config: FlightConfig,
+        site: Site,
+        home: Home,
+        vehicle: Telemetry,
+        commands: Commands,
+        flight: Flight,
+        say: Say,
+        is_restart: bool,
+    ) -> None:
+        self._speed_mps, self._frame = config.speed_mps, frame_of(site)
+        self._altitude_m = home.altitude_m + max(config.altitudes_m)
+        self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
+        self._guidance, self._sight = flight.guidance, Sight(site.airspace)
+        # With no mission, Return goes straight home. What a restarted bridge left on the vehicle is not known.
+        self._in_force = [] if is_restart else [WayHome(site.airspace.home_m[None])]
+        self._has_stored = self._has_given_up = False
+        self._may_be_stored = is_restart
+        self._finding: Future[WayHome] | None = None
+        self._sending: tuple[Replacement, WayHome] | None = None
+        self._clearing: tuple[Replacement, Time] | None = None
+        self._checked: tuple[object, float] = (None, -math.inf)  # what was checked, and up to where on the route
+        self._sent, self._review, self._timers = NEVER, Every(_REVIEW_S), Timers()
+
+    def take(self, frame: Frame) -> None:
+        for job in (self._clearing, self._sending):
+            if job is not None:
+                job[0].take(frame)
+
+    def step(self, now: Time) -> None:
+        vehicle, flight = self._vehicle, self._flight
+        self._timers.now = now
+        if self._has_given_up:
+            return
+        if vehicle.mode in _READS_THE_MISSION:
+            # PX4 1.14 looks for the nearest item only once after each upload.
+            self._break_off()
+            self._in_force, self._has_stored = [], False
+        elif not vehicle.airborne or flight.task is Phase.LAND:
+            self._break_off()
+        elif self._sending is not None:
+            self._send(now, *self._sending)
+        elif vehicle.position.doubt(now.survey_s) is None:
+            self._renew(now)
+        if flight.task is Phase.LAND or self._has_given_up:
+            self._guidance.cleared_to_m = math.inf
+            return
+        self._check_route()
+        patience_s = _PATIENCE_RETURNING_S if flight.task is Phase.RETURN else _PATIENCE_S
+        is_kept_waiting = flight.phase is flight.task and self._room_m < STEP_M and self._guidance.follower.stopped
+        if self._timers.lasted("waiting", is_kept_waiting, patience_s):
+            self._give_up("it takes too long")
+
+    def clear(self, now: Time) -> bool:
+        """Call at each step after the flight, until it says that there is no more to do."""
+        if not self._may_be_stored:
+            return True
+        if self._vehicle.armed or now.wall_s - self._vehicle.heard_wall_s > _CLEARING_WALL_S:
+            return self._leave("the flight is not known to be over")
+        if self._clearing is None:
+            self._break_off()
+            self._clearing = Replacement(self._commands, []), now
+        job, began = self._clearing
+        job.step(now)
+        if job.error or now.after(began, wall_s=_CLEARING_WALL_S):
+            return self._leave(job.error or "PX4 does not answer")
+        return job.done
+
+    def _leave(self, why: str) -> bool:
+        self._say("warning", f"the way home is still stored on the vehicle ({why}); clear it before the next flight")
+        return True
+
+    @property
+    def _room_m(self) -> float:
+        return self._guidance.cleared_to_m - self._guidance.follower.lead_m
+
+    def _stretch(self, span_s: float) -> tuple[Floats, Floats]:
+        """Distances along the route from the setpoint on, and the places there."""
+        follower = self._guidance.follower
+        if self._guidance.adrift:
+            return np.zeros(1), np.array([self._guidance.position_m[:2]])
+        distances_m, places_m = places_along(follower.ahead(self._braking_m + span_s * self._speed_mps))
+        return follower.flown_m + distances_m, places_m
+
+    @property
+    def _braking_m(self) -> float:
+        """From the setpoint, which trails the follower's lead by half a second."""
+        return self._speed_mps**2 / (2 * ACCELERATION_MPS2) + self._speed_mps / 2 + 2 * STEP_M
+
+    def _covered_to_m(self, ways: list[WayHome], pending: WayHome | None, span_s: float) -> float:
+        distances_m, places_m = self._stretch(span_s)
+        covered = np.full(len(places_m), bool(ways))
+        for way in ways:
+            covered &= self._sight.covered(way, places_m, in_transfer=way is pending)
+        return math.inf if covered.all() else distances_m[covered.argmin()] - STEP_M
+
+    def _check_route(self) -> None:
+        guidance, follower = self._guidance, self._guidance.follower
+        pending = self._sending and self._sending[1]
+        state = (follower, follower.revision, guidance.adrift, [id(way) for way in self._in_force], pending is None)
+        if state != self._checked[0] or follower.flown_m > self._checked[1]:
+            self._checked = state, follower.flown_m + _RENEW_S * self._speed_mps / 2
+            guidance.cleared_to_m = self._covered_to_m(self._in_force, pending, 1.5 * _RENEW_S)
+
+    def _renew(self, now: Time) -> None:
+        is_piloted = self._flight.phase is Phase.PILOT
+        if self._finding is None and now.after(self._sent, _MIN_GAP_S):
+            if self._guidance.adrift:
+                # Outside the area a pilot may be beyond the geofence, and PX4 discards a mission that is.
+                self._sent, places_m = now, self._stretch(0.0)[1]
+                is_due = self._is_bare(0.0) and (not is_piloted or self._sight.holds(places_m))
+            else:
+                is_due = not self._has_stored or self._room_m < _RENEW_S * self._speed_mps or self._review.due(now)
+            if is_due:
+                self._sent, self._finding = now, self._guidance.routing.way_home(self._stretch(_STRETCH_S)[1])
+        if self._finding is not None and self._finding.done():
+            found, self._finding = self._finding, None
+            if found.exception() is None and self._is_better(found.result()):
+                way = found.result()
+                items = items_of([self._frame.to_geo(*point_m) for point_m in way.points_m], self._altitude_m)
+                self._sending = Replacement(self._commands, items, way.entry), way
+                self._in_force, self._may_be_stored = self._in_force and [*self._in_force, way], True
+
+    def _is_bare(self, span_s: float) -> bool:
+        return self._covered_to_m(self._in_force, None, span_s) < math.inf
+
+    def _is_better(self, way: WayHome) -> bool:
+        """The route may have changed, and the aircraft has moved on, since this one was asked for."""
+        follower = self._guidance.follower
+        stop_m = 0.0 if self._guidance.adrift else min(follower.stop_m, self._guidance.cleared_to_m)
+        if self._covered_to_m([way], way, 0.0) < max(stop_m, follower.flown_m * (not self._guidance.adrift)):
+            return False
+        if not self._has_stored or self._is_bare(_RENEW_S):
+            return True
+        place_m = np.array(self._guidance.position_m[:2])
+        old_m, new_m = (self._sight.length_m(each, place_m) for each in (self._in_force[-1], way))
+        return old_m > _DETOUR * new_m + _DETOUR_M
+
+    def _send(self, now: Time, job: Replacement, way: WayHome) -> None:
+        job.step(now)
+        if not job.done:
+            return
+        self._sending, self._sent = None, now
+        if job.is_the_users:
+            self._has_given_up, self._may_be_stored = True, False
+            self._say("warning", "another mission was put on the vehicle and is kept: PX4's Return now follows that")
+        elif job.error:
+            self._give_up(job.error)
+        else:
+            self._in_force, self._has_stored = [way], True
+
+    def _break_off(self) -> None:
+        if self._sending is not None:
+            self._sending[0].cancel()
+        self._sending = self._finding = None
+
+    def _give_up(self, why: str) -> None:
+        self._break_off()
+        self._has_given_up = True
+        text = f"PX4 did not take the way home: {why}"
+        if self._flight.task is Phase.RETURN or self._flight.phase is Phase.PILOT:
+            self._say("warning", text)
+        else:
+            self._flight.end(Phase.RETURN, "refused", text, "error")
