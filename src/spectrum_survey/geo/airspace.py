@@ -102,9 +102,25 @@ class Airspace:
             return f"comes closer than {self.clearance_m:g} m to a no-fly zone"
         return None if self._permitted.covers(line) else "leaves the area"
 
+    def reaches(self, path_m: ArrayLike) -> bool:
+        """Whether a path with no violation can be joined and left without leaving the area."""
+        line = as_shape(_flat(path_m))
+        if self._cut_off.intersects(line):
+            return False
+        # A scrap of ground too narrow to count as a pocket can be cut off just as well.
+        return bool(self._corridor.intersects(line) or shapely.dwithin(self.flyable, line, MARGIN_M + TOLERANCE_M))
+
+    @cached_property
+    def _corridor(self) -> BaseGeometry:
+        return as_shape(self.transit_m).buffer(2 * MARGIN_M)
+
+    @cached_property
+    def _cut_off(self) -> BaseGeometry:
+        return shapely.MultiPolygon(self.pockets) - self._corridor
+
     @cached_property
     def _permitted(self) -> BaseGeometry:
-        permitted = self.area.buffer(TOLERANCE_M) | as_shape(self.transit_m).buffer(2 * MARGIN_M)
+        permitted = self.area.buffer(TOLERANCE_M) | self._corridor
         shapely.prepare(permitted)
         return permitted
 

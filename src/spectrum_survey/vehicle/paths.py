@@ -38,6 +38,8 @@ class PathGate:
         violation = self._airspace.violation(path_m)
         if violation:
             return violation
+        if not self._airspace.reaches(path_m):
+            return "enters a part of the area that cannot be reached from the take-off point"
         low_m, high_m = path_m[:, 2].min(), path_m[:, 2].max()
         if low_m < self._lowest_m - _HEIGHT_TOLERANCE_M or high_m > self._highest_m + _HEIGHT_TOLERANCE_M:
             worst_m = high_m if high_m > self._highest_m + _HEIGHT_TOLERANCE_M else low_m

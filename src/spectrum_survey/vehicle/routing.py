@@ -33,10 +33,12 @@ class Routing:
         self._shared = None if worker else airspace
 
     def onto(self, start_m: Vector, path_m: Floats) -> Future[Floats]:
-        """To the start of a path, and along it."""
+        """To the start of a path, and along it. If there is no safe way to it, only as near as is safe."""
 
         def find() -> Floats:
             route_m = self._between(np.array(start_m[:2]), path_m[0, :2])
+            if route_m is None:
+                return _level(self._airspace.route(start_m[:2], path_m[0, :2]), start_m[2], path_m[0, 2])
             return np.vstack([_level(route_m, start_m[2], path_m[0, 2]), path_m])
 
         return self._submit(find)
@@ -69,7 +71,7 @@ class Routing:
     def _airspace(self) -> Airspace:
         return self._shared or Airspace(*self._outlines)
 
-    def _between(self, start_m: Floats, end_m: Floats) -> Floats:
+    def _between(self, start_m: Floats, end_m: Floats) -> Floats | None:
         airspace, direct_m = self._airspace, np.array([start_m, end_m])
         if math.dist(start_m, end_m) < _NEAR_M < airspace.clearance_m:
             return direct_m
@@ -77,7 +79,11 @@ class Routing:
             return direct_m
         there_m = airspace.route(start_m, end_m)
         # A route stops at the edge of the flyable space; an end beyond it is reached as it would be left.
-        return np.vstack([there_m, airspace.route(end_m, there_m[-1])[::-1]])
+        try:
+            beyond_m = airspace.route(end_m, there_m[-1])[::-1]
+        except NoRouteError:
+            return None
+        return None if airspace.violation(beyond_m) else np.vstack([there_m, beyond_m])
 
     def _submit(self, find: Callable[[], T]) -> Future[T]:
         if self._worker is not None:
