@@ -8,12 +8,15 @@ import pytest
 from flight_rig import BuiltInAircraft, Rig
 
 from spectrum_survey.core.flight import Phase
+from spectrum_survey.mission.safety import flight_config
+from spectrum_survey.simulation.drone.faults import Fault
 from spectrum_survey.vehicle import modes
+from spectrum_survey.vehicle.routing import Routing
 
 
-def hovering():
+def hovering(**keys):
     """In the survey phase, with a live planner that sends nothing."""
-    rig = Rig(BuiltInAircraft())
+    rig = Rig(BuiltInAircraft(), **keys)
     rig.silent.add("planner")
     rig.bridge.hear_node("planner", None, "", math.inf)
     rig.until_phase(Phase.SURVEY)
@@ -235,3 +238,93 @@ def test_a_signal_just_after_a_resume_still_brings_it_home():
 def test_it_disarms_a_vehicle_that_does_not_do_so_itself():
     rig = Rig(BuiltInAircraft(parameters={"COM_DISARM_LAND": -1.0}), budget={"distance_m": 10})
     assert rig.finish() == "budget" and not rig.aircraft.armed and rig.arm_requests()[-1].param1 == 0
+
+
+def walled(east_m):
+    """A wall that runs right across the area and far beyond, so the only way to its east side is outside."""
+    return hovering(no_fly=[{"polygon_m": [[40, -45], [east_m, -45], [east_m, 110], [40, 110]]}])
+
+
+@pytest.mark.parametrize(("east_m", "x_m"), [(44, 60), (44, 69.9), (66.6, 69.8)], ids=["pocket", "rim", "scrap"])
+def test_a_path_where_the_zones_cut_the_area_off_is_rejected(east_m, x_m):
+    rig = walled(east_m)
+    assert not rig.bridge.offer_path(np.array([[x_m, 20, 8], [x_m, 40, 8]]), rig.status.time_s)
+    assert "cannot be reached" in rig.bridge.status.message
+    assert rig.bridge.offer_path(np.array([[-4.9, 20, 8], [-4.9, 40, 8]]), rig.status.time_s)
+
+
+def test_the_leg_that_joins_a_path_never_leaves_the_area():
+    rig = walled(44)
+    airspace = rig.survey.site.airspace
+    routing = Routing(airspace, flight_config(rig.mission), None)
+    route_m = routing.onto((0.0, 0.0, 8.0), np.array([[60.0, 20, 8], [60, 40, 8]])).result()
+    assert airspace.violation(route_m) is None and route_m[:, 0].max() < 40
+
+
+def test_a_return_during_a_landing_is_refused(aircraft):
+    rig = Rig(aircraft(), budget={"distance_m": 5000})
+    rig.until_flown(40)
+    rig.order("land")
+    for _ in range(2):  # while it brakes, and in PX4's Land mode
+        accepted, reply = rig.bridge.order("return")
+        assert not accepted and "already landing" in reply
+        rig.order("land")
+        rig.until(lambda: rig.aircraft.mode == modes.LAND)
+    assert rig.finish() == "operator" and not rig.is_home()
+
+
+def test_a_return_without_a_position_is_refused_but_a_signal_waits_for_one():
+    rig = Rig(BuiltInAircraft(faults=[Fault("gps_lost", 20, 3)]), budget={"distance_m": 5000})
+    rig.until_phase(Phase.HOLD)
+    accepted, reply = rig.bridge.order("return")
+    assert not accepted and "GPS has no fix" in reply
+    rig.bridge.leave()
+    assert rig.finish() == "operator" and rig.is_home()
+
+
+@pytest.mark.parametrize("name", ["pause", "resume", "return", "land"])
+def test_an_order_is_refused_while_the_link_is_silent(name):
+    rig = Rig(BuiltInAircraft(parameters={"COM_OBL_RC_ACT": 5}))
+    rig.until_flown(20)
+    if name == "resume":
+        rig.aircraft.select(modes.HOLD)
+        rig.until_phase(Phase.PILOT)
+    rig.aircraft.inject("outage")
+    rig.wait(2)
+    assert rig.bridge.order(name) == (False, "the link to the autopilot is silent")
+
+
+@pytest.mark.parametrize("state", ["surveying", "paused", "pilot"])
+@pytest.mark.parametrize("earlier", ["none", "undone", "standing"])
+def test_each_jump_needs_a_second_resume_of_its_own(state, earlier):
+    rig = Rig(BuiltInAircraft(), no_fly=[], safety={"geofence": "none", "hold_s": 60})
+    rig.until_flown(20)
+    if state == "paused":
+        rig.order("pause")
+    elif state == "pilot":
+        rig.aircraft.select(modes.HOLD)
+
+    def jump(size_m):
+        rig.aircraft.inject("estimator_reset", size=size_m)
+        rig.wait(3)
+
+    if earlier != "none":
+        jump(5)
+        assert "jumped by 5 m" in rig.bridge.order("resume")[1]
+    if earlier == "undone":
+        jump(0)
+    jump(25)
+    accepted, reply = rig.bridge.order("resume")
+    assert not accepted and "jumped by 25 m" in reply and "resume again" in reply
+    rig.wait(3)
+    assert rig.status.phase in (Phase.HOLD, Phase.PILOT) and not rig.fixes[-1].trusted
+    rig.order("resume")
+    rig.until_phase(Phase.SURVEY)
+
+
+def test_a_later_loss_of_gps_does_not_excuse_a_jump():
+    faults = [Fault("estimator_reset", 20, size=25), Fault("gps_lost", 23, 7)]
+    rig = Rig(BuiltInAircraft(faults=faults), no_fly=[], safety={"geofence": "none"})
+    rig.until_phase(Phase.HOLD)
+    placed = rig.survey.placed
+    assert rig.finish() == "position_lost" and rig.survey.placed == placed

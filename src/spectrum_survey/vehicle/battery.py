@@ -35,7 +35,7 @@ class BatteryGauge:
         self._samples: deque[tuple[float, float]] = deque()
 
     def take(self, time_s: float, percent: float) -> None:
-        """A reading in flight."""
+        """A reading in flight, with the time at which it came."""
         if math.isnan(percent):
             return
         if self._first_s is None:

@@ -31,6 +31,7 @@ class SurveyClock:
         """A restarted bridge passes the offset that it had, so that its stamps carry on."""
         self.offset_s = offset_s
         self.reboots = 0
+        self.latest = NEVER  # what `now` last answered
         self._now_s = not_before_s
         self._boot_s: float | None = None
         self._heard_wall_s = 0.0
@@ -57,7 +58,8 @@ class SurveyClock:
         if self._boot_s is not None and self.offset_s is not None:
             coast_s = min(wall_s - self._heard_wall_s, MAX_COAST_S)
             self._now_s = max(self._now_s, self._boot_s + self.offset_s + coast_s)
-        return Time(self._now_s, wall_s)
+        self.latest = Time(self._now_s, wall_s)
+        return self.latest
 
 
 class Every:

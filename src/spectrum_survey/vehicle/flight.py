@@ -23,12 +23,17 @@ from spectrum_survey.vehicle.guidance import Guidance
 from spectrum_survey.vehicle.handover import Handover, Outcome
 from spectrum_survey.vehicle.telemetry import Telemetry
 from spectrum_survey.vehicle.watchdog import Fault
+from spectrum_survey.vehicle.wire import mavlink
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
 BLIND_WALL_S = 1.0
 _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
 _STUCK_S = 30.0
 _IDLE_S = 60.0
+_NO_CHARGE_S = 5.0
+_LATE_WALL_S = 1.5  # for a heartbeat, which is due every second
+_SILENT = "the link to the autopilot is silent"
+_OVER_ZONE = "the aircraft is over a no-fly zone; the pilot must bring it out first"
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
 
 
@@ -50,12 +55,17 @@ class Flight:
         self._now = self._blind = NEVER
         self._reboots = vehicle.clock.reboots
         self._timers = Timers()
-        self._retry, self._battery_check = Every(1.0), Every(1.0)
-        self._warned_of_jump = False
+        self._retry, self._battery_check, self._ask = Every(1.0), Every(1.0), Every(0.3)
+        self._warned_of_jump: int | None = None
+        vehicle.position.require_estimator()
 
     @property
     def is_taking_control(self) -> bool:
         return self._handover is not None
+
+    @property
+    def _cannot_see(self) -> bool:
+        return self._vehicle.mode_wall_s <= self._blind.wall_s
 
     # What the operator and the planner ask for. Each returns why it cannot be done, or None.
 
@@ -69,31 +79,37 @@ class Flight:
             return f"cannot pause in the phase '{self.phase.value}'"
         if self._must_leave:
             return "the battery allows no pause"
+        if self._cannot_see:
+            return _SILENT
         self._paused = True
         return None
 
     def resume(self) -> str | None:
-        if self.phase is Phase.PILOT and self._handover is None:
-            if not self._vehicle.airborne:
-                return "the aircraft is on the ground"
-            doubt = self._vehicle.position.doubt(self._now.survey_s)
-            if self._vehicle.position.jumped and not self._warned_of_jump:
-                self._warned_of_jump = True
-                return f"{doubt}; if the ground station shows the aircraft where it is, resume again"
-            if self._vehicle.position.jumped:
-                self._vehicle.position.accept()
-                self._warned_of_jump, doubt = False, self._vehicle.position.doubt(self._now.survey_s)
-            if doubt:
+        vehicle, position = self._vehicle, self._vehicle.position
+        takes_back = self.phase is Phase.PILOT and self._handover is None
+        if not (takes_back or self._paused or (self.phase is Phase.HOLD and position.jumped)):
+            return f"nothing to resume in the phase '{self.phase.value}'"
+        if self._cannot_see:
+            return _SILENT
+        if takes_back and not vehicle.airborne:
+            return "the aircraft is on the ground"
+        if takes_back and not vehicle.knows_landed_state:
+            return "PX4 does not say whether the aircraft is in the air"
+        if position.jumped:
+            if self._warned_of_jump != position.jumps:
+                self._warned_of_jump = position.jumps
+                return f"{position.jump}; if the ground station shows the aircraft where it is, resume again"
+            if self.guidance.over_zone:
+                return _OVER_ZONE
+            position.accept()
+        if takes_back:
+            if doubt := position.doubt(self._now.survey_s):
                 return doubt
             if self.guidance.over_zone:
-                return "the aircraft is over a no-fly zone; the pilot must bring it out first"
+                return _OVER_ZONE
             self._handover, self._land_asked = Handover(self._vehicle, self._commands, self._now, arm=False), False
             # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
             self.task = Phase.RETURN if self.task is Phase.LAND else self.task
-        elif self.phase is Phase.HOLD and self._vehicle.position.jumped:
-            self._vehicle.position.accept()
-        elif not self._paused:
-            return f"nothing to resume in the phase '{self.phase.value}'"
         self._paused = False
         return None
 
@@ -101,9 +117,17 @@ class Flight:
         """Stop surveying, and `task` is RETURN or LAND."""
         if self.phase is Phase.PILOT:
             return "the pilot has control; resume first"
+        if task is Phase.RETURN and self.task is Phase.LAND:
+            return "the aircraft is already landing; only the pilot can break that off"
+        # The operator is told what cannot be done now. Any other reason to end stands until it can.
+        if end_reason == "operator" and self._handover is None:
+            if self._cannot_see:
+                return _SILENT
+            if task is Phase.RETURN and (doubt := self._vehicle.position.doubt(self._now.survey_s)):
+                return f"it cannot find its way home while {doubt}; 'land' lands it here"
         # The operator may have paused for something in the way, which the end of the survey does not remove.
         self._paused &= task is Phase.RETURN and end_reason not in ("operator", "battery")
-        if self.task in (task, Phase.LAND):
+        if self.task is task:
             return None
         self.task, self.end_reason = task, self.end_reason or end_reason
         self._say(level, f"{'returning' if task is Phase.RETURN else 'landing'}: {why}")
@@ -144,7 +168,7 @@ class Flight:
         vehicle = self._vehicle
         if vehicle.clock.reboots > self._reboots:
             self.finish("autopilot_reboot", "the autopilot rebooted", "error")
-        elif self._now.wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:
+        elif self._now.wall_s - vehicle.alive_wall_s > self._config.safety.link_timeout_s:
             self.finish("link_lost", "the link is lost; the aircraft is left to PX4's failsafe and the pilot", "error")
         elif not vehicle.armed and self.phase is Phase.LAND:
             self.finish("", "landed", "ok")
@@ -161,12 +185,12 @@ class Flight:
     def _is_blind(self, before: Time) -> bool:
         """From a silence of the link, or of this process, until the mode has been heard afresh."""
         now, vehicle = self._now, self._vehicle
-        if now.wall_s - min(vehicle.heard_wall_s, before.wall_s) > BLIND_WALL_S:
+        if now.wall_s - min(vehicle.alive_wall_s, before.wall_s) > BLIND_WALL_S:
             self._blind = now
             if self.phase not in (Phase.PILOT, Phase.HOLD, Phase.LAND) and self._handover is None:
                 self._enter(Phase.HOLD, "warning", "the link is silent")
             self.guidance.adrift = True
-        return vehicle.mode_wall_s <= self._blind.wall_s
+        return self._cannot_see
 
     def _lost_control(self) -> bool:
         vehicle = self._vehicle
@@ -209,12 +233,13 @@ class Flight:
 
     def _watch_battery(self) -> None:
         time_s, percent = self._now.survey_s, self._vehicle.battery.percent
-        self._gauge.take(time_s, percent)
+        self._gauge.take(self._vehicle.battery_read.survey_s, percent)
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._must_leave:
             return
         if self._gauge.must_leave(time_s, self.guidance.way_home_s(self._now)):
             self._must_leave = True
-            self.end(Phase.RETURN, "battery", f"battery at {percent:.0f}%", "warning")
+            why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"
+            self.end(Phase.RETURN, "battery", why, "warning")
 
     def _watch_faults(self, node_fault: Fault | None) -> str | None:
         """Ends the survey for a fault that has lasted, and returns the one to hold for."""
@@ -224,6 +249,10 @@ class Flight:
             self.end(Phase.LAND, "position_lost", doubt or "", "error")
         if self._timers.lasted("node", node_fault is not None, wall_s=hold_s) and node_fault and self.task in _OUTBOUND:
             self.end(Phase.RETURN, node_fault.end_reason, node_fault.text, "error")
+        no_charge = math.isnan(self._vehicle.battery.percent) and self._config.safety.battery_reserve_pct > 0
+        if self._timers.lasted("charge", no_charge, _NO_CHARGE_S):
+            self._must_leave = True
+            self.end(Phase.RETURN, "battery", "PX4 no longer reports the battery's charge", "error")
         if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
             self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
         if self._timers.lasted("idle", self.phase is Phase.SURVEY and guidance.arrived, _IDLE_S, wall_s=_IDLE_S):
@@ -235,6 +264,8 @@ class Flight:
 
     def _fly(self, node_fault: Fault | None, step_s: float) -> None:
         guidance, vehicle = self.guidance, self._vehicle
+        if self._now.wall_s - vehicle.heartbeat_wall_s > _LATE_WALL_S and self._ask.due(self._now):
+            self._commands.request(mavlink.MAVLINK_MSG_ID_HEARTBEAT)  # so that a few lost ones do not end the flight
         fault = self._watch_faults(node_fault)
         ready = guidance.adrift and guidance.follower.stopped and vehicle.position.doubt(self._now.survey_s) is None
         is_still = math.hypot(*vehicle.position.velocity_mps) < 0.5
@@ -275,7 +306,9 @@ class Flight:
                 self._yield("someone else chose Offboard mode")
         else:
             self.guidance.steer(self._now, moving=False)
-            if (self._land_asked or self._has_settled(self.guidance.follower.stopped)) and self._retry.due(self._now):
+            is_due = self._land_asked or self._has_settled(self.guidance.follower.stopped)
+            # On old news of the mode, this could overrule a pilot who has just taken over.
+            if is_due and self._now.wall_s - vehicle.mode_wall_s < _LATE_WALL_S and self._retry.due(self._now):
                 self._land_asked = True
                 self._commands.set_mode(modes.LAND)
 

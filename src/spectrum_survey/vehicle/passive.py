@@ -11,12 +11,15 @@ from spectrum_survey.vehicle.config import Home
 from spectrum_survey.vehicle.position import Fix, offset_m
 
 _STRIDE_M = 1.0  # shorter moves are mostly noise
+# No rate can be asked for, and on a slow link PX4 stretches the estimator's 2 s between reports up to 20 times.
+_REPORT_AGE_S = 45.0
 
 
 class PassiveBridge(Bridge):
     """Any MAVLink autopilot will do, if it sends GLOBAL_POSITION_INT more than once a second."""
 
     def _begin(self) -> None:
+        self.vehicle.position.report_age_s = _REPORT_AGE_S
         self._has_flown = False
         self._distance_m, self._began_s = 0.0, math.inf
         self._last: Fix | None = None
@@ -61,7 +64,7 @@ class PassiveBridge(Bridge):
                 home = Home(fix.lat, fix.lon, ground_m)
                 self._say("ok", "recording")
             self._count(fix)
-        self._has_flown |= vehicle.airborne
+        self._has_flown |= vehicle.airborne and vehicle.knows_landed_state
         if self._has_flown and not vehicle.armed:
             self._finish("complete", "landed", "ok")
         elif home and vehicle.system and wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:

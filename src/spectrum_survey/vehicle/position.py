@@ -48,6 +48,10 @@ class PositionMonitor:
         self.velocity_mps: Vector = (0.0, 0.0, 0.0)  # east, north, up
         self.heading_rad = math.nan
         self.resets: int | None = None  # the estimator's count of them, when the position was last believed
+        self.jumps = 0  # names the one that stands, so that a warning of an earlier one does not count for it
+        self.report_age_s = _REPORT_AGE_S  # beyond which GPS or the estimator has gone silent
+        self.keeps_first_gps = False  # PX4 1.14 turns to the second receiver only when the first is dead
+        self._receivers: dict[int, tuple[float, int]] = {}  # when each last reported, and its type of fix
         self._max_error_m = max_error_m
         self._fixes: list[Fix] = []
         self._published_s = -math.inf
@@ -61,7 +65,26 @@ class PositionMonitor:
 
     @property
     def jumped(self) -> bool:
-        return self._reset_unseen or any(self._shift_m)
+        return self.jump is not None
+
+    @property
+    def jump(self) -> str | None:
+        """What only the operator can vouch for, or None."""
+        if self._reset_unseen:
+            return "the estimator was reset while the link was down"
+        if any(self._shift_m):
+            return f"the position jumped by {math.hypot(*self._shift_m):.0f} m"
+        if self._awaits_count and self.latest and self.latest.time_s - self._unseen_until_s > _REPORT_AGE_S:
+            return "positions were lost, and PX4 does not say whether the estimator was reset meanwhile"
+        return None
+
+    @property
+    def _awaits_count(self) -> bool:
+        return self.resets is not None and self._counted_s < self._unseen_until_s
+
+    def require_estimator(self) -> None:
+        """From now on, an estimator that has never reported is a silent one."""
+        self._reports.setdefault("the estimator", (-math.inf, None))
 
     def doubt(self, now_s: float) -> str | None:
         """Why the position cannot be trusted now, or None."""
@@ -69,8 +92,12 @@ class PositionMonitor:
             return "the autopilot reports no position"
         return self._doubt(now_s)
 
-    def take_gps(self, message: Any, now_s: float) -> None:
-        has_fix = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
+    def take_gps(self, message: Any, now_s: float, receiver: int = 0) -> None:
+        """PX4 reports each receiver by itself, and flies on whichever has a fix."""
+        self._receivers[receiver] = (now_s, message.fix_type)
+        fixes = {each: fix for each, (at_s, fix) in self._receivers.items() if now_s - at_s <= self.report_age_s / 2}
+        in_use = fixes[0] if self.keeps_first_gps and fixes.get(0) else max(fixes.values())
+        has_fix = in_use >= mavlink.GPS_FIX_TYPE_3D_FIX
         self._report("GPS", now_s, None if has_fix else "GPS has no fix")
         if not has_fix:
             self._gps_lost_s = now_s
@@ -97,7 +124,7 @@ class PositionMonitor:
             return
         velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
         if last is None or time_s - last.time_s > _BLIND_GAP_S:
-            self._unseen_until_s = time_s
+            self._unseen_until_s, self.jumps = time_s, self.jumps + 1
         if last is None:
             # This may be a restarted bridge, whose last fix was a while ago.
             self.interrupt(time_s, "the first position has just come", 1e-3)
@@ -118,8 +145,9 @@ class PositionMonitor:
         in_gap = self.latest is None or time_s - self.latest.time_s > _BLIND_GAP_S
         unwatched = in_gap or self._counted_s < self._unseen_until_s
         if unwatched and self.resets not in (None, count) and time_s - self._gps_lost_s > _REPORT_AGE_S:
-            self._reset_unseen = True
-        self._counted_s, self.resets = time_s, self.resets if self.jumped else count
+            self._reset_unseen, self.jumps = True, self.jumps + (not self._reset_unseen)
+        self._counted_s = time_s
+        self.resets = self.resets if self.jumped else count
 
     def interrupt(self, time_s: float, why: str, span_s: float = SETTLE_S) -> None:
         self._unsettled = max(self._unsettled, (time_s + span_s, why))
@@ -140,14 +168,10 @@ class PositionMonitor:
 
     def _doubt(self, now_s: float) -> str | None:
         for source, (time_s, trouble) in self._reports.items():
-            if trouble or now_s - time_s > _REPORT_AGE_S:
+            if trouble or now_s - time_s > self.report_age_s:
                 return trouble or f"{source} has gone silent"
-        if self._reset_unseen:
-            return "the estimator was reset while the link was down"
-        if self.jumped:
-            return f"the position jumped by {math.hypot(*self._shift_m):.0f} m"
-        if self.resets is not None and self._counted_s < self._unseen_until_s > now_s - _REPORT_AGE_S:
-            return "positions were lost"
+        if self.jumped or self._awaits_count:
+            return self.jump or "positions were lost"
         return self._unsettled[1] if now_s < self._unsettled[0] else None
 
     def _compare(self, last: Fix, fix: Fix, velocity_mps: Vector) -> None:
@@ -157,9 +181,12 @@ class PositionMonitor:
         # Acceleration can hide at most a * t^2 / 4 from the trapezoid rule.
         if math.hypot(x, y, z) > _NOISE_M + _MAX_ACCELERATION_MPS2 * step_s**2 / 4:
             self.interrupt(fix.time_s, "the position jumped")
-            self._shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
-            # After GPS was lost, a jump is the end of dead reckoning, and leads to the truth.
-            if math.hypot(*self._shift_m) <= MAX_JUMP_M or fix.time_s - self._gps_lost_s < _REPORT_AGE_S:
+            self.jumps += 1
+            shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
+            if math.hypot(*shift_m) <= MAX_JUMP_M:
                 self._shift_m = (0.0, 0.0, 0.0)
+            # After GPS was lost, a jump is the end of dead reckoning. That explains it, but not an earlier one.
+            elif fix.time_s - self._gps_lost_s >= _REPORT_AGE_S:
+                self._shift_m = shift_m
         elif step_s > MAX_GAP_S + 0.05:
             self.interrupt(fix.time_s, "positions were lost", 1e-3)

@@ -18,6 +18,7 @@ NEEDED_HZ = {
     mavlink.MAVLINK_MSG_ID_ODOMETRY: 1.0,  # long, but the only one that counts the estimator's resets
     CURRENT_MODE: 10.0,  # sent twice a second and at each change, which a heartbeat would show up to a second late
 }
+_IF_SENT_HZ = {mavlink.MAVLINK_MSG_ID_GPS2_RAW: 4.0}  # only a vehicle with a second receiver has it
 # The rest is slowed, not stopped: a ground station may share the link.
 _OTHER_HZ = 0.5
 # PX4 slows every stream when their nominal rates exceed the link's. These count in that sum while they are silent.
@@ -57,9 +58,10 @@ class StreamTuner:
 
     def _judge(self, counts: Counter[int], span_s: float) -> None:
         self.position_hz = counts[mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT] / span_s
-        wanted_hz = {each: _OTHER_HZ for each in counts if each not in _NOT_STREAMS} | NEEDED_HZ
+        needed_hz = NEEDED_HZ | {each: rate_hz for each, rate_hz in _IF_SENT_HZ.items() if self._counts[each]}
+        wanted_hz = {each: _OTHER_HZ for each in counts if each not in _NOT_STREAMS} | needed_hz
         wrong = [each for each, rate_hz in wanted_hz.items() if counts[each] / span_s > 1.5 * rate_hz + 1]
-        slow = [each for each, rate_hz in NEEDED_HZ.items() if counts[each] / span_s < 0.6 * rate_hz]
+        slow = [each for each, rate_hz in needed_hz.items() if counts[each] / span_s < 0.6 * rate_hz]
         # The rates of the mode and of silent streams cannot be measured, so they are asked for in every round.
         self.done = self._rounds == _ROUNDS or (self._rounds > 0 and not wrong and set(slow) <= {CURRENT_MODE})
         self._queue = [(each, wanted_hz[each]) for each in wrong + slow] + list(_SILENT_HZ.items())

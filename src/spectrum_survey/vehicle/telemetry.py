@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from spectrum_survey.vehicle.clock import SurveyClock
+from spectrum_survey.vehicle.clock import NEVER, SurveyClock, Time
 from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.drag import DragEstimate
 from spectrum_survey.vehicle.events import Objections
@@ -35,6 +35,10 @@ _REPLIES = {
     mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
 }
 _MAX_REORDER = 64  # frames
+# Any one stream can stop while the rest go on. After this long, what it last said is unknown.
+_STALE_S = 5.0
+_STALE_HOME_S = 15.0  # it comes only every other second
+_MISSED_HEARTBEATS_S = 4.0
 
 
 class Battery(NamedTuple):
@@ -71,11 +75,11 @@ class Telemetry:
         self.armed = False
         self.mode = 0
         self.in_failsafe = False
-        self.on_ground = True
         self.height_m = 0.0  # above the autopilot's own home
-        self.battery = Battery()
-        self.home: tuple[float, float] | None = None
-        self.heard_wall_s = self.mode_wall_s = -math.inf
+        self.heard_wall_s = self.mode_wall_s = self.heartbeat_wall_s = -math.inf
+        self.battery_read = self._landed_read = self._home_read = NEVER
+        self._battery, self._landed = Battery(), True
+        self._home: tuple[float, float] | None = None
         self.counts: Counter[int] = Counter()
         self.results: dict[int, int] = {}  # the latest MAV_RESULT for each command of ours
         self.on_reply: Callable[[Frame], None] = lambda frame: None
@@ -91,6 +95,7 @@ class Telemetry:
             mavlink.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
             mavlink.MAVLINK_MSG_ID_ODOMETRY: self._odometry,
             mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: self._gps,
+            mavlink.MAVLINK_MSG_ID_GPS2_RAW: self._gps,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: self._system_status,
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed_state,
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: self._home_position,
@@ -100,6 +105,28 @@ class Telemetry:
             EVENT: self._event,
         }
         self._parser = Parser({*self._handlers, *_REPLIES, mavlink.MAVLINK_MSG_ID_RADIO_STATUS}, signing)
+
+    @property
+    def alive_wall_s(self) -> float:
+        """When the link last worked. Without heartbeats it does not: they alone show arming, and on some PX4s modes."""
+        return min(self.heard_wall_s, self.heartbeat_wall_s + _MISSED_HEARTBEATS_S)
+
+    @property
+    def battery(self) -> Battery:
+        return self._battery if self._is_fresh(self.battery_read) else Battery()
+
+    @property
+    def home(self) -> tuple[float, float] | None:
+        return self._home if self._is_fresh(self._home_read, _STALE_HOME_S) else None
+
+    @property
+    def knows_landed_state(self) -> bool:
+        return self._is_fresh(self._landed_read)
+
+    @property
+    def on_ground(self) -> bool:
+        """An armed aircraft that does not say is taken to be in the air."""
+        return self._landed if self.knows_landed_state else not self.armed
 
     @property
     def airborne(self) -> bool:
@@ -122,6 +149,11 @@ class Telemetry:
             if frame.system == self.system:
                 self._take(frame, wall_s)
 
+    def _is_fresh(self, read: Time, limit_s: float = _STALE_S) -> bool:
+        # The survey clock stands still while the link is silent, and outruns the wall in a sped-up simulation.
+        now = self.clock.latest
+        return now.survey_s - read.survey_s <= limit_s and now.wall_s - read.wall_s <= limit_s
+
     def _identify(self, frame: Frame) -> None:
         candidate = self._candidates.setdefault(frame.system, _Candidate())
         if frame.id != mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -143,6 +175,10 @@ class Telemetry:
         if frame.message is None:
             return
         self.heard_wall_s = wall_s
+        if frame.id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+            self.heartbeat_wall_s = wall_s
+        elif frame.id == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            self.position.keeps_first_gps = frame.message.flight_sw_version >> 16 == 0x010E  # PX4 1.14
         if frame.id in (mavlink.MAVLINK_MSG_ID_HEARTBEAT, CURRENT_MODE):
             # These carry no time, and one that was overtaken would look like the pilot changing mode.
             if sequence <= self._mode_sequence:
@@ -158,7 +194,7 @@ class Telemetry:
         time_s = self.clock.stamp(boot_s, wall_s)
         if time_s is not None and self.clock.reboots > reboots:
             self.position.interrupt(time_s, "the autopilot rebooted")
-            self.home = None
+            self._home = None
             self._events.clear()
         return time_s
 
@@ -196,10 +232,12 @@ class Telemetry:
             self.position.take_resets(message.reset_counter, message.time_usec / 1e6 + self.clock.offset_s)
 
     def _gps(self, message: Any, wall_s: float) -> None:
-        self.position.take_gps(message, self.clock.now(wall_s).survey_s)
+        receiver = int(message.get_msgId() == mavlink.MAVLINK_MSG_ID_GPS2_RAW)
+        self.position.take_gps(message, self.clock.now(wall_s).survey_s, receiver)
 
     def _system_status(self, message: Any, wall_s: float) -> None:
-        self.battery = Battery(
+        self.battery_read = self.clock.now(wall_s)
+        self._battery = Battery(
             float(message.battery_remaining) if message.battery_remaining >= 0 else math.nan,
             message.voltage_battery / 1e3 if message.voltage_battery != 0xFFFF else math.nan,
             message.current_battery / 100 if message.current_battery >= 0 else math.nan,
@@ -207,10 +245,11 @@ class Telemetry:
 
     def _landed_state(self, message: Any, wall_s: float) -> None:
         if message.landed_state != mavlink.MAV_LANDED_STATE_UNDEFINED:
-            self.on_ground = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+            self._landed = message.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+            self._landed_read = self.clock.now(wall_s)
 
     def _home_position(self, message: Any, wall_s: float) -> None:
-        self.home = (message.latitude / 1e7, message.longitude / 1e7)
+        self._home, self._home_read = (message.latitude / 1e7, message.longitude / 1e7), self.clock.now(wall_s)
 
     def _acknowledgement(self, message: Any, wall_s: float) -> None:
         if message.target_component in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER):

@@ -13,6 +13,7 @@ KINDS = {
     "pilot": "the pilot switches to Position mode, and lands after the duration",
     "return": "a ground station selects Return",
     "gps_lost": "no GPS fix; the estimate drifts, and is given up after 5 s",
+    "first_gps_lost": "there are two GPS receivers, and the first dies",
     "gps_jump": "GPS is off by `size` metres; the estimator flags a glitch, and follows it after 5 s",
     "estimator_reset": "the estimate steps sideways by `size` metres, with no warning",
     "height_reset": "the estimate steps up by `size` metres, with no warning",
@@ -21,12 +22,16 @@ KINDS = {
     "outage": "the link carries nothing",
     "uplink_outage": "the link carries nothing to the autopilot",
     "downlink_outage": "the link carries nothing from the autopilot",
+    "message_lost": "the message whose id is `size` stops, and all others go on",
+    "message_missing": "the same, from power-on",
+    "slow_streams": "every stream but the heartbeat is `size` times as slow, as PX4's on a slow link, from power-on",
     "strangers": "heartbeats from a gimbal, a ground station and a second drone, from power-on",
     "refuse_arm": "the compass needs calibration, from power-on",
     "refuse_offboard": "Offboard mode is refused, from power-on",
 }
-_FROM_POWER_ON = ("strangers", "refuse_arm", "refuse_offboard")
-_SIZES = {"gps_jump": 20.0, "estimator_reset": 5.0, "height_reset": 5.0, "battery": 4.0}
+_FROM_POWER_ON = ("message_missing", "slow_streams", "strangers", "refuse_arm", "refuse_offboard")
+_SIZES = {"gps_jump": 20.0, "estimator_reset": 5.0, "height_reset": 5.0, "battery": 4.0, "slow_streams": 8.0}
+_SIZES |= dict.fromkeys(("message_lost", "message_missing"), 1.0)  # SYS_STATUS
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,10 @@ class Streams:
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: (0.5, self._home),
             CURRENT_MODE: (0.5, self._current_mode),
         }
+        if any(fault.kind == "first_gps_lost" for fault in autopilot.faults):
+            self._senders[mavlink.MAVLINK_MSG_ID_GPS2_RAW] = (8.0, self._second_gps)
+        for message_id in autopilot.firmware.absent_messages:
+            self._senders.pop(message_id, None)
         self._intervals_s = {message_id: 1 / rate_hz for message_id, (rate_hz, _) in self._senders.items()}
         self._due_s = dict.fromkeys(self._senders, 0.0)
         self._mode_sent = (-math.inf, 0)
@@ -52,15 +56,17 @@ class Streams:
         return True
 
     def send(self, message_id: int) -> bool:
-        if message_id in self._senders:
+        if message_id in self._senders and not self._is_lost(message_id):
             self._senders[message_id][1]()
         return message_id in self._senders
 
     def step(self) -> None:
-        boot_s = self._autopilot.boot_s
+        boot_s, slowed = self._autopilot.boot_s, self._autopilot.active.get("slow_streams")
         for message_id, due_s in self._due_s.items():
             if boot_s + 1e-6 >= due_s:
                 interval_s = self._intervals_s[message_id]
+                if slowed and message_id != mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                    interval_s *= slowed.amount
                 self._due_s[message_id] = (due_s if boot_s - due_s < interval_s else boot_s) + interval_s
                 self.send(message_id)
         if self._autopilot.objections() != self._reported:
@@ -73,6 +79,14 @@ class Streams:
         for name in self._reported:
             self._event(events.event_id(name), _ERROR_LEVEL, struct.pack("<I", _ALL_MODES))
         self._event(events.REPORT_END, _PROTOCOL_LEVEL, b"")
+
+    def _is_lost(self, message_id: int) -> bool:
+        time_s, first_armed_s = self._autopilot.time_s, self._autopilot.first_armed_s
+        return any(
+            fault.is_active(time_s, time_s - first_armed_s)
+            for fault in self._autopilot.faults
+            if fault.kind in ("message_lost", "message_missing") and fault.amount == message_id
+        )
 
     def _event(self, event: int, log_levels: int, arguments: bytes) -> None:
         self._event_sequence = (self._event_sequence + 1) % 65536
@@ -130,10 +144,19 @@ class Streams:
         self._mav.odometry_send(*header, *motion, unknown, unknown, self._autopilot.resets % 256)
 
     def _gps(self) -> None:
+        if "first_gps_lost" in self._autopilot.active:
+            self._mav.gps_raw_int_send(0, mavlink.GPS_FIX_TYPE_NO_GPS, 0, 0, 0, *[0xFFFF] * 4, 0xFF)
+        else:
+            self._mav.gps_raw_int_send(*self._gps_fields())
+
+    def _second_gps(self) -> None:
+        self._mav.gps2_raw_send(*self._gps_fields(), 0, 0)
+
+    def _gps_fields(self) -> tuple[int, ...]:
         has_gps = self._autopilot.has_gps
         fix_type = mavlink.GPS_FIX_TYPE_3D_FIX if has_gps else mavlink.GPS_FIX_TYPE_NO_FIX
         place = self._place(self._autopilot.estimate_m)
-        self._mav.gps_raw_int_send(self._boot_ms * 1000, fix_type, *place, 70, 110, 0xFFFF, 0xFFFF, 12 * has_gps)
+        return (self._boot_ms * 1000, fix_type, *place, 70, 110, 0xFFFF, 0xFFFF, 12 * has_gps)
 
     def _estimator(self) -> None:
         flags = mavlink.ESTIMATOR_ATTITUDE | mavlink.ESTIMATOR_VELOCITY_VERT | mavlink.ESTIMATOR_POS_VERT_ABS
