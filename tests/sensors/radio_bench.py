@@ -65,6 +65,7 @@ class Cable:
 
     def __init__(self, path, answer=None, chatter=b""):
         self.path, self.answer, self.chatter, self.commands = path, answer, chatter, []
+        self.received = b""
 
     def __enter__(self):
         self._ours, self._theirs = os.openpty()
@@ -92,7 +93,8 @@ class Cable:
         while not self._unplugged.is_set():
             self.send(self.chatter)
             if select.select([self._ours], [], [], 0.02)[0]:
-                *commands, pending = (pending + os.read(self._ours, 4096)).split(b"\r")
-                for command in commands:
+                self.received += (data := os.read(self._ours, 4096))
+                *commands, pending = (pending + data).split(b"\r")
+                for command in commands if self.answer else ():
                     self.commands.append(command.decode())
                     self.send(self.answer(command.decode()).encode())

@@ -1,11 +1,13 @@
-"""The levels that a telemetry radio reports in MAVLink's RADIO_STATUS. It only listens."""
+"""The levels that a telemetry radio reports in MAVLink's RADIO_STATUS. It sends nothing but heartbeats."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 import select
 import socket
+import time
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -16,6 +18,8 @@ from spectrum_survey.sensors.streams import POLL_S, Patience, SerialPort, Stream
 
 BRIDGE = "bridge"
 _UNKNOWN = 255
+_HEARTBEAT_S = 1.0
+_SENDER = 254, 25  # system and component: neither a vehicle's usual system nor the ground station's
 _SCALES = {"sik": (1 / 1.9, -127.0), "mlrs": (70 / 254, -120.0), "raw": (1.0, 0.0)}  # dB a step, and at zero
 _NETWORK = re.compile(r"(udp|udpin|tcp):([\w.-]+):(\d{1,5})", re.ASCII)
 _SERIAL = re.compile(r"(/[^,]+)(?:,(\d{2,8}))?", re.ASCII)
@@ -42,6 +46,8 @@ class RadioStatusOptions(SensorOptions):
 
 
 class _Socket(Stream):
+    _peer: tuple[str, int] | None = None  # over UDP, whoever spoke last
+
     def __init__(self, scheme: str, host: str, port: int) -> None:
         self._name, self._connected = f"{scheme}:{host}:{port}", scheme == "tcp"
         self._socket = socket.socket(type=socket.SOCK_STREAM if self._connected else socket.SOCK_DGRAM)
@@ -56,26 +62,38 @@ class _Socket(Stream):
         try:
             if not select.select([self._socket], [], [], timeout_s)[0]:
                 return b""
-            data = self._socket.recv(65535)
+            data, self._peer = self._socket.recvfrom(65535)
         except (OSError, ValueError) as error:
             raise SensorError(f"{self._name}: {error}") from None
         if self._connected and not data:
             raise SensorError(f"{self._name} closed the connection")
         return data
 
+    def write(self, data: bytes) -> None:
+        with contextlib.suppress(OSError):  # `read` reports a broken connection
+            if self._connected:
+                self._socket.sendall(data)
+            elif self._peer is not None:
+                self._socket.sendto(data, self._peer)
+
     def close(self) -> None:
         self._socket.close()
 
 
-class RadioStatusSensor(StreamedSensor[Stream]):
+class RadioStatusSensor(StreamedSensor[SerialPort | _Socket]):
     Options = RadioStatusOptions
 
-    def connect(self) -> Stream:
+    def connect(self) -> SerialPort | _Socket:
         from pymavlink.dialects.v20 import common
 
         options = self.options
-        self._parser = common.MAVLink(None)
+        self._parser = common.MAVLink(None, *_SENDER)
         self._parser.robust_parsing = True
+        # As a ground station or an onboard computer, it would hide the loss of the real one from PX4's failsafes.
+        self._heartbeat = self._parser.heartbeat_encode(
+            common.MAV_TYPE_GENERIC, common.MAV_AUTOPILOT_INVALID, 0, 0, common.MAV_STATE_ACTIVE
+        )
+        self._due_s = math.inf if options.link == BRIDGE else -math.inf  # the bridge has a heartbeat of its own
         self._patience = Patience(2 * options.silent_s, f"RADIO_STATUS on the link '{options.link}'")
         if serial := _SERIAL.fullmatch(options.link):
             return SerialPort(serial[1], int(serial[2] or 57600))
@@ -84,6 +102,7 @@ class RadioStatusSensor(StreamedSensor[Stream]):
         return _Socket("udpin", "127.0.0.1", options.bridge_port)
 
     def read(self) -> list[Sample]:
+        self._beat()
         # From any sender by default: SiK radios report as system 51, not as the vehicle.
         samples = [
             sample
@@ -93,6 +112,15 @@ class RadioStatusSensor(StreamedSensor[Stream]):
         ]
         self._patience.check(bool(samples), ())
         return samples
+
+    def _beat(self) -> None:
+        """A SiK radio reports once for each heartbeat, and PX4 forwards only to ports where it has heard someone."""
+        if time.monotonic() >= self._due_s:
+            self._due_s = time.monotonic() + _HEARTBEAT_S
+            self.stream.write(
+                self._heartbeat.pack(self._parser, force_mavlink1=True)
+            )  # all that old SiK firmware knows
+            self._parser.seq = (self._parser.seq + 1) % 256
 
     def _samples(self, status: Any) -> list[Sample]:
         step_db, zero_db = _SCALES[self.options.scale]
