@@ -102,6 +102,29 @@ def test_a_band_wider_than_the_radio_keeps_a_carrier_at_its_centre(keys):
         assert read(sensor, 1)[0].rss_db == pytest.approx(-20, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("radio", "band"),
+    [("hackrf", "869.8-870"), ("hackrf", "869.5-870.3"), ("hackrf", "872.5-876.5"), ("lime", "870.3-870.4")],
+)
+def test_a_neighbour_does_not_alias_into_the_band(keys, radio, band):
+    with opened(SdrSensor, **keys | {"device": f"{keys['device']},like={radio}", "bands": band}, gain_db=0) as sensor:
+        (sample,) = read(sensor, 1)
+    assert (sample.rss_db < -20 - 30, sample.flag) == (True, "")
+
+
+def test_a_hackrf_reads_a_carrier_truly_anywhere_in_a_wide_band(keys):
+    keys |= {"device": f"{keys['device']},like=hackrf", "gain_db": 0}
+    for low_mhz in np.arange(865.1, 868.2, 0.5):
+        with opened(SdrSensor, **keys | {"bands": f"{low_mhz:.1f}-869"}) as sensor:
+            assert read(sensor, 1)[0].rss_db == pytest.approx(-20, abs=0.6)
+
+
+def test_a_hackrf_that_is_told_to_sample_slowly_is_flagged(keys):
+    keys |= {"device": f"{keys['device']},like=hackrf", "gain_db": 0}
+    with opened(SdrSensor, **keys, sample_rate_mhz=2) as sensor:
+        assert read(sensor, 1)[0].flag == "aliased"
+
+
 def test_too_much_gain_is_flagged(keys):
     with opened(SdrSensor, **keys, gain_db=25) as sensor:
         assert read(sensor, 1)[0].flag == "clipped"

@@ -91,3 +91,19 @@ def test_rtl_powers_defaults_are_refused(command, words):
 def test_any_row_has_finite_power_or_is_none(cells):
     parsed = parse_row(", ".join(["2026-05-01", "10:00:00", "1e6", *cells]))
     assert parsed is None or (len(parsed.edges_hz) == len(parsed.power) + 1 and math.isfinite(parsed.power.sum()))
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [
+        ("soapy_power -d driver=hackrf", "aliased"),
+        ("soapy_power -d driver=hackrf -r 4000k", "aliased"),
+        ("soapy_power -d driver=hackrf -r 8M", ""),
+        ("soapy_power --device=driver=hackrf --rate=10e6", ""),
+        ("soapy_power -d driver=rtlsdr", ""),
+        ("hackrf_sweep -f 868:870", ""),
+    ],
+)
+def test_a_hackrf_that_soapy_power_samples_slowly_is_flagged(command, flag):
+    sweeps, row = Sweeps(SweepOptions(command=command)), parse_row("2026-01-01, 12:00:00, 1000, 3000, 1000, 8, -9, -9")
+    assert {sample.flag for now_s in (0, 1) for sample in sweeps.add(row, now_s)} == {flag}

@@ -27,9 +27,9 @@ class Tuning:
     parts_hz: Floats  # (bands, 2): what this tuning measures of each band; empty where both edges are equal
 
 
-def tunings(bands_hz: Floats, rate_hz: float) -> list[Tuning]:
+def tunings(bands_hz: Floats, rate_hz: float, top_share: float = USABLE[1]) -> list[Tuning]:
     """As few as cover the (N, 2) bands. A band that fits in one is never split, and a wider one is stepped across."""
-    reach_hz, starts_hz, found = (USABLE[1] - USABLE[0]) * rate_hz, bands_hz[:, 0].copy(), []
+    reach_hz, starts_hz, found = (top_share - USABLE[0]) * rate_hz, bands_hz[:, 0].copy(), []
     while (left := starts_hz < bands_hz[:, 1] - 1e-3).any():
         low_hz = starts_hz[left].min()
         ends_hz = np.clip(low_hz + reach_hz, starts_hz, bands_hz[:, 1])

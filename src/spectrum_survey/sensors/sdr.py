@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from spectrum_survey.sensors.base import Sample, Sensor, SensorError, SensorOptions
+from spectrum_survey.sensors.front_end import front_end
 from spectrum_survey.sensors.iq_power import USABLE, fft_size, is_clipped, power_in, tunings
 from spectrum_survey.sensors.keys import Bands
 from spectrum_survey.sensors.soapy import Receiver
@@ -21,7 +22,7 @@ class SdrOptions(SensorOptions):
     device: str  # such as rtlsdr, or driver=hackrf,serial=...
     bands: Bands
     gain_db: float | dict[str, float] = 20.0  # overall, or by stage
-    sample_rate_mhz: float = Field(2.0, ge=0.01, le=200)
+    sample_rate_mhz: float | None = Field(None, ge=0.01, le=200)  # by default, what suits the radio
     antenna: str | None = None
     rx_channel: int = Field(0, ge=0, le=63)
     integration_s: float = Field(0.02, ge=0.001, le=0.5)
@@ -42,10 +43,14 @@ class SdrOptions(SensorOptions):
             raise ValueError("'bands' needs at least one, such as 868-868.6")
         if min(band.high_mhz - band.low_mhz for band in self.bands) < 1e-4:
             raise ValueError("a band must be at least 100 Hz wide")
-        reach_mhz = (USABLE[1] - USABLE[0]) * self.sample_rate_mhz
+        reach_mhz = (USABLE[1] - USABLE[0]) * self.rate_mhz
         if sum(band.high_mhz - band.low_mhz for band in self.bands) > MAX_TUNINGS * reach_mhz:
             raise ValueError(f"the bands need over {MAX_TUNINGS} tunings; raise sample_rate_mhz, or use 'sweep'")
         return self
+
+    @property
+    def rate_mhz(self) -> float:
+        return self.sample_rate_mhz or front_end(self.device).default_rate_mhz
 
 
 class SdrSensor(Sensor):
@@ -55,11 +60,13 @@ class SdrSensor(Sensor):
     _receiver: Receiver | None = None
 
     def open(self) -> None:
-        options = self.options
+        options, front = self.options, front_end(self.options.device)
         self._bands_hz = np.array([band.edges_hz for band in options.bands])
         self._receiver = receiver = Receiver(options.device, options.rx_channel)
-        receiver.start(1e6 * options.sample_rate_mhz, options.gain_db, options.antenna, float(self._bands_hz.min()))
-        self._tunings = tunings(self._bands_hz, receiver.rate_hz)
+        receiver.start(1e6 * options.rate_mhz, options.gain_db, options.antenna, float(self._bands_hz.min()))
+        receiver.narrow_filter(front.filter_share * receiver.rate_hz)
+        self._flag = front.flag(receiver.rate_hz)
+        self._tunings = tunings(self._bands_hz, receiver.rate_hz, front.top_share)
         self._size = fft_size(self._bands_hz, receiver.rate_hz)
         self._count = min(max(round(options.integration_s * receiver.rate_hz), self._size), _MAX_SAMPLES)
         self._next, self._due_s = 0, 0.0
@@ -92,4 +99,5 @@ class SdrSensor(Sensor):
         # A working receiver always hears its own noise, so no power at all is a fault and not "no signal".
         level_db = 10 * math.log10(self._power[band]) if self._power[band] > 0 else math.nan
         age_s = max(time.monotonic() - float(self._moment[band]), 0.0)
-        return Sample(self.options.bands[band].channel, level_db, age_s, "clipped" if self._clipped[band] else "")
+        flag = "clipped" if self._clipped[band] else self._flag
+        return Sample(self.options.bands[band].channel, level_db, age_s, flag)

@@ -72,6 +72,14 @@ class Receiver:
             if (status := device.activateStream(self._stream)) != 0:
                 raise SensorError(f"{self._name} does not start: {self._soapy.errToStr(status)}")
 
+    def narrow_filter(self, width_hz: float) -> None:
+        """Some drivers leave the analogue filter wide open, whatever the sample rate."""
+        with self._guarded():
+            spans = self._device.getBandwidthRange(*self._rx)
+            offered_hz = [min(max(width_hz, span.minimum()), span.maximum()) for span in spans]
+            if offered_hz and not 0 < self._device.getBandwidth(*self._rx) <= width_hz:
+                self._device.setBandwidth(*self._rx, min(offered_hz, key=lambda each_hz: abs(each_hz - width_hz)))
+
     def tune(self, centre_hz: float, settle_s: float) -> None:
         """Leaves no sample waiting that was taken earlier, or at another frequency."""
         with self._guarded():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import time
+from itertools import repeat
 from pathlib import PurePath
 
 import numpy as np
@@ -12,6 +13,7 @@ from pydantic import Field, model_validator
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
+from spectrum_survey.sensors.front_end import front_end
 from spectrum_survey.sensors.keys import Bands, Command, Directory
 from spectrum_survey.sensors.streamed import StreamedSensor
 from spectrum_survey.sensors.streams import Patience, Program
@@ -31,7 +33,7 @@ class SweepOptions(SensorOptions):
 
     @model_validator(mode="after")
     def _suits_a_survey(self) -> SweepOptions:
-        if (arguments := _rtl_power_arguments(self.command)) is not None:
+        if (arguments := _arguments(self.command, "rtl_power")) is not None:
             if _flag(arguments, "-g") is None:
                 raise ValueError("rtl_power's automatic gain would flatten the map; fix it with -g, such as -g 20")
             if 2 * self.interval_s > self.silent_s:
@@ -43,16 +45,25 @@ class SweepOptions(SensorOptions):
     @property
     def interval_s(self) -> float:
         """What rtl_power averages over before it prints. The other tools print each hop as they measure it."""
-        if (arguments := _rtl_power_arguments(self.command)) is None:
+        if (arguments := _arguments(self.command, "rtl_power")) is None:
             return 0.0
         match = re.fullmatch(r"(\d+\.?\d*|\.\d+)([smh]?)", (_flag(arguments, "-i") or "10").lower())
         if match is None:
             raise ValueError("rtl_power's -i takes a time, such as 1")
         return max(round(float(match[1]) * {"m": 60, "h": 3600}.get(match[2], 1)), 1)
 
+    @property
+    def flag(self) -> str:
+        """soapy_power samples at 2 MHz unless told otherwise, whatever the radio."""
+        arguments = _arguments(self.command, "soapy_power") or []
+        given = _flag(arguments, "-r") or _flag(arguments, "--rate") or "2M"
+        rate = re.fullmatch(r"=?(\d+\.?\d*(?:e\d+)?)([kMG]?)", given)
+        rate_hz = float(rate[1]) * {"k": 1e3, "M": 1e6, "G": 1e9}.get(rate[2], 1) if rate else math.inf
+        return front_end(" ".join(arguments)).flag(rate_hz)
 
-def _rtl_power_arguments(command: list[str]) -> list[str] | None:
-    return next((command[at + 1 :] for at, word in enumerate(command) if PurePath(word).name == "rtl_power"), None)
+
+def _arguments(command: list[str], tool: str) -> list[str] | None:
+    return next((command[at + 1 :] for at, word in enumerate(command) if PurePath(word).name == tool), None)
 
 
 def _flag(arguments: list[str], flag: str) -> str | None:
@@ -96,7 +107,7 @@ class Sweeps:
         # Where hops overlap, a frequency has been counted twice.
         power *= np.minimum(np.diff(np.clip(self._bands_hz, *self._span_hz))[:, 0] / width_hz, 1)
         levels_db = [10 * math.log10(each) if each > 0 else math.nan for each in power]
-        return list(map(Sample, self._names, levels_db, ages_s.tolist()))
+        return list(map(Sample, self._names, levels_db, ages_s.tolist(), repeat(self._options.flag)))
 
     def _finish(self) -> None:
         sweep, self._sweep = self._sweep, {}
