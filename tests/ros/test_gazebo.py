@@ -140,8 +140,24 @@ def test_px4s_own_script_opens_our_world_and_spawns_at_home(tmp_path, layout):
     assert ElementTree.parse(folder / "survey.sdf").find("world").get("name") == "survey"
     assert f"file://{build}/share/gz/models/x500/model.sdf</uri> <pose> 8.000 3.000 0.3 0 0 0 </pose>" in made
     assert "latitude_deg: -33.900000000, longitude_deg: 151.200000000" in made
+    assert "set_physics" not in made
     assert "gz_bridge start -w survey -n x500_1" in made
     assert list((script.parent / "airframes").glob(f"*_{environment['PX4_SIM_MODEL']}"))
+
+
+@pytest.mark.parametrize(("speedup", "for_timeouts"), [(1.0, None), (2.5, "2.5")])
+def test_gazebo_gets_its_speed_from_the_world_and_so_keeps_its_gravity(tmp_path, monkeypatch, speedup, for_timeouts):
+    monkeypatch.setenv("PX4_SIM_SPEED_FACTOR", "7")
+    (tmp_path / "share" / "gz").mkdir(parents=True)
+    mission = parse_mission(keys())
+    environment = Px4(tmp_path, "gazebo", 1, speedup, headless=True).prepare(mission, lay_site(mission), tmp_path)
+    assert environment.get("PX4_SIM_SPEED_FACTOR") == for_timeouts
+    # PX4 asks for set_physics if this test holds once it has read the file.
+    asks = subprocess.run(["sh", "-c", '. ./gz_env.sh; [ -n "$PX4_SIM_SPEED_FACTOR" ]'], cwd=tmp_path, env=environment)
+    assert asks.returncode == 1
+    assert float(ElementTree.parse(tmp_path / "survey.sdf").findtext("world/physics/real_time_factor")) == speedup
+    in_docker = (Path(__file__).parents[2] / "docker" / "compose.yaml").read_text(), gazebo_variables(lay_site(mission))
+    assert not any("PX4_SIM_SPEED_FACTOR" in each for each in in_docker)
 
 
 def test_a_px4_that_is_missing_or_fails_is_reported(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import shlex
 import signal
 import socket
@@ -22,6 +23,7 @@ from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variable
 
 SIMULATORS = {"sih": "/opt/px4", "gazebo": "/opt/px4-gazebo"}  # with the folders of PX4's packages
 STARTING_S = 120.0
+_SPEED = "PX4_SIM_SPEED_FACTOR"
 # `timeout` relays the signal that the kernel sends when the launch dies to all of PX4's group, Gazebo included.
 _TETHER = ["setpriv", "--pdeathsig", "TERM", "timeout", "--kill-after", "5", "0"]
 
@@ -71,11 +73,15 @@ class Px4:
         """Fill PX4's working folder, and return its environment. The user's own PX4_PARAM_* win."""
         variables = sih_variables(site) if self.simulator == "sih" else gazebo_variables(site)
         variables |= {name: value for name, value in os.environ.items() if name not in variables or "_PARAM_" in name}
-        variables["PX4_SIM_SPEED_FACTOR"] = f"{self.speedup:g}"
+        variables.pop(_SPEED, None)
+        variables |= {_SPEED: f"{self.speedup:g}"} if self.speedup != 1 else {}
         if self.simulator == "gazebo":
-            (folder / WORLD_FILE).write_text(world_sdf(mission, site), encoding="utf-8")
-            # PX4's start-up script reads this file from its working folder.
-            (folder / "gz_env.sh").write_text(f"{self._gazebo_paths()}\nPX4_GZ_WORLDS={shlex.quote(str(folder))}\n")
+            world = re.sub(r"(?<=<real_time_factor>)[^<]+", f"{self.speedup:g}", world_sdf(mission, site))
+            (folder / WORLD_FILE).write_text(world, encoding="utf-8")
+            # PX4's start-up script reads this file from its working folder, after it has scaled its timeouts.
+            # PX4 1.16 and 1.17 would go on to send Gazebo the speed in a request that also sets gravity to zero.
+            settings = self._gazebo_paths(), f"PX4_GZ_WORLDS={shlex.quote(str(folder))}", f"unset {_SPEED}"
+            (folder / "gz_env.sh").write_text("\n".join(settings) + "\n")
             # In a partition of its own, PX4 cannot take another running Gazebo's world for this one.
             variables |= {"GZ_PARTITION": f"spectrum_survey_{self.instance}", "GZ_IP": "127.0.0.1"}
             variables |= {"HEADLESS": "1"} if self.headless else {}
