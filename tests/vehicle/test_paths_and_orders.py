@@ -328,3 +328,15 @@ def test_a_later_loss_of_gps_does_not_excuse_a_jump():
     rig.until_phase(Phase.HOLD)
     placed = rig.survey.placed
     assert rig.finish() == "position_lost" and rig.survey.placed == placed
+
+
+@pytest.mark.parametrize("kind", ["estimator_reset", "height_reset"])
+def test_a_brief_loss_of_gps_does_not_explain_a_jump_of_metres(kind):
+    rig = Rig(BuiltInAircraft(faults=[Fault("gps_lost", 20, 0.5), Fault(kind, 21, size=5)]), no_fly=[])
+    assert rig.finish() == "position_lost" and rig.survey.worst_misplacement_m < 0.2
+
+
+def test_the_jump_that_ends_dead_reckoning_needs_no_word(monkeypatch):
+    monkeypatch.setattr("spectrum_survey.simulation.drone.autopilot._DRIFT_MPS2", 0.5)  # 4 m in 4 s
+    rig = Rig(BuiltInAircraft(faults=[Fault("gps_lost", 20, 4)]), no_fly=[], budget={"distance_m": 90})
+    assert rig.finish() == "budget"

@@ -94,6 +94,14 @@ def test_without_heartbeats_it_leaves_the_aircraft_to_px4(version):
     assert rig.finish() == "link_lost" and not rig.commands(since=sent)
 
 
+@pytest.mark.parametrize("fault", [lost("HEARTBEAT", 0, 15), Fault("downlink_outage", 0, 15)], ids=lambda f: f.kind)
+def test_an_arming_that_it_never_saw_is_not_repeated(fault):
+    rig = Rig(BuiltInAircraft(HOLD_ON_LOSS, faults=[fault], version=(1, 14)))
+    rig.until(lambda: rig.aircraft.armed)
+    rig.until(lambda: not rig.aircraft.armed)
+    assert not rig.run(lambda: rig.aircraft.armed, 30) and rig.status.phase is Phase.LANDED
+
+
 def test_a_heartbeat_that_is_late_is_asked_for():
     class LosesTheRegularOnes(Channel):
         def carry(self, packets, time_s):
@@ -113,6 +121,17 @@ def test_without_the_count_of_resets_a_gap_in_the_positions_needs_the_operators_
     assert "does not say whether the estimator was reset" in rig.bridge.order("resume")[1]
     rig.order("resume")
     rig.until_phase(Phase.SURVEY)
+
+
+def test_a_restarted_bridge_knows_that_it_misses_the_count_of_resets():
+    faults = [lost("ODOMETRY", 0), Fault("estimator_reset", 23, size=15)]
+    rig = Rig(BuiltInAircraft(HOLD_ON_LOSS, faults=faults), no_fly=[], budget=LONG)
+    rig.until_flown(10)
+    rig.bridge = None
+    rig.wait(20)
+    rig.start_bridge(arm=False)
+    rig.wait(15)
+    assert rig.survey.worst_misplacement_m < 0.2 and "resume again" in rig.bridge.order("resume")[1]
 
 
 def test_the_second_gps_receiver_carries_the_survey():

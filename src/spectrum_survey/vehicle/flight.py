@@ -31,6 +31,7 @@ _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint
 _STUCK_S = 30.0
 _IDLE_S = 60.0
 _NO_CHARGE_S = 5.0
+_UNSEEN_WALL_S = 7.0  # in ten, PX4 can arm and disarm again unseen, and a repeated command would arm it anew
 _LATE_WALL_S = 1.5  # for a heartbeat, which is due every second
 _SILENT = "the link to the autopilot is silent"
 _OVER_ZONE = "the aircraft is over a no-fly zone; the pilot must bring it out first"
@@ -190,6 +191,8 @@ class Flight:
             if self.phase not in (Phase.PILOT, Phase.HOLD, Phase.LAND) and self._handover is None:
                 self._enter(Phase.HOLD, "warning", "the link is silent")
             self.guidance.adrift = True
+        if self._handover is not None and now.wall_s - vehicle.heartbeat_wall_s > _UNSEEN_WALL_S:
+            self._handover.give_up(now, _SILENT)
         return self._cannot_see
 
     def _lost_control(self) -> bool:

@@ -56,6 +56,8 @@ class PositionMonitor:
         self._fixes: list[Fix] = []
         self._published_s = -math.inf
         self._accuracy_m = math.nan
+        self._drift_m = 0.0  # the estimator's worst idea of its own error, since GPS was lost
+        self._count: int | None = None  # of resets, as last heard
         self._reports: dict[str, tuple[float, str | None]] = {}
         self._shift_m: Vector = (0.0, 0.0, 0.0)  # the sum of the jumps that are not explained
         self._unsettled: tuple[float, str] = (-math.inf, "")
@@ -104,6 +106,7 @@ class PositionMonitor:
 
     def take_estimator(self, message: Any, time_s: float) -> None:
         self._accuracy_m, trouble = message.pos_horiz_accuracy, None
+        self._drift_m = max(self._drift_m, self._accuracy_m) if time_s - self._gps_lost_s < _REPORT_AGE_S else 0.0
         if not message.flags & mavlink.ESTIMATOR_POS_HORIZ_ABS:
             trouble = "the estimator has no global position"
         elif message.flags & mavlink.ESTIMATOR_GPS_GLITCH:
@@ -136,7 +139,8 @@ class PositionMonitor:
 
     def accept(self) -> None:
         """Believe the position as it now is, whatever jumps led to it."""
-        self._shift_m, self._reset_unseen, self.resets = (0.0, 0.0, 0.0), False, None
+        self._shift_m, self._reset_unseen, self.resets = (0.0, 0.0, 0.0), False, self._count
+        self._unseen_until_s = -math.inf
 
     def take_resets(self, count: int, time_s: float) -> None:
         """A reset that was watched has been measured. One during a gap could have been of any size."""
@@ -146,7 +150,7 @@ class PositionMonitor:
         unwatched = in_gap or self._counted_s < self._unseen_until_s
         if unwatched and self.resets not in (None, count) and time_s - self._gps_lost_s > _REPORT_AGE_S:
             self._reset_unseen, self.jumps = True, self.jumps + (not self._reset_unseen)
-        self._counted_s = time_s
+        self._counted_s, self._count = time_s, count
         self.resets = self.resets if self.jumped else count
 
     def interrupt(self, time_s: float, why: str, span_s: float = SETTLE_S) -> None:
@@ -183,10 +187,11 @@ class PositionMonitor:
             self.interrupt(fix.time_s, "the position jumped")
             self.jumps += 1
             shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
+            # After GPS was lost, dead reckoning ends in a jump to the truth, of about the error that PX4 expected.
+            ends_drift = math.hypot(x, y) <= 3 * self._drift_m and abs(z) <= MAX_JUMP_M
             if math.hypot(*shift_m) <= MAX_JUMP_M:
                 self._shift_m = (0.0, 0.0, 0.0)
-            # After GPS was lost, a jump is the end of dead reckoning. That explains it, but not an earlier one.
-            elif fix.time_s - self._gps_lost_s >= _REPORT_AGE_S:
+            elif not ends_drift:
                 self._shift_m = shift_m
         elif step_s > MAX_GAP_S + 0.05:
             self.interrupt(fix.time_s, "positions were lost", 1e-3)
