@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+PLOT_MARK = "spectrum-survey bench"  # in a plot's metadata, so that --force can tell it from a user's picture
 
 
 @dataclass(frozen=True)
@@ -59,4 +60,4 @@ class Bench:
 
         figure = Figure(figsize=(4.6 * columns, 3.6 * rows), layout="constrained")
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
-        figure.savefig(self.folder / f"{name}.png", dpi=100)
+        figure.savefig(self.folder / f"{name}.png", dpi=100, metadata={"Software": PLOT_MARK})

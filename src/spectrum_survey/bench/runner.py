@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import math
 import pkgutil
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, fields
@@ -16,11 +15,12 @@ from types import ModuleType
 from urllib.parse import quote
 
 from spectrum_survey.bench import experiments
-from spectrum_survey.bench.experiment import Bench, Result
+from spectrum_survey.bench.experiment import PLOT_MARK, Bench, Result
 from spectrum_survey.core.errors import InputError, SetupError, suggest
 
 TABLE = "results.csv"
 PAGE = "results.md"
+_TITLE = "# Benchmark results\n"
 _CONNECT_S = 10
 
 
@@ -54,11 +54,14 @@ def run_experiments(
     if data is not None and not data.is_dir():
         raise InputError("is not a folder", data)
     for path in (out / name for name in names):
-        if path.exists() and not (force and (path / PAGE).exists()):
-            advice = ", or add --force" if (path / PAGE).exists() else ""
-            raise InputError(f"already holds {path.name}; choose another --out{advice}", out)
-    if (out / PAGE).exists() and not force and not any((out / name / PAGE).exists() for name in experiment_names()):
-        raise InputError(f"already holds {PAGE}; choose another --out, or add --force", out)
+        is_ours = _begins(path / PAGE, f"## {path.name}\n")
+        if path.exists() and not (force and is_ours):
+            raise InputError(f"already holds {path.name}; choose another --out{', or add --force' * is_ours}", out)
+    if (out / PAGE).exists():
+        if not _begins(out / PAGE, _TITLE):
+            raise InputError("is in the way, and is not a page of bench; move it, or choose another --out", out / PAGE)
+        if not force and not any((out / name / PAGE).exists() for name in experiment_names()):
+            raise InputError(f"already holds {PAGE}; choose another --out, or add --force", out)
     with _workers(jobs, dask) as cluster:
         for name, module in modules.items():
             say(f"{name}: {summary(name)}")
@@ -73,11 +76,16 @@ def run_experiments(
             _join_pages(out)
 
 
+def _begins(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_bytes().startswith(text.encode())
+
+
 def _claim(folder: Path) -> Path:
     try:
-        if folder.exists():
-            shutil.rmtree(folder)
-        folder.mkdir(parents=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        plots = [path for path in folder.glob("*.png") if PLOT_MARK.encode() in path.read_bytes()]
+        for path in [folder / TABLE, *plots]:  # anything else is the user's
+            path.unlink(missing_ok=True)
         # The page marks the folder as ours, so --force can replace a run that was interrupted.
         (folder / PAGE).write_text(f"## {folder.name}\n\nNot finished.\n", encoding="utf-8")
     except OSError as error:
@@ -120,7 +128,7 @@ def _table(results: Sequence[Result]) -> str:
 
 
 def _join_pages(out: Path) -> None:
-    parts = ["# Benchmark results\n"]
+    parts = [_TITLE]
     for name in experiment_names():
         if (out / name / PAGE).exists():
             parts.append((out / name / PAGE).read_text(encoding="utf-8"))
