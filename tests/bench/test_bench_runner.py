@@ -10,9 +10,12 @@ from typer.testing import CliRunner
 
 from spectrum_survey.bench import runner
 from spectrum_survey.bench.experiment import Bench
+from spectrum_survey.bench.experiments import informative
 from spectrum_survey.bench.stats import flight_needed_m, interval
+from spectrum_survey.bench.surveys import paper_mission, survey_of
 from spectrum_survey.cli.bench import command
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.mission import Mission
 
 
 def bench(*arguments):
@@ -83,6 +86,34 @@ def test_force_spares_a_folder_that_only_shares_the_name(tmp_path):
     with pytest.raises(InputError, match="already holds"):
         bench("paper_eta", "--out", tmp_path, "--force")
     assert (tmp_path / "paper_eta" / "notes.txt").exists()
+
+
+def test_force_keeps_what_the_user_put_among_the_results(tmp_path, monkeypatch):
+    def experiment(given):
+        with given.plot(next(plots)):
+            return []
+
+    plots, folder = iter(["first", "second"]), tmp_path / "paper_eta"
+    monkeypatch.setattr(runner.load("paper_eta"), "run", experiment)
+    bench("paper_eta", "--out", tmp_path)
+    for name in ("notes.txt", "photo.png"):
+        (folder / name).write_text("mine")
+    bench("paper_eta", "--out", tmp_path, "--force")
+    assert {path.name for path in folder.glob("*.[pt]??")} == {"notes.txt", "photo.png", "second.png"}
+    (tmp_path / "results.md").write_text("mine")
+    with pytest.raises(InputError, match=r"results.md: is in the way"):
+        bench("paper_eta", "--out", tmp_path, "--force")
+
+
+def test_flight_savings_are_measured_with_the_default_estimator(monkeypatch):
+    def noted(*arguments):
+        surveys.append(survey_of(*arguments))
+        return surveys[-1]
+
+    surveys = []
+    monkeypatch.setattr(informative, "survey_of", noted)
+    informative._errors(paper_mission(0), 40, np.array([40.0]), ["lawnmower", "min_cost"], False)
+    assert [survey.mission.estimator.name for survey in surveys] == [Mission.model_fields["estimator"].default.name] * 3
 
 
 def test_an_unknown_experiment_gets_a_suggestion(tmp_path):

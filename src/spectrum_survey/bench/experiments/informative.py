@@ -46,7 +46,7 @@ def run(bench: Bench) -> list[Result]:
 
 
 def _cases(bench: Bench) -> list[Case]:
-    seeds = range(bench.size(3, 100))
+    seeds = range(bench.size(3, 40))
     open_ground = [paper_mission(seed) for seed in seeds]
     on_open: dict[str, float | None] = {"lawnmower": 0, "min_cost": 30, "min_cost, unfiltered": None}
     elsewhere: dict[str, float | None] = {"lawnmower": 20, "min_cost": 30}
@@ -97,6 +97,8 @@ def measure(bench: Bench, case: Case, axes: Any) -> list[Result]:
 
 
 def _errors(mission: Keys, budget_m: float, flown_m: Floats, rivals: list[str], service: bool) -> tuple[float, Floats]:
+    # The default estimator, as users fly it: it must learn the model that the planner then relies on.
+    mission = {key: value for key, value in mission.items() if key != "estimator"}
     survey = survey_of(mission, {"name": "informative", "objective": "service" if service else "power"}, budget_m)
     truth_db = survey.truth_db()[..., survey.site.grid.mask]
 
