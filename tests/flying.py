@@ -16,7 +16,7 @@ _COUNTER = itertools.count()
 
 
 class Flight:
-    """A context manager; whatever is left of the flight at the end is killed."""
+    """A context manager; whatever is left of the flight at the end is killed. Without a mission, it is `demo`."""
 
     def __init__(self, mission, out, *arguments, link="sim", speedup=15, arm=True, **popen):
         pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
@@ -24,6 +24,8 @@ class Flight:
         arguments = [*arguments, *(["--speedup", speedup] if link == "sim" else []), *(["--arm"] if arm else [])]
         self.log = out.with_name(f"{self.namespace}.log")
         command = [*COMMAND, "fly", mission, "--link", link, "--out", out, "--namespace", self.namespace, *arguments]
+        if mission is None:
+            command = [*COMMAND, "demo", "--out", out, "--speedup", speedup]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
                 list(map(str, command)), stdout=log, stderr=subprocess.STDOUT, start_new_session=True, **popen

@@ -193,4 +193,4 @@ def test_every_planner_flies_on_it(name, planner):
     changes = {"estimator": {"name": name}, "planner": {"name": planner}, "budget": {"distance_m": 120}}
     survey = simulate_survey(parse_mission(keys(**changes)))
     assert survey.status.distance_m > 100
-    assert survey.rmse_db() < 6
+    assert survey.rmse_db() < 0.55 * np.nanstd(survey.truth_db())  # of the best flat map's error

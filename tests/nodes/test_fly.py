@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from shapely import LineString, Point
 from flying import Flight
 from missions import columns, rows, run, summary, write_mission
 from px4_sitl import Px4Sitl
-from spectrum_survey.mission import lay_site, load_mission
+from spectrum_survey.mission import Mission, lay_site, load_mission
+from spectrum_survey.simulation.survey import SimulatedSurvey
 
 pytestmark = pytest.mark.ros
 
@@ -19,6 +21,21 @@ pytestmark = pytest.mark.ros
 def link(request, tmp_path):
     with contextlib.ExitStack() as stack:
         yield "sim" if request.param == "built-in" else stack.enter_context(Px4Sitl(tmp_path, speedup=6)).link
+
+
+def scikit_learn_rmse_db(out):
+    """The error of a fitted Gaussian process that is given the readings from the survey's height."""
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+    survey = SimulatedSurvey(load_mission(out / "mission.yaml"))
+    grid, readings = survey.site.grid, columns(rows(out / "measurements.csv"), "x_m", "y_m", "z_m", "rss_db")
+    readings = readings[np.abs(readings[:, 2] - grid.z_m[0]) <= 2]
+    process = GaussianProcessRegressor(ConstantKernel() * Matern(30, nu=0.5) + WhiteKernel(0.1), normalize_y=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a noiseless world drives the noise to its bound
+        mean_db = process.fit(readings[:, :2], readings[:, 3]).predict(grid.points_m[:, :2])
+    return np.sqrt(np.nanmean((mean_db - survey.truth_db()[..., grid.mask].ravel()) ** 2))
 
 
 @pytest.mark.parametrize("world", ["flights/usrp-004.csv", "rosslyn.csv"])
@@ -58,6 +75,23 @@ def test_a_real_field_is_surveyed_from_take_off_to_landing(tmp_path, data_dir, l
     assert from_degrees_m == pytest.approx(columns(measured, "x_m", "y_m"), abs=0.01)
     truth_db = np.genfromtxt(data_dir / world, delimiter=",", names=True)["rss_db"]
     assert result["rmse_db"] < 0.9 * np.nanstd(truth_db)
+    assert result["rmse_db"] < 1.15 * scikit_learn_rmse_db(out)
+
+
+def test_the_demo_maps_its_field_with_the_default_estimator_and_planner(tmp_path):
+    out = tmp_path / "run"
+    with Flight(None, out, speedup=20) as flight:
+        flight.finish(0)
+    mission, result = load_mission(out / "mission.yaml"), summary(out)
+    for part in ("estimator", "planner"):
+        assert getattr(mission, part).name == Mission.model_fields[part].default.name
+    assert (result["end_reason"], result["distance_m"]) == ("budget", pytest.approx(700, abs=1))
+    assert (result["warnings"], (out / "report.html").is_file()) == ([], True)
+    flown = LineString(columns(rows(out / "track.csv"), "x_m", "y_m"))
+    assert lay_site(mission).airspace.zones.distance(flown) > 2.5
+    assert Point(flown.coords[-1]).distance(Point(mission.home_m)) < 1
+    assert result["rmse_db"] < 0.35 * np.nanstd(SimulatedSurvey(mission).truth_db())  # of the best flat map's error
+    assert result["rmse_db"] < 1.15 * scikit_learn_rmse_db(out)
 
 
 def test_without_arm_it_waits_and_ctrl_c_leaves_nothing_behind(tmp_path):

@@ -22,7 +22,7 @@ def test_every_planner_spends_the_budget_inside_the_limits(planner):
     assert Polygon(SQUARE).covers(line)
     assert Polygon(ZONE).distance(line) >= 3
     assert len(survey.measurements) == int(line.length / 4 + 1e-6) + 1
-    assert survey.rmse_db() < np.nanstd(survey.truth_db())
+    assert survey.rmse_db() < 0.5 * np.nanstd(survey.truth_db())  # of the best flat map's error
 
 
 def test_each_budget_ends_the_survey():

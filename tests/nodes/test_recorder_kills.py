@@ -1,0 +1,72 @@
+"""The journal against what a subscriber of its own heard, while the real recorder is killed."""
+
+import os
+import signal
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from flying import Flight
+from missions import rows, write_mission
+
+pytestmark = pytest.mark.ros
+
+
+@contextmanager
+def witness(namespace):
+    """The stamps published for each journal file. It uses none of the recorder's code."""
+    from geometry_msgs.msg import PoseStamped
+    from rclpy.node import Node
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+    from sensor_msgs.msg import PointCloud2
+
+    from spectrum_survey.nodes.base import ros_session
+
+    def note(stamps_s):
+        return lambda message: stamps_s.extend(
+            [message.header.stamp.sec + message.header.stamp.nanosec / 1e9] * getattr(message, "width", 1)
+        )
+
+    def spin():
+        while not done.is_set():
+            executor.spin_once(timeout_sec=0.05)
+
+    heard, done = {"measurements.csv": [], "track.csv": []}, threading.Event()
+    latched = QoSProfile(depth=10_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    with ros_session([]) as executor:
+        node = Node("witness", namespace=namespace)
+        node.create_subscription(PointCloud2, "measurements", note(heard["measurements.csv"]), latched)
+        node.create_subscription(PoseStamped, "pose", note(heard["track.csv"]), latched)
+        executor.add_node(node)
+        thread = threading.Thread(target=spin)
+        thread.start()
+        try:
+            yield heard
+        finally:
+            done.set()
+            thread.join()
+
+
+def kill_recorder(flight, heard):
+    """Returns once its successor has written a pose from after the kill."""
+    os.kill(flight.processes()["recorder"], signal.SIGKILL)
+    killed_s = heard["track.csv"][-1]
+    flight.until(lambda: float((rows(flight.out / "track.csv") or [{"time_s": 0}])[-1]["time_s"]) > killed_s + 3)
+
+
+def test_no_reading_or_pose_is_lost_or_doubled_when_the_recorder_is_killed(tmp_path):
+    mission = write_mission(tmp_path, budget={"distance_m": 5000}, safety={"hold_s": 120})
+    out = tmp_path / "run"
+    with Flight(mission, out, speedup=8) as flight, witness(flight.namespace) as heard:
+        flight.until(lambda: heard["track.csv"])
+        kill_recorder(flight, heard)  # at the take-off
+        for more in (2, 9):
+            wanted = len(heard["measurements.csv"]) + more
+            flight.until(lambda wanted=wanted: len(heard["measurements.csv"]) >= wanted)
+            kill_recorder(flight, heard)
+        flight.process.terminate()
+        flight.finish(3)
+    assert flight.output().count("recorder stopped: killed by signal 9; restarting it") == 3
+    for name, stamps_s in heard.items():
+        assert [float(row["time_s"]) for row in rows(out / name)] == pytest.approx(stamps_s, abs=1e-3), name
