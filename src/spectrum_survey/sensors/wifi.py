@@ -17,6 +17,10 @@ from spectrum_survey.sensors.streams import POLL_S, Program, ProgramEnded
 NOTHING = "no network"  # the channel of "no signal" until one has been heard
 _MAX_LINES = 200_000
 _STALE_SLACK_S = 0.1
+_NEEDS_PRIVILEGE = (
+    "scanning needs privilege; run `sudo setcap cap_net_admin+ep` on iw, give a systemd unit "
+    "AmbientCapabilities=CAP_NET_ADMIN or a container --cap-add NET_ADMIN, or use mode: link"
+)
 
 
 class WifiOptions(SensorOptions):
@@ -129,7 +133,7 @@ class WifiSensor(Sensor):
         if "(-16)" in ended.complaint or "scan aborted!" in self._lines:
             return []  # another program is scanning: no reading, which is not "no signal"
         if "(-1)" in ended.complaint:
-            raise SensorError("scanning needs privilege; run `sudo setcap cap_net_admin+ep` on iw, or use mode: link")
+            raise SensorError(_NEEDS_PRIVILEGE)
         if ended.status != 0:
             raise SensorError(str(ended))
         networks = parse_networks(self._lines)
