@@ -7,16 +7,18 @@ SHELL ["/bin/bash", "-o", "pipefail", "-c"]
 # The ROS image takes its packages from rolling archives, where a pinned version soon disappears.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends hackrf iw python3-venv rtl-sdr \
+    && apt-get install -y --no-install-recommends hackrf iw libcap2-bin python3-soapysdr python3-venv rtl-sdr \
+        soapysdr-module-hackrf soapysdr-module-rtlsdr soapysdr-module-uhd \
     && rm -rf /var/lib/apt/lists/*
+# --cap-add reaches an ordinary user only through a file that asks for it. This is a copy, since such a file does not
+# start at all without --cap-add.
+RUN install -D /usr/sbin/iw /opt/scanning/iw && setcap cap_net_admin+ep /opt/scanning/iw
 
 WORKDIR /opt/workspace
 COPY . src/spectrum_survey
-# ROS's messages are compiled against the system's numpy, so that one stays.
 # colcon runs from the environment, so that the nodes' scripts name its Python.
 RUN python3 -m venv --system-site-packages /opt/python \
-    && /opt/python/bin/pip install --no-cache-dir \
-        "numpy==$(python3 -c 'import numpy; print(numpy.__version__)')" ./src/spectrum_survey \
+    && /opt/python/bin/pip install --no-cache-dir './src/spectrum_survey[apt]' \
     && /opt/python/bin/python -m colcon build --merge-install --base-paths src/spectrum_survey \
     && install -m 755 src/spectrum_survey/docker/entrypoint.sh /entrypoint.sh \
     && rm -rf build log src \

@@ -1,8 +1,10 @@
 """The package manifest, the systemd unit and the Docker files, as far as they can be checked without running them."""
 
+import itertools
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -11,6 +13,8 @@ from xml.etree import ElementTree
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 from spectrum_survey import __version__
 
@@ -62,6 +66,43 @@ def test_the_unit_never_arms_or_restarts_and_gives_each_start_its_own_folder(tmp
     first, second = (tool(*command, cwd=tmp_path, env=os.environ | variables).splitlines() for _ in range(2))
     assert first == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", first[5]]
     assert first[5] != second[5] and (tmp_path / first[5]).is_dir()
+
+
+def test_a_program_that_the_unit_starts_may_scan_and_has_no_other_privilege():
+    """setpriv asks of the kernel what systemd would."""
+    if not shutil.which("setpriv") or subprocess.run(["setpriv", "--inh-caps=+net_admin", "true"]).returncode:
+        pytest.skip("needs setpriv, and root with CAP_NET_ADMIN")
+    unit = dict(re.findall(r"^(\w+)=(.*)", UNIT.read_text(), re.M))
+    assert unit["NoNewPrivileges"] == "yes"
+    kept = ",".join(["-all", *unit.get("AmbientCapabilities", "").lower().replace("cap_", "+").split()])
+    user = "--reuid=65534", "--regid=65534", "--clear-groups", "--no-new-privs"
+    child = "bash", "-c", "grep CapEff /proc/self/status; true"
+    shown = tool("setpriv", *user, f"--inh-caps={kept}", f"--ambient-caps={kept}", *child, cwd="/")
+    assert int(shown.split()[1], 16) == 1 << 12  # CAP_NET_ADMIN
+
+
+def test_the_image_has_the_software_of_each_documented_radio_and_is_given_the_hardware():
+    image, radios = (ROOT / "docker" / "Dockerfile").read_text(), (ROOT / "docs" / "radios.md").read_text()
+    example = re.search(r"^  device: (\w+) +# or (\w+), or \"driver=(\w+)", radios, re.M)
+    needed = {"python3-soapysdr", "rtl-sdr", "hackrf", "iw", *(f"soapysdr-module-{name}" for name in example.groups())}
+    assert needed <= set(re.search(r"apt-get install([^&]+)", image)[1].split())
+    scanner = re.search(r"setcap cap_net_admin\+ep (\S+)/iw", image)[1]
+    assert f'PATH="{scanner}:' in (ROOT / "docker" / "entrypoint.sh").read_text()
+    command = re.search(r"^docker run (?:.*\\\n)*.*", (ROOT / "docs" / "companion.md").read_text(), re.M)[0]
+    # A radio that is plugged in again gets a new number, which --device would not follow.
+    assert "--volume /dev/bus/usb:/dev/bus/usb" in command and "--device-cgroup-rule 'c 189:* rmw'" in command
+    assert "--cap-add NET_ADMIN" in command
+
+
+def test_every_install_beside_ros_takes_a_numpy_that_its_messages_were_compiled_for():
+    installs = runpy.run_path(str(ROOT / ".ci" / "installs.py"))["documented"]()
+    beside = [[Requirement(each) for each in asked] for beside_ros, asked in installs if beside_ros]
+    assert len(beside) >= 4  # colcon, the companion, Docker and make
+    for asked, python in itertools.product(beside, ("3.10", "3.12")):
+        applying = [each for each in asked if not each.marker or each.marker.evaluate({"python_version": python})]
+        numpy = SpecifierSet(",".join(str(each.specifier) for each in applying if each.name == "numpy"))
+        assert list(numpy.filter(["1.21.5", "1.26.4", "2.0.0"])) == ["1.26.4"]
+        assert "ros-rclpy" not in {each.name for each in asked}
 
 
 @pytest.mark.parametrize(("linter", "file"), [("hadolint", "Dockerfile"), ("shellcheck", "entrypoint.sh")])
