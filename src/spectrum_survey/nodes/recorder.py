@@ -19,6 +19,7 @@ from spectrum_survey.nodes.messages import ERROR, Health, health_of, position_of
 from spectrum_survey.runs.flown import anchored, begin_run, save_mission
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track
+from spectrum_survey.runs.journal_file import TRACK
 
 PROGRESS_EVERY_S = 1.0
 
@@ -36,6 +37,9 @@ class RecorderNode(FollowerNode):
         if not (self._folder / RUN).exists():
             mission = load_mission(self.mission.source or "")
             begin_run(mission, lay_site(mission), self._folder, force=False)
+        if not (self._folder / TRACK).exists():  # a restarted recorder has no time for this
+            # The first whole load imports for seconds, which at take-off would hide the first changes of phase.
+            load_mission(self._folder / MISSION)
         self._journal: Journal | None = None
         self._poses: deque[tuple[float, tuple[float, float, float]]] = deque()  # waiting to learn their phase
         self._track_s = -math.inf
