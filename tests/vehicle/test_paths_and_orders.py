@@ -322,8 +322,9 @@ def test_each_jump_needs_a_second_resume_of_its_own(state, earlier):
     rig.until_phase(Phase.SURVEY)
 
 
-def test_a_later_loss_of_gps_does_not_excuse_a_jump():
-    faults = [Fault("estimator_reset", 20, size=25), Fault("gps_lost", 23, 7)]
+def test_a_later_loss_of_gps_does_not_excuse_a_jump(monkeypatch):
+    monkeypatch.setattr("spectrum_survey.simulation.drone.autopilot._DRIFT_MPS2", 0.5)
+    faults = [Fault("estimator_reset", 20, size=25), Fault("gps_lost", 23, 4)]
     rig = Rig(BuiltInAircraft(faults=faults), no_fly=[], safety={"geofence": "none"})
     rig.until_phase(Phase.HOLD)
     placed = rig.survey.placed
