@@ -46,7 +46,7 @@ setup(
         # Beside a ROS from apt: the messages of Humble, Jazzy and Kilted are compiled against numpy 1.
         "apt": ["numpy>=1.26,<2; python_version < '3.13'"],
         "ulog": ["pyulog>=1.0"],
-        "bag": ["rosbags>=0.10"],
+        "bag": ["rosbags>=0.11"],
         "bench": ["distributed", "joblib>=1.3", "pykrige", "scikit-learn"],
         "train": ["onnx>=1.14", "sionna-rt>=2.2,<3", "torch>=2.9,<2.14"],
         "test": [
