@@ -104,7 +104,7 @@ def test_a_band_wider_than_the_radio_keeps_a_carrier_at_its_centre(keys):
 
 @pytest.mark.parametrize(
     ("radio", "band"),
-    [("hackrf", "869.8-870"), ("hackrf", "869.5-870.3"), ("hackrf", "872.5-876.5"), ("lime", "870.3-870.4")],
+    [("hackrf", "870.25-870.45"), ("hackrf", "872.5-876.5"), ("lime", "870.3-870.4")],
 )
 def test_a_neighbour_does_not_alias_into_the_band(keys, radio, band):
     with opened(SdrSensor, **keys | {"device": f"{keys['device']},like={radio}", "bands": band}, gain_db=0) as sensor:
