@@ -245,6 +245,7 @@ def test_the_operator_can_accept_a_position_that_has_jumped():
     rig = Rig(BuiltInAircraft(faults=[Fault("estimator_reset", 20, size=4)]), no_fly=[])
     rig.until_phase(Phase.HOLD)
     rig.wait(5)
+    assert "resume again" in rig.bridge.order("resume")[1]
     rig.order("resume")
     assert rig.finish() == "budget"
 

@@ -11,6 +11,7 @@ from px4_sitl import HOME
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.simulation.drone.faults import Channel
 from spectrum_survey.vehicle import failsafes, fence, modes
 from spectrum_survey.vehicle.firmware import RELEASES
 from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
@@ -222,3 +223,12 @@ def test_a_fence_is_ours_by_either_mark_and_never_by_round_numbers():
     for step_e7 in (10, 100, 1000, 10_000):
         corners = [(473977000 + a * step_e7, 85455000 + b * step_e7) for a, b in ((0, 0), (0, 3), (2, 3), (2, 0))]
         assert not fence.is_ours([FenceItem(fence.INCLUSION, 4, *corner, 0.0) for corner in corners])
+
+
+def test_a_start_does_not_lapse_while_a_long_fence_comes_over_a_slow_link():
+    rig = Rig(BuiltInAircraft(channels=[Channel(way, delay_s=0.35) for way in (1, 2)]), arm=False)
+    rig.aircraft.drone.fence.items = box(200) * 15
+    rig.until(lambda: "waiting for the operator's start" in rig.said)
+    rig.order("start")
+    rig.until(lambda: rig.aircraft.armed or "lapsed" in rig.said)
+    assert rig.aircraft.armed

@@ -153,6 +153,22 @@ def test_a_way_that_px4_refuses_ends_the_survey_with_its_result_code():
     assert "PX4 did not take the way home: it answers MAV_MISSION_NO_SPACE (4)" in rig.said
 
 
+def test_a_way_that_px4_takes_but_holds_invalid_ends_the_survey(aircraft):
+    vehicle, frame = aircraft(parameters=RETURNS), LocalFrame(*HOME)
+    rig = Rig(vehicle, arm=False, **SITE, safety={"geofence": "none"})
+    if isinstance(vehicle, BuiltInAircraft):
+        lat, lon = frame.to_geo(54, 10)  # a corner of the way round the zone
+        vehicle.drone.fence.items = [
+            Item(mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION, 45, round(lat * 1e7), round(lon * 1e7), 0)
+        ]
+        vehicle.autopilot.parameters["GF_ACTION"] = 1
+    else:
+        vehicle.px4.set("MIS_TKO_LAND_REQ", 1)
+    rig.until(lambda: "waiting for the operator's start" in rig.said)
+    rig.order("start")
+    assert rig.finish() == "refused" and rig.is_home() and "holds the mission to be invalid" in rig.said
+
+
 def test_the_way_follows_a_pilot_who_flies_in_the_area():
     rig = Rig(BuiltInAircraft(RETURNS), **SITE)
     rig.until_flown(5)

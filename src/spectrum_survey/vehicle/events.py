@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import struct
 
-HOLD_GROUP, _OFFBOARD_GROUP = 1 << 4, 1 << 14
+MISSION_GROUP, HOLD_GROUP, _OFFBOARD_GROUP = 1 << 3, 1 << 4, 1 << 14
 SUMMARY = struct.Struct("<BIIII")  # chunk, components in error and in warning, modes that can arm and can run
 _ERROR, _WARNING = 3, 4
 
@@ -119,6 +119,7 @@ class Objections:
         self.reports = 0
         # Of Hold mode, which needs what Offboard does but for the setpoints. PX4 lists mere advice with the failures.
         self.can_arm: bool | None = None
+        self.lacks_mission = False  # PX4 acknowledges a mission first, and only then judges whether it is valid
         self._levels: dict[str, int] = {}
         self._in_report = False
         self.dropped_fence = False  # PX4 accepts such a fence, and reads it back, but does not use it
@@ -127,7 +128,9 @@ class Objections:
         level = log_levels & 0xF
         if event == REPORT_START:
             self._levels, self._in_report = {}, True
-            self.can_arm = bool(SUMMARY.unpack_from(arguments)[3] & HOLD_GROUP)
+            *_, can_arm, can_run = SUMMARY.unpack_from(arguments)
+            self.can_arm = bool(can_arm & HOLD_GROUP)
+            self.lacks_mission = can_run & (HOLD_GROUP | MISSION_GROUP) == HOLD_GROUP
         elif event == REPORT_END:
             self._in_report = False
             self.reports += 1

@@ -12,9 +12,9 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.firmware import NEWEST, Failsafe, Firmware
+from spectrum_survey.vehicle.stored_mission import RETURN_BY_MISSION
 
 PARAMETERS = tuple(NEWEST.parameters)
-_ALONG_THE_MISSION = 2  # of RTL_TYPE
 _DRIFTING_MODES = (1, 2)  # of COM_OBL_RC_ACT: Altitude and Stabilized
 _ADVICE = "set RTL_TYPE to 2 and COM_OBL_RC_ACT to 3 (Return), and PX4 itself comes home"
 
@@ -98,13 +98,13 @@ def _straight_return(values: Mapping[str, float], airspace: Airspace, firmware: 
     if causes:
         height = f" at {values['RTL_RETURN_ALT']:g} m or more (RTL_RETURN_ALT)" if "RTL_RETURN_ALT" in values else ""
         stored = f" or by what is stored on the vehicle (RTL_TYPE is {kind:g})," if kind else ""
-        remedy = "no way home is kept on this flight, so" if kind == _ALONG_THE_MISSION else f"{_ADVICE} {around}; or"
+        remedy = "no way home is kept on this flight, so" if kind == RETURN_BY_MISSION else f"{_ADVICE} {around}; or"
         yield Finding(
             "warning",
             f"PX4's Return flies straight home{height},{stored} {over} too, if {' or '.join(causes)}; "
             f"{remedy} choose other actions where that is not acceptable",
         )
-    elif kind not in (None, _ALONG_THE_MISSION):
+    elif kind not in (None, RETURN_BY_MISSION):
         yield Finding("ok", f"in case this computer fails: {_ADVICE} {around}")
 
 

@@ -64,7 +64,7 @@ class Launch:
             self._inspection.take(frame)
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
-        self._now = now
+        before, self._now = self._now, now
         if self._vehicle.clock.reboots != self._reboots:
             self._say("warning", "the autopilot rebooted")
             self._begin()
@@ -75,6 +75,9 @@ class Launch:
             self.refusal = Fault(text, "preflight")
             return
         self._asked_wall_s = now.wall_s if self._asked_wall_s is None else self._asked_wall_s
+        # Transfers are part of the start, and end by themselves. On a bad link they alone can take longer than this.
+        if self._inspection.is_downloading:
+            self._asked_wall_s += now.wall_s - max(before.wall_s, self._asked_wall_s)
         overdue = not self._starting and now.wall_s - self._asked_wall_s > _START_WALL_S
         if self._asked and (overdue or self._vehicle.armed):
             self._asked = False

@@ -50,7 +50,7 @@ class PositionMonitor:
         self.resets: int | None = None  # the estimator's count of them, when the position was last believed
         self.jumps = 0  # names the one that stands, so that a warning of an earlier one does not count for it
         self.report_age_s = _REPORT_AGE_S  # beyond which GPS or the estimator has gone silent
-        self.keeps_first_gps = False  # PX4 1.14 turns to the second receiver only when the first is dead
+        self.keeps_first_gps = False  # as the firmware's table says
         self._receivers: dict[int, tuple[float, int]] = {}  # when each last reported, and its type of fix
         self._max_error_m = max_error_m
         self._fixes: list[Fix] = []

@@ -74,8 +74,11 @@ class Inspection:
             self.parameters.step(now)
         if self._download is not None:
             self._download.step(now)
-        if vehicle.home is None and self._ask.due(now):
-            self._commands.request(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
+        if self._ask.due(now):
+            if vehicle.home is None:
+                self._commands.request(mavlink.MAVLINK_MSG_ID_HOME_POSITION)
+            if not vehicle.counts[mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS]:
+                self._commands.request(mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS)
 
     def refusals(self) -> list[Finding]:
         """What rules this vehicle out, however long one waits."""
@@ -94,6 +97,8 @@ class Inspection:
             return f"a position ({doubt})"
         if vehicle.home is None:
             return "PX4 to set its home position"
+        if not vehicle.counts[mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS]:
+            return "the estimator's status"
         if vehicle.battery_read == NEVER:
             return "the battery's state"
         if not self.parameters.done:
@@ -142,6 +147,10 @@ class Inspection:
     def clears_mission(self) -> bool:
         """Return would follow it from the moment of arming, and an earlier survey's may lead to another site."""
         return bool(self.mission.items) and (self.keeps_way_home() or stored_mission.is_ours(self.mission.items))
+
+    @property
+    def is_downloading(self) -> bool:
+        return self.parameters.done and self._download is not None
 
     @property
     def _returns_by_mission(self) -> bool:

@@ -12,8 +12,10 @@ from spectrum_survey.vehicle.clock import NEVER, SurveyClock, Time
 from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.drag import DragEstimate
 from spectrum_survey.vehicle.events import Objections
+from spectrum_survey.vehicle.firmware import firmware_of
 from spectrum_survey.vehicle.position import PositionMonitor
 from spectrum_survey.vehicle.signing import Signing
+from spectrum_survey.vehicle.version import version_in
 from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
 
 MULTICOPTERS = {
@@ -31,7 +33,6 @@ _REPLIES = {
     mavlink.MAVLINK_MSG_ID_MISSION_REQUEST,
     mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT,
     mavlink.MAVLINK_MSG_ID_MISSION_ACK,
-    mavlink.MAVLINK_MSG_ID_MISSION_CURRENT,
     mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
 }
 _MAX_REORDER = 64  # frames
@@ -178,7 +179,7 @@ class Telemetry:
         if frame.id == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             self.heartbeat_wall_s = wall_s
         elif frame.id == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
-            self.position.keeps_first_gps = frame.message.flight_sw_version >> 16 == 0x010E  # PX4 1.14
+            self.position.keeps_first_gps = firmware_of(version_in(frame.message)).keeps_first_gps
         if frame.id in (mavlink.MAVLINK_MSG_ID_HEARTBEAT, CURRENT_MODE):
             # These carry no time, and one that was overtaken would look like the pilot changing mode.
             if sequence <= self._mode_sequence:

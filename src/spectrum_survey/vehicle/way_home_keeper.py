@@ -31,6 +31,7 @@ _MIN_GAP_S = 2.0  # between uploads, each of which writes to the SD card
 # A way that is still safe is replaced only by one that is much shorter.
 _REVIEW_S, _DETOUR, _DETOUR_M = 15.0, 1.25, 50.0
 _PATIENCE_S, _PATIENCE_RETURNING_S = 60.0, 15.0
+_INVALID_S = 10.0
 _CLEARING_WALL_S = 15.0
 _READS_THE_MISSION = (modes.RETURN, modes.MISSION)
 
@@ -59,7 +60,8 @@ class WayHomeKeeper:
         self._sending: tuple[Replacement, WayHome] | None = None
         self._clearing: tuple[Replacement, Time] | None = None
         self._checked: tuple[object, float] = (None, -math.inf)  # what was checked, and up to where on the route
-        self._sent, self._review, self._timers = NEVER, Every(_REVIEW_S), Timers()
+        self._sent, self._timers = NEVER, Timers()
+        self._review, self._ask = Every(_REVIEW_S), Every(1.0)
 
     def take(self, frame: Frame) -> None:
         for job in (self._clearing, self._sending):
@@ -89,6 +91,11 @@ class WayHomeKeeper:
         is_kept_waiting = flight.phase is flight.task and self._room_m < STEP_M and self._guidance.follower.stopped
         if self._timers.lasted("waiting", is_kept_waiting, patience_s):
             self._give_up("it takes too long")
+        is_invalid = self._has_stored and vehicle.objections.lacks_mission and flight.phase is not Phase.PILOT
+        if self._timers.lasted("invalid", is_invalid, _INVALID_S):
+            self._give_up("it holds the mission to be invalid; see MIS_TKO_LAND_REQ, and any geofence of your own")
+        elif is_invalid and self._ask.due(now):
+            self._commands.report_checks()
 
     def clear(self, now: Time) -> bool:
         """Call at each step after the flight, until it says that there is no more to do."""
@@ -187,6 +194,7 @@ class WayHomeKeeper:
             self._give_up(job.error)
         else:
             self._in_force, self._has_stored = [way], True
+            self._vehicle.objections.lacks_mission = self._vehicle.objections.reports > 0  # until a report denies it
 
     def _break_off(self) -> None:
         if self._sending is not None:
@@ -195,7 +203,7 @@ class WayHomeKeeper:
 
     def _give_up(self, why: str) -> None:
         self._break_off()
-        self._has_given_up = True
+        self._has_given_up, self._guidance.cleared_to_m = True, math.inf
         text = f"PX4 did not take the way home: {why}"
         if self._flight.task is Phase.RETURN or self._flight.phase is Phase.PILOT:
             self._say("warning", text)

@@ -75,9 +75,11 @@ class Streams:
     def report_checks(self) -> None:
         self._reported = self._autopilot.objections()
         passing = 0 if set(self._reported) - {"check_modes_offboard_signal"} else events.HOLD_GROUP
+        passing |= events.MISSION_GROUP * bool(self._autopilot.way_home(self._autopilot.estimate_m))
         self._event(events.REPORT_START, _PROTOCOL_LEVEL, events.SUMMARY.pack(0, 0, 0, passing, passing))
         for name in self._reported:
-            self._event(events.event_id(name), _ERROR_LEVEL, struct.pack("<I", _ALL_MODES))
+            event = events.event_id(self._autopilot.firmware.renamed_events.get(name, name))
+            self._event(event, _ERROR_LEVEL, struct.pack("<I", _ALL_MODES))
         self._event(events.REPORT_END, _PROTOCOL_LEVEL, b"")
 
     def _is_lost(self, message_id: int) -> bool:
