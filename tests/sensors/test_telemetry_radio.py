@@ -1,12 +1,16 @@
 import math
 import select
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pymavlink.dialects.v10 import common as version_1
 from pymavlink.dialects.v20 import common as version_2
 from radio_bench import Cable, levels, opened, read, until
 
+from missions import keys
+from spectrum_survey.cli.check import _inspect_radio
+from spectrum_survey.mission import parse_mission
 from spectrum_survey.sensors.base import SensorError
 from spectrum_survey.sensors.radio_status import RadioStatusSensor
 
@@ -83,3 +87,12 @@ def test_tcp_is_opened_again_after_it_closes():
                 assert levels(read(sensor, 2)) == [("local", -77), ("remote", -77)]
                 connection.settimeout(30)
                 require_harmless_heartbeats(connection.recv(100))
+
+
+def test_the_check_before_flight_listens_on_the_vehicles_link_since_no_bridge_runs(tmp_path):
+    mission = parse_mission(keys(sensor={"name": "radio_status"}))
+    with Cable(tmp_path / "tty") as cable, ThreadPoolExecutor(1) as pool:
+        finding = pool.submit(_inspect_radio, mission, f"{cable.path},57600")
+        until(lambda: cable.received)
+        cable.send(status(190, 95))
+        assert finding.result() == ("ok", "the radio reads -27.0 dB on local")

@@ -390,3 +390,10 @@ def test_a_passive_bridge_sends_no_command_and_records_the_pilots_flight():
     assert not rig.bridge.order("start")[0]
     assert rig.finish() == "complete" and rig.status.distance_m > 100 and rig.survey.worst_misplacement_m < 0.2
     assert len(rig.sent) == len(rig.messages(mavlink.MAVLINK_MSG_ID_HEARTBEAT)) <= 2
+
+
+def test_a_passive_bridge_keeps_up_its_heartbeat_for_a_telemetry_radio():
+    rig = Rig(BuiltInAircraft(), arm=False, passive=True)
+    rig.bridge.wakes_radio = True
+    rig.wait(20)
+    assert len(rig.sent) == len(rig.messages(mavlink.MAVLINK_MSG_ID_HEARTBEAT)) >= 19

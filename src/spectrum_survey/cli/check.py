@@ -32,7 +32,7 @@ def command(
     site = inspect_mission(mission)
     _describe(mission, site)
     if link is not None:
-        findings = [*_inspect_vehicle(mission, site, link), _inspect_radio(mission)]
+        findings = [*_inspect_vehicle(mission, site, link), _inspect_radio(mission, link)]
         for finding in findings:
             say(f"{finding.level}: {finding.text}")
         if errors := [finding.text for finding in findings if finding.level == "error"]:
@@ -89,7 +89,7 @@ def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
         return inspect_vehicle(link, config, partial(lay_site, mission))
 
 
-def _inspect_radio(mission: Mission) -> Finding:
+def _inspect_radio(mission: Mission, link: str) -> Finding:
     import numpy as np
 
     from spectrum_survey.mission.parts import make_sensor
@@ -101,6 +101,11 @@ def _inspect_radio(mission: Mission) -> Finding:
     sensor = make_sensor(mission)
     if isinstance(sensor, SimulatedRadio):
         return Finding("warning", "the radio is simulated: the map will not show the real world")
+    if getattr(sensor.options, "link", None) == "bridge":
+        try:  # no bridge runs here, and the vehicle's link is free again
+            sensor = type(sensor)(sensor.Options(**mission.sensor.keys | {"link": link}))
+        except ValueError:
+            return Finding("warning", f"the radio cannot be checked over '{link}'")
     reader, deadline_s = SensorReader(sensor), time.monotonic() + 2 * sensor.options.silent_s
     problem = "no reading"
     try:

@@ -128,6 +128,7 @@ def _make_loop(
     )
     port = _radio_status_port(mission)
     if port is not None:
+        bridge.wakes_radio = True
         bridge.vehicle.on_radio_status = stack.enter_context(
             contextlib.closing(open_link(f"udpout:127.0.0.1:{port}"))
         ).write

@@ -17,7 +17,8 @@ def require_ros() -> None:
     except ImportError as error:
         raise SetupError(
             f"this command needs ROS 2, and rclpy cannot be imported ({error}). Source your ROS installation, or add "
-            "the 'ros' extra with `pip install '.[ros]'` in the project's folder. `simulate` works without ROS."
+            "the 'ros' extra (x86-64 only) with `pip install '.[ros]'` in the project's folder. "
+            "`simulate` works without ROS."
         ) from None
 
 

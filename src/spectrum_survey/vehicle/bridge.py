@@ -41,6 +41,8 @@ class Memory:
 
 
 class Bridge:
+    wakes_radio = False  # a SiK radio on this link reports its levels only after a heartbeat
+
     def __init__(
         self,
         config: FlightConfig,

@@ -34,6 +34,10 @@ def is_ours(items: list[FenceItem]) -> bool:
     return is_marked or all(item.altitude_m == _OLD_MARK_M for item in items)
 
 
+def _marked(items: list[FenceItem]) -> list[FenceItem]:
+    return [item._replace(lat_e7=_on_lattice(item.lat_e7), lon_e7=_on_lattice(item.lon_e7)) for item in items]
+
+
 def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
     # PX4 keeps degrees as doubles and truncates on the way back.
     return len(one) == len(other) and all(
@@ -43,7 +47,7 @@ def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
 
 
 def build(
-    airspace: Airspace, frame: LocalFrame, margin_m: float, points: int = MAX_ITEMS
+    airspace: Airspace, frame: LocalFrame, margin_m: float, points: int = MAX_ITEMS, as_ours: bool = True
 ) -> tuple[list[FenceItem], int]:
     """The fence, and how many zones did not fit in it.
 
@@ -65,7 +69,7 @@ def build(
                 attempt.append(shape)
         kept = max(kept, attempt, key=len)
     items = _items(outer, INCLUSION, frame) + [item for zone in kept for item in _items(zone, EXCLUSION, frame)]
-    return items, wanted - len(kept)
+    return _marked(items) if as_ours else items, wanted - len(kept)
 
 
 def conflicts(items: list[FenceItem], airspace: Airspace, frame: LocalFrame) -> list[Finding]:
@@ -119,8 +123,8 @@ def _corners(polygon: Polygon) -> int:
 
 def _items(polygon: Polygon, command: int, frame: LocalFrame) -> list[FenceItem]:
     places = [frame.to_geo(x_m, y_m) for x_m, y_m in polygon.exterior.coords[:-1]]
-    return [FenceItem(command, len(places), _on_lattice(lat * 1e7), _on_lattice(lon * 1e7), 0.0) for lat, lon in places]
+    return [FenceItem(command, len(places), round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
 
 
-def _on_lattice(value_e7: float) -> int:
+def _on_lattice(value_e7: int) -> int:
     return round((value_e7 - _PHASE_E7) / _PERIOD_E7) * _PERIOD_E7 + _PHASE_E7

@@ -72,7 +72,7 @@ class PassiveBridge(Bridge):
         self._store(home)
         self.commands.take()
         # A UDP server sends nothing until it has heard from its client.
-        if not vehicle.autopilots and self._heartbeat.due(now):
+        if (self.wakes_radio or not vehicle.autopilots) and self._heartbeat.due(now):
             self.commands.heartbeat()
         return self.commands.take()
 

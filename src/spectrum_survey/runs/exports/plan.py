@@ -19,6 +19,7 @@ from spectrum_survey.planning.base import SurveyState
 from spectrum_survey.planning.legs import final_heading_rad, next_leg
 from spectrum_survey.planning.stop import SPENT_M, Budget
 from spectrum_survey.vehicle import fence
+from spectrum_survey.vehicle.firmware import OLDEST
 from spectrum_survey.vehicle.wire import mavlink
 
 MAX_ITEMS = 10_000
@@ -49,7 +50,9 @@ def flight_plan(mission: Mission, site: Site, frame: LocalFrame) -> FlightPlan:
         warnings.append("a plan cannot stop at battery_pct or target_std_db; it is flown to its end")
     polygons = []
     if mission.safety.geofence != "none":
-        corners, left_out = fence.build(site.airspace, frame, mission.safety.geofence_margin_m)
+        margin_m = mission.safety.geofence_margin_m
+        # A plan may go to any release, and its fence is then the user's own.
+        corners, left_out = fence.build(site.airspace, frame, margin_m, OLDEST.fence_points, as_ours=False)
         polygons = [_fence_polygon(inside, shape, frame) for inside, shape in fence.shapes(corners, frame)]
         if left_out:
             warnings.append(f"{left_out} no-fly zones do not fit in PX4's geofence; the route still avoids them")
