@@ -3,6 +3,8 @@
 import contextlib
 import ctypes
 import fcntl
+import json
+import lzma
 import os
 import signal
 import socket
@@ -35,17 +37,24 @@ class Px4Sitl:
         self._build = sitl_dir()
         self._folder = Path(folder) / "px4"
         self._folder.mkdir(parents=True, exist_ok=True)
+        # Before 1.18, SITL allows a sped-up companion only half as long between setpoints.
+        self._parameters = {"COM_OF_LOSS_T": float(speedup)} | PARAMETERS | (parameters or {})
         self._environment = {
             "PATH": os.environ["PATH"],
             "PX4_SIM_MODEL": "sihsim_quadx",
             "PX4_SIM_SPEED_FACTOR": str(speedup),
-            "PX4_HOME_LAT": str(home[0]),
-            "PX4_HOME_LON": str(home[1]),
+            "PX4_HOME_LAT": self._degrees(home[0]),
+            "PX4_HOME_LON": self._degrees(home[1]),
             "PX4_HOME_ALT": str(GROUND_M),
-            **{f"PX4_PARAM_{name}": str(value) for name, value in (PARAMETERS | (parameters or {})).items()},
         }
         self.log = self._folder / "px4.log"
         self._process = None
+
+    def _degrees(self, value):
+        """PX4 1.14's physics counts in whole 1e-7 degrees."""
+        listed = json.loads(lzma.decompress((self._build / "etc" / "extras" / "parameters.json.xz").read_bytes()))
+        (kind,) = [each["type"] for each in listed["parameters"] if each["name"] == "SIH_LOC_LAT0"]
+        return str(round(value * 1e7) if kind == "Int32" else value)
 
     def __enter__(self):
         self.instance, self._claim = _claim_instance()
@@ -101,6 +110,8 @@ class Px4Sitl:
                 raise RuntimeError(f"PX4 did not start:\n{self.log.read_text(errors='replace')[-2000:]}")
             time.sleep(0.05)
         self._give_way()
+        for name, value in self._parameters.items():  # PX4_PARAM_* is not read before 1.16
+            self.set(name, value)
         # The motor outputs, 200 times a second, only cost time.
         self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
 

@@ -1,8 +1,10 @@
 """One rig for the built-in drone and for real PX4 SITL, so that the same tests fly both."""
 
 import contextlib
+import functools
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import shapely
@@ -155,9 +157,18 @@ def transfer(aircraft, make):
     raise AssertionError("the transfer never ended")
 
 
+@functools.cache
+def _import_the_planner():
+    """Or the first leg would wait for seconds of a sped-up clock."""
+    Rig(BuiltInAircraft()).until_flown(20)
+
+
 class Rig(Rehearsal):
     def __init__(self, aircraft, arm=True, **keys):
         super().__init__(parse_mission(MISSION | keys), aircraft, arm=arm)
+        if aircraft.speedup > 1:
+            _import_the_planner()
+            self.think, self.lead_s = ThreadPoolExecutor(1).submit, self.lead_s * aircraft.speedup
 
     def until(self, condition, limit_s=400.0):
         assert self.run(condition, 20 + limit_s / self.aircraft.speedup), (self.status, self.notices[-8:])

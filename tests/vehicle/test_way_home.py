@@ -18,6 +18,7 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone.faults import Channel
 from spectrum_survey.vehicle import modes, stored_mission
+from spectrum_survey.vehicle.firmware import RELEASES
 from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
 from spectrum_survey.vehicle.way_home import Sight, WayHome, places_along
 from spectrum_survey.vehicle.wire import mavlink
@@ -57,11 +58,55 @@ def test_px4_comes_home_round_the_zone_when_the_companion_dies(aircraft):
     assert rig.finish() == "node_lost" and stored(rig.aircraft) == []
 
 
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_release_joins_the_way_where_it_is_safe(version):
+    rig = Rig(BuiltInAircraft(RETURNS, version=version), **SITE)
+    rig.until(lambda: is_in_the_cup(rig))
+    die_and_land(rig)
+    assert rig.is_home() and rig.zone_gap_m() > 1
+
+
 def test_without_it_px4_flies_through_the_zone(aircraft):
-    rig = Rig(aircraft(parameters=RETURNS), **SITE, safety={"way_home": "none", "geofence": "none"})
+    rig = Rig(aircraft(parameters=RETURNS | {"RTL_TYPE": 0}), **SITE, safety={"geofence": "none"})
     rig.until(lambda: is_in_the_cup(rig))
     die_and_land(rig)
     assert rig.zone_gap_m() == 0 and not rig.messages(ITEM)
+
+
+def check_return_without_a_mission(vehicle):
+    rig = Rig(vehicle, safety={"way_home": "none"}, no_fly=[], planner="lawnmower")
+    rig.until_flown(40)
+    rig.bridge = None
+    rig.until(lambda: rig.aircraft.mode == modes.RETURN)
+    rig.wait(70)
+    hovers = np.linalg.norm(rig.position_m[:2]) > 10
+    assert hovers == ("Return only hovers" in rig.said) and not [
+        m for m in rig.messages(ITEM) if m.mission_type == MISSION
+    ]
+    return hovers
+
+
+def test_a_return_that_would_only_hover_for_want_of_a_mission_is_warned_of(aircraft):
+    check_return_without_a_mission(aircraft(parameters=RETURNS))
+
+
+def test_return_hovers_without_a_mission_in_1_16():
+    assert check_return_without_a_mission(BuiltInAircraft(RETURNS, version=(1, 16)))
+
+
+def test_a_death_just_after_lift_off_ends_in_a_landing(aircraft):
+    rig = Rig(aircraft(parameters=RETURNS), **SITE)
+    rig.until(lambda: rig.status.airborne)
+    die_and_land(rig)
+    assert rig.is_home()
+
+
+def test_a_start_that_is_taken_back_leaves_no_mission():
+    rig = Rig(BuiltInAircraft(RETURNS), **SITE)
+    rig.until(lambda: any(item.mission_type == MISSION for item in rig.messages(ITEM, since=len(rig.sent) - 2)))
+    rig.order("pause")
+    rig.wait(5)
+    assert rig.aircraft.drone.mission.writes == 5 and not rig.aircraft.drone.mission.items and not rig.aircraft.armed
 
 
 def test_a_death_half_way_through_an_upload_leaves_the_last_way_in_force(aircraft):
@@ -70,7 +115,7 @@ def test_a_death_half_way_through_an_upload_leaves_the_last_way_in_force(aircraf
     def is_half_way():
         items = [item for item in rig.messages(ITEM, since=len(rig.sent) - 2) if item.mission_type == MISSION]
         hidden = rig.survey and rig.survey.site.airspace.violation([rig.position_m[:2], rig.survey.site.home_m])
-        return bool(items and hidden) and items[-1].seq == 1 and items[-1].command == mavlink.MAV_CMD_NAV_WAYPOINT
+        return bool(items and hidden) and items[-1].seq == 3 and items[-1].command == mavlink.MAV_CMD_NAV_WAYPOINT
 
     rig.until(lambda: rig.track and is_half_way())
     die_and_land(rig)
@@ -139,17 +184,19 @@ def test_a_mission_that_the_user_stores_in_flight_is_kept():
 
 
 @pytest.mark.parametrize("return_type", [1, 2])
-def test_a_way_left_from_another_site_is_cleared_before_arming(return_type):
+def test_a_way_left_from_another_site_is_gone_before_arming(return_type):
     rig = Rig(BuiltInAircraft({"RTL_TYPE": return_type}))
     rig.aircraft.drone.mission.items = stored_mission.items_of([(HOME[0] + 0.01, HOME[1])], 500.0)
     rig.until(lambda: rig.aircraft.armed)
-    assert rig.aircraft.drone.mission.items == []
+    assert all(item.lat_e7 < HOME[0] * 1e7 + 20 for item in rig.aircraft.drone.mission.items)
+    assert bool(rig.aircraft.drone.mission.items) == (return_type == 2)
 
 
-def test_a_way_that_px4_refuses_ends_the_survey_with_its_result_code():
+@pytest.mark.parametrize(("capacity", "end_reason"), [(4, "preflight"), (5, "refused")])
+def test_a_way_that_px4_refuses_ends_the_survey_with_its_result_code(capacity, end_reason):
     rig = Rig(BuiltInAircraft(RETURNS), **SITE)
-    rig.aircraft.drone.mission.capacity = 1
-    assert rig.finish() == "refused" and rig.is_home()
+    rig.aircraft.drone.mission.capacity = capacity
+    assert rig.finish() == end_reason and (rig.is_home() if capacity == 5 else not rig.arm_requests())
     assert "PX4 did not take the way home: it answers MAV_MISSION_NO_SPACE (4)" in rig.said
 
 

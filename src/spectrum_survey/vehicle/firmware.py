@@ -38,6 +38,8 @@ class Firmware:
     absent_messages: frozenset[int]
     checks_unused_fields: bool = False  # of a mission or fence item, and answers INVALID_PARAMn if one is set
     falls_through_without_rc: bool = False  # from a manual mode for lost setpoints, to the action for lost RC
+    returns_without_mission: bool = True  # with RTL_TYPE 2; or else Return only hovers
+    joins_at_landing_start: bool = False  # from Offboard, unless the current item is beyond it; else at the nearest
     keeps_first_gps: bool = False  # turns to the second receiver only when the first is dead
     renamed_events: Mapping[str, str] = field(default_factory=dict)  # that the built-in drone sends
 
@@ -132,6 +134,7 @@ _V1_14 = Firmware(
     # 1.15 has this message only in MAVLink's development dialect, which SITL is built with and boards are not.
     absent_messages=frozenset({CURRENT_MODE}),
     keeps_first_gps=True,
+    joins_at_landing_start=True,
     renamed_events={"check_battery_critical": "check_battery_low"},
 )
 _V1_15 = _after(
@@ -145,6 +148,8 @@ _V1_15 = _after(
     renamed_events={"check_battery_critical": "check_battery_preflight_low"},
     fence_points=64,
     keeps_first_gps=False,
+    joins_at_landing_start=False,
+    returns_without_mission=False,
 )
 _V1_16 = _after(
     _V1_15,
@@ -178,6 +183,7 @@ _V1_18 = _after(
         ),
     },
     checks_unused_fields=True,
+    returns_without_mission=True,
     renamed_events={"check_modes_offboard_signal": "check_modes_offboard_signal_lost"},
 )
 

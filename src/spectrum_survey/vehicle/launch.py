@@ -8,9 +8,10 @@ from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
 from spectrum_survey.vehicle.finding import Finding, Say
 from spectrum_survey.vehicle.preflight import Inspection
+from spectrum_survey.vehicle.stored_mission import items_of, upload
 from spectrum_survey.vehicle.streams import StreamTuner
 from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
+from spectrum_survey.vehicle.transfer import Download, Item, Upload
 from spectrum_survey.vehicle.watchdog import Fault
 from spectrum_survey.vehicle.wire import Frame
 
@@ -58,10 +59,7 @@ class Launch:
         return pending
 
     def take(self, frame: Frame) -> None:
-        if self._transfer is not None:
-            self._transfer.take(frame)
-        else:
-            self._inspection.take(frame)
+        (self._transfer or self._mission or self._inspection).take(frame)
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
         before, self._now = self._now, now
@@ -101,6 +99,7 @@ class Launch:
         self._inspection = Inspection(self._config, self._vehicle, self._commands)
         self._starting: tuple[Home, Site, list[Item]] | None = None  # with the fence to upload, if any
         self._transfer: Upload | Download | None = None
+        self._mission: Upload | None = None
         self._uploads = 0
 
     def _is_ready(self, now: Time, node_fault: Fault | None) -> bool:
@@ -133,40 +132,49 @@ class Launch:
         elif not (self._arm or self._asked):
             self._say("ok", "ready; waiting for the operator's start")
         else:
-            inspection, self._uploads = self._inspection, 0
-            self._starting = (home, site, inspection.new_fence(site)[0] if inspection.uploads_fence() else [])
-            self._transfer = Upload(self._commands, [], MISSION) if inspection.clears_mission() else None
-            self.keeps_way_home = inspection.keeps_way_home()
+            items = self._inspection.new_fence(site)[0] if self._inspection.uploads_fence() else []
+            self._starting, self.keeps_way_home = (home, site, items), self._inspection.keeps_way_home()
+            self._transfer, self._uploads = Upload(self._commands, items) if items else None, 1
 
     def _prepare(self, now: Time, home: Home, site: Site, items: list[Item]) -> None:
-        """Clears the mission if need be, then uploads the fence and reads it back."""
-        transfer = self._transfer
-        if transfer is not None:
-            transfer.step(now)
-            if not transfer.done:
+        """The mission comes last, so that a start that fails leaves none behind."""
+        if self._transfer is not None:
+            self._send_fence(now, self._transfer, items)
+            return
+        is_wanted = self._arm or self._asked
+        if self._mission is None and is_wanted and self.keeps_way_home:
+            above_m = home.altitude_m + max(self._config.altitudes_m)
+            self._mission = upload(self._commands, items_of([(home.lat, home.lon)], above_m))
+        elif self._mission is None and self._inspection.clears_mission():
+            self._mission = upload(self._commands, [])
+        if self._mission is not None:
+            self._mission.step(now)
+            if not self._mission.done:
                 return
-        if transfer is not None and transfer.error and not self._uploads:
-            self._starting = self._transfer = None
-            self._fail(f"PX4 did not clear its mission: {transfer.error}")
-        elif not items:
-            self._clear(home, site)
-        elif transfer is None or not self._uploads:
-            self._transfer, self._uploads = Upload(self._commands, items), 1
-        elif isinstance(transfer, Upload) and not transfer.error:
+        mission, self._mission, self._starting = self._mission, None, None
+        if mission is not None and mission.error:
+            self._fail(f"PX4 did not take the way home: {mission.error}")
+        elif is_wanted and self.keeps_way_home == self._inspection.keeps_way_home():
+            self.cleared = (home, site)
+        elif mission is not None and self.keeps_way_home:
+            self._starting, self.keeps_way_home = (home, site, []), False  # the start was taken back meanwhile
+            self._mission = upload(self._commands, [])
+
+    def _send_fence(self, now: Time, transfer: Upload | Download, items: list[Item]) -> None:
+        transfer.step(now)
+        if not transfer.done:
+            return
+        if isinstance(transfer, Upload) and not transfer.error:
             self._transfer = Download(self._commands)
         elif isinstance(transfer, Download) and not transfer.error and fence.same(transfer.items, items):
             self._say("ok", "geofence uploaded and read back")
-            self._clear(home, site)
+            self._transfer = None
         elif not transfer.error and self._uploads < _FENCE_ATTEMPTS:
             self._transfer, self._uploads = Upload(self._commands, items), self._uploads + 1
         else:
             why = transfer.error or "it reads back changed"
             self._starting = self._transfer = None
             self._fail(f"PX4 did not take the geofence: {why}; 'safety: {{geofence: none}}' flies without one")
-
-    def _clear(self, home: Home, site: Site) -> None:
-        self._starting = self._transfer = None
-        self.cleared = (home, site) if self._arm or self._asked else None
 
     def _fail(self, why: str) -> None:
         if self._arm:

@@ -145,8 +145,8 @@ class Inspection:
         return self._returns_by_mission and choice != "none" and is_free
 
     def clears_mission(self) -> bool:
-        """Return would follow it from the moment of arming, and an earlier survey's may lead to another site."""
-        return bool(self.mission.items) and (self.keeps_way_home() or stored_mission.is_ours(self.mission.items))
+        """An earlier survey's way home may lead to another site."""
+        return bool(self.mission.items) and stored_mission.is_ours(self.mission.items)
 
     @property
     def is_downloading(self) -> bool:
@@ -164,15 +164,20 @@ class Inspection:
         return self.mission if self.parameters.values.get("RTL_TYPE") and not self.mission.done else None
 
     def _way_home(self) -> list[Finding]:
+        firmware = self.version.firmware
+        hovers = f"with RTL_TYPE 2 and no mission, PX4 {firmware.name}'s Return only hovers; set RTL_TYPE to 0"
         if self.keeps_way_home():
-            return [Finding("ok", "a way home will be kept on the vehicle, for PX4's Return to follow")]
+            kept = Finding("ok", "a way home will be kept on the vehicle, for PX4's Return to follow")
+            return (
+                [kept] if firmware.returns_without_mission else [kept, Finding("warning", f"{hovers} after the survey")]
+            )
         if not self._returns_by_mission:
             return []
         if self.mission.error and self._config.safety.way_home != "none":
             text = f"cannot read PX4's mission: {self.mission.error}; 'safety: {{way_home: none}}' flies without it"
             return [Finding("error", text)]
         if stored_mission.is_ours(self.mission.items):
-            return []
+            return [] if firmware.returns_without_mission else [Finding("warning", hovers)]
         text = (
             "the vehicle has a mission of its own, which is kept, and which PX4's Return follows (RTL_TYPE is 2) "
             "whatever zones lie on the way; 'safety: {way_home: replace}' stores the way home in its place"

@@ -139,7 +139,9 @@ class Upload(_Transfer):
         if self._requested is None:
             mav.mission_count_send(*target, len(self._items), self._kind)
             return
-        item, frame = self._items[self._requested], mavlink.MAV_FRAME_GLOBAL_INT
+        item = self._items[self._requested]
+        has_place = item.command != mavlink.MAV_CMD_DO_LAND_START
+        frame = mavlink.MAV_FRAME_GLOBAL_INT if has_place else mavlink.MAV_FRAME_MISSION
         place = (item.lat_e7, item.lon_e7, item.altitude_m)
         is_current, goes_on, any_heading = self._requested == self._current, self._kind == MISSION, math.nan
         parameters = (item.size, item.radius_m, 0, any_heading if self._kind == MISSION else 0)

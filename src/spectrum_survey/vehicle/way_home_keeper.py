@@ -52,10 +52,10 @@ class WayHomeKeeper:
         self._altitude_m = home.altitude_m + max(config.altitudes_m)
         self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
         self._guidance, self._sight = flight.guidance, Sight(site.airspace)
-        # With no mission, Return goes straight home. What a restarted bridge left on the vehicle is not known.
+        # The mission from before arming is home alone. What a bridge left there before its restart is not known.
         self._in_force = [] if is_restart else [WayHome(site.airspace.home_m[None])]
         self._has_stored = self._has_given_up = False
-        self._may_be_stored = is_restart
+        self._may_be_stored = True
         self._finding: Future[WayHome] | None = None
         self._sending: tuple[Replacement, WayHome] | None = None
         self._clearing: tuple[Replacement, Time] | None = None
@@ -74,7 +74,7 @@ class WayHomeKeeper:
         if self._has_given_up:
             return
         if vehicle.mode in _READS_THE_MISSION:
-            # PX4 1.14 looks for the nearest item only once after each upload.
+            # PX4 1.14 looks for the nearest item only once after each upload, and only after one in the air.
             self._break_off()
             self._in_force, self._has_stored = [], False
         elif not vehicle.airborne or flight.task is Phase.LAND:
@@ -165,7 +165,7 @@ class WayHomeKeeper:
                 way = found.result()
                 items = items_of([self._frame.to_geo(*point_m) for point_m in way.points_m], self._altitude_m)
                 self._sending = Replacement(self._commands, items, way.entry), way
-                self._in_force, self._may_be_stored = self._in_force and [*self._in_force, way], True
+                self._in_force = self._in_force and [*self._in_force, way]
 
     def _is_bare(self, span_s: float) -> bool:
         return self._covered_to_m(self._in_force, None, span_s) < math.inf

@@ -16,6 +16,7 @@ from spectrum_survey.simulation.drone.waypoints import Waypoints
 from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.firmware import NEWEST, Firmware, Version, firmware_of
 from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.stored_mission import RETURN_BY_MISSION
 
 # The battery's action as PX4 SITL has it, and sticks that override Offboard mode.
 _NOT_STOCK = {"COM_LOW_BAT_ACT": 3, "COM_RC_OVERRIDE": 3}
@@ -290,13 +291,15 @@ class Autopilot:
         east_mps = north_mps = up_mps = 0.0
         east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
         away_m = math.hypot(east_m, north_m)
-        lands = self.mode == modes.LAND or (self.mode == modes.RETURN and away_m < 1)
+        is_direct = self.firmware.returns_without_mission or self.parameters["RTL_TYPE"] != RETURN_BY_MISSION
+        returns = self.mode == modes.RETURN and is_direct
+        lands = self.mode == modes.LAND or (returns and away_m < 1)
         if self.mode == modes.RETURN and self._route is not None:
             east_mps, north_mps, up_mps = self._route.velocity_mps((x_m, y_m, z_m))
             lands = self._route.landing
-        elif self.mode == modes.RETURN and away_m > 3 and height_m < self.parameters["RTL_RETURN_ALT"] - 0.5:
+        elif returns and away_m > 3 and height_m < self.parameters["RTL_RETURN_ALT"] - 0.5:
             up_mps = 2.5
-        elif self.mode == modes.RETURN:
+        elif returns:
             share = min(_CRUISE_MPS / max(away_m, 1e-9), 0.4)
             east_mps, north_mps = east_m * share, north_m * share
         if lands:

@@ -23,6 +23,7 @@ STEP_S = 0.05
 GROUND_M = 489.4  # above sea level, as in PX4 SITL: high enough to expose a confusion of datums
 _SYSTEM = 1
 _SILENT_AFTER_REBOOT_S = 1.5
+_LANDING_START = mavlink.MAV_CMD_DO_LAND_START
 _SETPOINT, _COMMAND = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, mavlink.MAVLINK_MSG_ID_COMMAND_LONG
 _READ, _WRITE = mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ, mavlink.MAVLINK_MSG_ID_PARAM_SET
 
@@ -69,17 +70,23 @@ class Drone:
         return self.downlink.carry([] if booting else sent, autopilot.time_s)
 
     def _way_home(self, estimate_m: Vector) -> list[Vector]:
-        """From the nearest item on. PX4 takes no mission that leaves the geofence."""
-        points_m = [
-            (*self.frame.to_local(item.lat_e7 / 1e7, item.lon_e7 / 1e7), item.altitude_m - GROUND_M)
-            for item in self.mission.items
-        ]
-        fenced = self.autopilot.fence
-        is_valid = all(inside == shape.intersects(Point(point_m)) for inside, shape in fenced for point_m in points_m)
-        if not (points_m and is_valid and self.autopilot.parameters["RTL_TYPE"] == stored_mission.RETURN_BY_MISSION):
+        """The rest of the mission, from where Return joins it. PX4 takes none that leaves the geofence."""
+        autopilot, commands = self.autopilot, [item.command for item in self.mission.items]
+        points_m = {
+            index: (*self.frame.to_local(item.lat_e7 / 1e7, item.lon_e7 / 1e7), item.altitude_m - GROUND_M)
+            for index, item in enumerate(self.mission.items)
+            if item.command != _LANDING_START
+        }
+        places = list(map(Point, points_m.values()))
+        is_valid = all(inside == shape.intersects(place) for inside, shape in autopilot.fence for place in places)
+        if not (points_m and is_valid and autopilot.parameters["RTL_TYPE"] == stored_mission.RETURN_BY_MISSION):
             return []
-        self.autopilot.acceptance_m = self.mission.items[0].radius_m
-        return points_m[min(range(len(points_m)), key=lambda index: math.dist(points_m[index], estimate_m)) :]
+        first = min(points_m, key=lambda index: math.dist(points_m[index], estimate_m))
+        landing = commands.index(_LANDING_START, 1) + 1 if _LANDING_START in commands[1:] else len(commands) - 1
+        if autopilot.firmware.joins_at_landing_start and self.mission.current <= landing:
+            first = landing
+        autopilot.acceptance_m = self.mission.items[0].radius_m
+        return [point_m for index, point_m in points_m.items() if index >= first]
 
     def _take(self, frame: Frame) -> None:
         message = frame.message

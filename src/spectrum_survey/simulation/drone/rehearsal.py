@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -21,7 +22,7 @@ from spectrum_survey.mission import Mission, Site, lay_site
 from spectrum_survey.mission.parts import budget_of, make_mapper, make_planner
 from spectrum_survey.mission.safety import flight_config
 from spectrum_survey.planning.dispatch import Dispatcher
-from spectrum_survey.planning.legs import next_leg
+from spectrum_survey.planning.legs import Leg, next_leg
 from spectrum_survey.runs.journal import Journal
 from spectrum_survey.simulation.drone.drone import GROUND_M, Drone
 from spectrum_survey.vehicle.bridge import Bridge, Memory
@@ -75,6 +76,8 @@ class Rehearsal:
         self._folder, self._memory = folder, Memory()
         self._outgoing: list[bytes] = []
         self._status_due = Every(0.19)
+        self.lead_s = _LEAD_S
+        self._leg: Future[Leg | None] | None = None
         self.bridge: Bridge | None = None
         self.start_bridge(arm)
 
@@ -132,13 +135,21 @@ class Rehearsal:
 
     def _plan(self, survey: _Survey, bridge: Bridge) -> None:
         dispatcher = survey.dispatcher
-        dispatcher.observe(self.status, math.nan, survey.mapper.count)
-        if dispatcher.due(self.wall_s, _LEAD_S):
-            measurements = Measurements.join(survey.batches)
-            leg = next_leg(survey.planner, dispatcher.state(survey.mapper.estimate, self.status.time_s, measurements))
+        dispatcher.observe(self.status, math.nan, len(survey.batches))
+        if self._leg is None and dispatcher.due(self.wall_s, self.lead_s):
+            state = dispatcher.state(survey.mapper.estimate, self.status.time_s, survey.map_readings())
+            self._leg = self.think(partial(next_leg, survey.planner, state))
+        if self._leg is not None and self._leg.done():
+            leg, self._leg = self._leg.result(), None
             stamp_s = dispatcher.offer(None if leg is None else leg.path_m, self.wall_s)
             if leg is not None and bridge.offer_path(leg.path_m, stamp_s):
                 self.legs_m.append(leg.path_m)
+
+    def think(self, plan: Callable[[], Leg | None]) -> Future[Leg | None]:
+        """The built-in drone's clock waits for the planner. For any other aircraft, plan in a thread."""
+        planned: Future[Leg | None] = Future()
+        planned.set_result(plan())
+        return planned
 
 
 class _Survey:
@@ -149,7 +160,7 @@ class _Survey:
         self.mapper, self.planner = make_mapper(mission, self.site.grid), make_planner(mission, self.site)
         self.dispatcher = Dispatcher(budget_of(mission, self.site), mission.speed_mps)
         self.journal = None if folder is None else Journal(folder, self.site.frame)
-        self.readings = self.placed = self.rejected = 0
+        self.readings = self.placed = self.rejected = self._mapped = 0
         self.worst_misplacement_m = 0.0
         self.batches: list[Measurements] = []
         self._home, self._history = home, PoseHistory()
@@ -187,5 +198,11 @@ class _Survey:
         if self.journal:
             self.journal.add_measurements(batch)
         if len(self.site.for_map(batch)):
-            self.mapper.add(batch)
             self.batches.append(batch)
+
+    def map_readings(self) -> Measurements:
+        """Bring the map up to date, which must not happen while a plan reads it."""
+        for batch in self.batches[self._mapped :]:
+            self.mapper.add(batch)
+        self._mapped = len(self.batches)
+        return Measurements.join(self.batches)
