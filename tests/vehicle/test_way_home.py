@@ -79,19 +79,20 @@ def check_return_without_a_mission(vehicle):
     rig.bridge = None
     rig.until(lambda: rig.aircraft.mode == modes.RETURN)
     rig.wait(70)
-    hovers = np.linalg.norm(rig.position_m[:2]) > 10
-    assert hovers == ("Return only hovers" in rig.said) and not [
-        m for m in rig.messages(ITEM) if m.mission_type == MISSION
-    ]
-    return hovers
+    stays_away = np.linalg.norm(rig.position_m[:2]) > 10
+    assert stays_away == ("with RTL_TYPE 2 and no mission" in rig.said)
+    assert MISSION not in {item.mission_type for item in rig.messages(ITEM)}
+    return stays_away
 
 
-def test_a_return_that_would_only_hover_for_want_of_a_mission_is_warned_of(aircraft):
+def test_a_return_that_would_not_come_home_for_want_of_a_mission_is_warned_of(aircraft):
     check_return_without_a_mission(aircraft(parameters=RETURNS))
 
 
-def test_return_hovers_without_a_mission_in_1_16():
-    assert check_return_without_a_mission(BuiltInAircraft(RETURNS, version=(1, 16)))
+@pytest.mark.parametrize(("version", "hovers"), [((1, 14), False), ((1, 16), True)])
+def test_an_older_release_does_not_come_home_without_a_mission(version, hovers):
+    vehicle = BuiltInAircraft(RETURNS, version=version)
+    assert check_return_without_a_mission(vehicle) and vehicle.armed == hovers
 
 
 def test_a_death_just_after_lift_off_ends_in_a_landing(aircraft):

@@ -95,8 +95,8 @@ def _straight_return(values: Mapping[str, float], airspace: Airspace, firmware: 
     if airspace.zones.is_empty:
         over, around = "outside the area", "inside the area"
     kind = values.get("RTL_TYPE")
-    if not firmware.returns_without_mission:
-        around += f" (set RTL_TYPE back for other flights: with no mission, PX4 {firmware.name}'s Return only hovers)"
+    if firmware.missing_mission:
+        around += f" (set RTL_TYPE back for other flights: {firmware.missing_mission})"
     if causes:
         height = f" at {values['RTL_RETURN_ALT']:g} m or more (RTL_RETURN_ALT)" if "RTL_RETURN_ALT" in values else ""
         stored = f" or by what is stored on the vehicle (RTL_TYPE is {kind:g})," if kind else ""

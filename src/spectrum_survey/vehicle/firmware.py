@@ -38,7 +38,7 @@ class Firmware:
     absent_messages: frozenset[int]
     checks_unused_fields: bool = False  # of a mission or fence item, and answers INVALID_PARAMn if one is set
     falls_through_without_rc: bool = False  # from a manual mode for lost setpoints, to the action for lost RC
-    returns_without_mission: bool = True  # with RTL_TYPE 2; or else Return only hovers
+    without_mission: Action = "return"  # what Return does with RTL_TYPE 2 and no valid mission
     joins_at_landing_start: bool = False  # from Offboard, unless the current item is beyond it; else at the nearest
     keeps_first_gps: bool = False  # turns to the second receiver only when the first is dead
     renamed_events: Mapping[str, str] = field(default_factory=dict)  # that the built-in drone sends
@@ -46,6 +46,12 @@ class Firmware:
     @property
     def name(self) -> str:
         return "{}.{}".format(*self.version)
+
+    @property
+    def missing_mission(self) -> str | None:
+        """What a user has to know before leaving RTL_TYPE at 2."""
+        outcome = {"hold": "only hovers", "land": "descends into the ground"}.get(self.without_mission)
+        return outcome and f"with RTL_TYPE 2 and no mission, PX4 {self.name}'s Return {outcome}"
 
     def action_without_pilot(self, values: Mapping[str, float]) -> Action | None:
         """What PX4 does when the setpoints stop and there is no RC."""
@@ -135,6 +141,7 @@ _V1_14 = Firmware(
     absent_messages=frozenset({CURRENT_MODE}),
     keeps_first_gps=True,
     joins_at_landing_start=True,
+    without_mission="land",  # it takes sea level for its height
     renamed_events={"check_battery_critical": "check_battery_low"},
 )
 _V1_15 = _after(
@@ -149,7 +156,7 @@ _V1_15 = _after(
     fence_points=64,
     keeps_first_gps=False,
     joins_at_landing_start=False,
-    returns_without_mission=False,
+    without_mission="hold",
 )
 _V1_16 = _after(
     _V1_15,
@@ -183,7 +190,7 @@ _V1_18 = _after(
         ),
     },
     checks_unused_fields=True,
-    returns_without_mission=True,
+    without_mission="return",
     renamed_events={"check_modes_offboard_signal": "check_modes_offboard_signal_lost"},
 )
 

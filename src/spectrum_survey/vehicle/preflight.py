@@ -164,20 +164,17 @@ class Inspection:
         return self.mission if self.parameters.values.get("RTL_TYPE") and not self.mission.done else None
 
     def _way_home(self) -> list[Finding]:
-        firmware = self.version.firmware
-        hovers = f"with RTL_TYPE 2 and no mission, PX4 {firmware.name}'s Return only hovers; set RTL_TYPE to 0"
+        hazard, when = self.version.firmware.missing_mission, " after the survey" * self.keeps_way_home()
+        hazards = [Finding("warning", f"{hazard}; set RTL_TYPE to 0{when}")] if hazard else []
         if self.keeps_way_home():
-            kept = Finding("ok", "a way home will be kept on the vehicle, for PX4's Return to follow")
-            return (
-                [kept] if firmware.returns_without_mission else [kept, Finding("warning", f"{hovers} after the survey")]
-            )
+            return [Finding("ok", "a way home will be kept on the vehicle, for PX4's Return to follow"), *hazards]
         if not self._returns_by_mission:
             return []
         if self.mission.error and self._config.safety.way_home != "none":
             text = f"cannot read PX4's mission: {self.mission.error}; 'safety: {{way_home: none}}' flies without it"
             return [Finding("error", text)]
         if stored_mission.is_ours(self.mission.items):
-            return [] if firmware.returns_without_mission else [Finding("warning", hovers)]
+            return hazards
         text = (
             "the vehicle has a mission of its own, which is kept, and which PX4's Return follows (RTL_TYPE is 2) "
             "whatever zones lie on the way; 'safety: {way_home: replace}' stores the way home in its place"

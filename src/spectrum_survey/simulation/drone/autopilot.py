@@ -291,9 +291,9 @@ class Autopilot:
         east_mps = north_mps = up_mps = 0.0
         east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
         away_m = math.hypot(east_m, north_m)
-        is_direct = self.firmware.returns_without_mission or self.parameters["RTL_TYPE"] != RETURN_BY_MISSION
-        returns = self.mode == modes.RETURN and is_direct
-        lands = self.mode == modes.LAND or (returns and away_m < 1)
+        unrouted = self.firmware.without_mission if self.parameters["RTL_TYPE"] == RETURN_BY_MISSION else "return"
+        returns = self.mode == modes.RETURN and unrouted == "return"
+        lands = self.mode == modes.LAND or (returns and away_m < 1) or (self.mode, unrouted) == (modes.RETURN, "land")
         if self.mode == modes.RETURN and self._route is not None:
             east_mps, north_mps, up_mps = self._route.velocity_mps((x_m, y_m, z_m))
             lands = self._route.landing
