@@ -10,8 +10,8 @@ from scipy.linalg import blas
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.bayes import BayesEstimator
-from spectrum_survey.estimation.kriging import KrigingEstimator
+from spectrum_survey.estimation.fixed.bayes import BayesEstimator
+from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
 from spectrum_survey.geo.grid import Grid
 
 RNG = np.random.default_rng(0)

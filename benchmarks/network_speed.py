@@ -9,8 +9,8 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.network import load_model
-from spectrum_survey.estimation.network_inputs import CHANNELS
+from spectrum_survey.estimation.neural.inputs import CHANNELS
+from spectrum_survey.estimation.neural.network import load_model
 from spectrum_survey.geo.grid import Grid
 
 

@@ -12,7 +12,7 @@ from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, section
 from spectrum_survey.planning.base import PlannerContext, SurveyState
-from spectrum_survey.planning.informative import InformativeOptions, InformativePlanner
+from spectrum_survey.planning.informative.planner import InformativeOptions, InformativePlanner
 from spectrum_survey.planning.routes import spaced
 
 SIDE_M, BUDGET_M, LEG_M = 511 * 3.0, 15_000.0, 2500.0

@@ -11,9 +11,9 @@ from shapely.geometry import box
 
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.planning.bellman_ford import cheapest_route
-from spectrum_survey.planning.lattice import Lattice
-from spectrum_survey.planning.min_cost import MinCostOptions, move_costs
+from spectrum_survey.planning.uncertainty.bellman_ford import cheapest_route
+from spectrum_survey.planning.uncertainty.lattice import Lattice
+from spectrum_survey.planning.uncertainty.min_cost import MinCostOptions, move_costs
 
 
 def timed(function, *arguments):

@@ -21,7 +21,7 @@ from joblib import Parallel, delayed
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.geo.approach import as_shape
+from spectrum_survey.geo.routing.approach import as_shape
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone

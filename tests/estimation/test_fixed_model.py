@@ -15,8 +15,8 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.bayes import BayesEstimator
-from spectrum_survey.estimation.kriging import KrigingEstimator
+from spectrum_survey.estimation.fixed.bayes import BayesEstimator
+from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.grid import Grid
 
@@ -191,7 +191,7 @@ def test_too_large_a_grid_is_refused_with_a_cell_size_that_fits(area, layers, ch
 
 
 def test_channels_beyond_the_memory_limit_are_refused_and_the_rest_mapped(monkeypatch):
-    monkeypatch.setattr("spectrum_survey.estimation.bayes.MAX_COVARIANCE_BYTES", 2 * 8 * 120**2)
+    monkeypatch.setattr("spectrum_survey.estimation.fixed.bayes.MAX_COVARIANCE_BYTES", 2 * 8 * 120**2)
     mapper = Mapper(BayesEstimator, BayesEstimator.Options(), EstimatorContext(GRID))
     with pytest.raises(InputError, match="each of 3 channels"):
         mapper.add(Measurements.of([[0, 0]] * 3, [1, 2, 3], channel=["a", "b", "c"]))

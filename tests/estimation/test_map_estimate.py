@@ -4,7 +4,7 @@ from scipy import stats
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.bayes import BayesEstimator
+from spectrum_survey.estimation.fixed.bayes import BayesEstimator
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid

@@ -9,8 +9,8 @@ from missions import keys
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.network_canvas import Canvas
-from spectrum_survey.estimation.network_inputs import encode, turned, turned_back
+from spectrum_survey.estimation.neural.canvas import Canvas
+from spectrum_survey.estimation.neural.inputs import encode, turned, turned_back
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.planning import PLANNERS

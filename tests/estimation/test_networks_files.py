@@ -4,7 +4,7 @@ import pytest
 from missions import run, write_mission
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.estimation.network import BLANK_SEAL, SEAL_MARK, load_model, sealed
+from spectrum_survey.estimation.neural.network import BLANK_SEAL, SEAL_MARK, load_model, sealed
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ from scipy.ndimage import gaussian_filter
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from spectrum_survey.estimation import network_kernel
-from spectrum_survey.estimation.network_kernel import KERNEL_CHANNELS, RANGE_CELLS, krige
+from spectrum_survey.estimation.neural import kernel as network_kernel
+from spectrum_survey.estimation.neural.kernel import KERNEL_CHANNELS, RANGE_CELLS, krige
 
 
 def make_case(ny, nx, count, seed):

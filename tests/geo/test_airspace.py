@@ -13,7 +13,7 @@ from shapely.geometry import LineString, Point, Polygon, box
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace, NoRouteError
 from spectrum_survey.geo.paths import length_m, points_at
-from spectrum_survey.geo.router import Router
+from spectrum_survey.geo.routing.router import Router
 
 SEEDS = st.integers(0, 2**32 - 1)
 SQUARE = box(0, 0, 100, 100)

@@ -15,12 +15,12 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.paths import length_m, points_at, section
-from spectrum_survey.planning import informative
-from spectrum_survey.planning.belief import Belief, Readings
-from spectrum_survey.planning.judge import Judge
+from spectrum_survey.planning.informative import planner as informative
+from spectrum_survey.planning.informative.belief import Belief, Readings
+from spectrum_survey.planning.informative.path_score import Judge
+from spectrum_survey.planning.informative.targets import Targets
+from spectrum_survey.planning.informative.tours import _Lessons
 from spectrum_survey.planning.routes import spaced
-from spectrum_survey.planning.targets import Targets
-from spectrum_survey.planning.tours import _Lessons
 
 NOTHING = Readings(np.empty((0, 3)), np.empty(0), np.empty(0))
 CORNER = [[55, 55], [93, 55], [93, 93], [55, 93]]

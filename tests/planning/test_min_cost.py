@@ -14,9 +14,9 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.planning.bellman_ford import cheapest_route
-from spectrum_survey.planning.lattice import Lattice
-from spectrum_survey.planning.min_cost import MinCostOptions, move_costs
+from spectrum_survey.planning.uncertainty.bellman_ford import cheapest_route
+from spectrum_survey.planning.uncertainty.lattice import Lattice
+from spectrum_survey.planning.uncertainty.min_cost import MinCostOptions, move_costs
 
 PHI = {"reciprocal": lambda u: 1 / (u + 0.01), "exponential": lambda u: math.exp(-u), "constant": lambda u: 1.0}
 START_M = (6, 6, 15)

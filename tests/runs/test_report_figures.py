@@ -6,7 +6,7 @@ from made_results import AREA, results_at
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
-from spectrum_survey.estimation.kriging import KrigingEstimator
+from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.runs.exports.shown import Shown

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spectrum_survey.estimation import network_kernel
-from spectrum_survey.estimation.network_inputs import turned
+from spectrum_survey.estimation.neural import kernel as network_kernel
+from spectrum_survey.estimation.neural.inputs import turned
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 

@@ -6,8 +6,8 @@ import pytest
 from spectrum_survey.cli.main import main
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.estimation.network import load_model
-from spectrum_survey.estimation.network_inputs import UNIT_DB
+from spectrum_survey.estimation.neural.inputs import UNIT_DB
+from spectrum_survey.estimation.neural.network import load_model
 from spectrum_survey.training.examples import Examples
 from spectrum_survey.training.maps import Site
 

@@ -6,14 +6,14 @@ from spectrum_survey.estimation.base import Estimator
 ESTIMATORS: Registry[Estimator] = Registry(
     "estimator",
     {
-        "bayes": "estimation.bayes:BayesEstimator",
-        "kriging": "estimation.kriging:KrigingEstimator",
-        "auto": "estimation.auto:AutoEstimator",
-        "idw": "estimation.neighbours:IdwEstimator",
-        "knn": "estimation.neighbours:KnnEstimator",
-        "multikernel": "estimation.multikernel:MultikernelEstimator",
-        "drue": "estimation.drue:DrueEstimator",
-        "hybrid": "estimation.hybrid:HybridEstimator",
+        "bayes": "estimation.fixed.bayes:BayesEstimator",
+        "kriging": "estimation.fixed.kriging:KrigingEstimator",
+        "auto": "estimation.auto.estimator:AutoEstimator",
+        "idw": "estimation.baselines.neighbours:IdwEstimator",
+        "knn": "estimation.baselines.neighbours:KnnEstimator",
+        "multikernel": "estimation.baselines.multikernel:MultikernelEstimator",
+        "drue": "estimation.neural.drue:DrueEstimator",
+        "hybrid": "estimation.neural.hybrid:HybridEstimator",
         "time_variant": "estimation.time_variant.estimator:TimeVariantEstimator",
     },
 )

@@ -13,9 +13,9 @@ from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.geo.approach import MARGIN_M, TOLERANCE_M, Approach, as_shape
 from spectrum_survey.geo.paths import section, without_repeats
-from spectrum_survey.geo.router import Router
+from spectrum_survey.geo.routing.approach import MARGIN_M, TOLERANCE_M, Approach, as_shape
+from spectrum_survey.geo.routing.router import Router
 
 __all__ = ["MARGIN_M", "Airspace", "NoRouteError"]
 

@@ -6,12 +6,12 @@ from spectrum_survey.planning.base import Planner
 PLANNERS: Registry[Planner] = Registry(
     "planner",
     {
-        "informative": "planning.informative:InformativePlanner",
-        "min_cost": "planning.min_cost:MinCostPlanner",
-        "lawnmower": "planning.lawnmower:LawnmowerPlanner",
-        "spiral": "planning.spiral:SpiralPlanner",
-        "random": "planning.random_walk:RandomPlanner",
-        "max_uncertainty": "planning.max_uncertainty:MaxUncertaintyPlanner",
+        "informative": "planning.informative.planner:InformativePlanner",
+        "min_cost": "planning.uncertainty.min_cost:MinCostPlanner",
+        "lawnmower": "planning.patterns.lawnmower:LawnmowerPlanner",
+        "spiral": "planning.patterns.spiral:SpiralPlanner",
+        "random": "planning.uncertainty.random_walk:RandomPlanner",
+        "max_uncertainty": "planning.uncertainty.max_uncertainty:MaxUncertaintyPlanner",
         "ucb": "planning.ucb.planner:UcbPlanner",
     },
 )

@@ -10,9 +10,9 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto import AutoEstimator
+from spectrum_survey.estimation.auto.estimator import AutoEstimator
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.network_inputs import UNIT_DB, encode, turned, with_kriging
+from spectrum_survey.estimation.neural.inputs import UNIT_DB, encode, turned, with_kriging
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.training import readings
 from spectrum_survey.training.fields import Patch, cut_patch, open_ground, vary

@@ -13,8 +13,8 @@ import onnx
 import torch
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.estimation import network as files
-from spectrum_survey.estimation.network_inputs import CHANNELS
+from spectrum_survey.estimation.neural import network as files
+from spectrum_survey.estimation.neural.inputs import CHANNELS
 from spectrum_survey.training.networks import Network
 from spectrum_survey.training.networks_v1 import NetworkV1
 

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from spectrum_survey.estimation.network_kernel import AT_ONCE, PLACES, RANGE_CELLS
+from spectrum_survey.estimation.neural.kernel import AT_ONCE, PLACES, RANGE_CELLS
 
 # Examples with about as many readings are solved together, since each group is padded to its largest.
 _GROUP_LIMITS = torch.tensor([16, 32, 64, 128])

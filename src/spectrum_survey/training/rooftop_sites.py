@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spectrum_survey.estimation.gudmundson import LIGHT_MPS
+from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
 from spectrum_survey.training.maps import Site
 from spectrum_survey.training.rooftops import RooftopTracer, Walls
 from spectrum_survey.training.scenes import CELLS_M, FREQUENCIES_HZ, Scenes

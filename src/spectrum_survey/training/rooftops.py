@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.gudmundson import LIGHT_MPS
+from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
 from spectrum_survey.training.meshes import Edges, Mesh
 from spectrum_survey.training.optics import fresnel, wedge_field
 from spectrum_survey.training.scenes import SKY_M

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.network_inputs import turned
+from spectrum_survey.estimation.neural.inputs import turned
 
 VIEWS = 8
 

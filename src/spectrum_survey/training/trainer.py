@@ -17,7 +17,7 @@ from torch import Tensor
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.estimation.network_inputs import UNIT_DB
+from spectrum_survey.estimation.neural.inputs import UNIT_DB
 from spectrum_survey.training.examples import Examples
 from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss
 from spectrum_survey.training.networks import Network

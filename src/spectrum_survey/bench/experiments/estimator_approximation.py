@@ -58,8 +58,8 @@ def _compare(
     from scipy.linalg import solve
     from scipy.spatial.distance import cdist
 
-    from spectrum_survey.estimation.adaptive.learning import clean
-    from spectrum_survey.estimation.auto import AutoEstimator
+    from spectrum_survey.estimation.auto.estimator import AutoEstimator
+    from spectrum_survey.estimation.auto.learning import clean
 
     estimator = tools.fed("auto", grid, seen)
     assert isinstance(estimator, AutoEstimator)

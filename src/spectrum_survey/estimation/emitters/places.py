@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.estimation.bins import group_means, group_to_at_most
+from spectrum_survey.gp.bins import group_means, group_to_at_most
 
 MAX_READINGS = 40_000  # beyond this, neighbours are averaged before anything else
 POINTS_PER_PLACE = 3

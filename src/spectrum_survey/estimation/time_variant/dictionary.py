@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.bins import group_means, group_to_at_most
 from spectrum_survey.estimation.emitters.sources import DB, power_sum_db
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.trend import Trend
+from spectrum_survey.gp.bins import group_means, group_to_at_most
 
 _SITES = 150
 _SWEEPS = 4

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.estimation.bins import group_by_box, group_means
+from spectrum_survey.gp.bins import group_by_box, group_means
 
 MAX_SAMPLES = 25_000
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.estimation.bins import group_by_box
 from spectrum_survey.estimation.time_variant.samples import Samples
+from spectrum_survey.gp.bins import group_by_box
 
 MAX_SLOTS = 1000
 WINDOW_SLOTS = 5

@@ -7,12 +7,12 @@ from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.base import Prediction
-from spectrum_survey.estimation.bins import group_by_box, group_means
 from spectrum_survey.estimation.time_variant.dictionary import RefinedTrend
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.trend import Trend
 from spectrum_survey.estimation.time_variant.variogram import Variogram, lags
+from spectrum_survey.gp.bins import group_by_box, group_means
 
 # Neighbours from the slot asked for, and in all. Chosen apart, or fixed sensors would fill the list with their past.
 SAME_SLOT, NEIGHBOURS = 12, 30

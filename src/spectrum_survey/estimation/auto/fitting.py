@@ -1,0 +1,123 @@
+"""The most probable field statistics, given readings and what radio fields are usually like."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.estimation.auto.blocks import invert
+from spectrum_survey.estimation.auto.field import LN2, Field
+from spectrum_survey.estimation.auto.scales import Scale
+from spectrum_survey.geo.grid import Grid
+
+LOWEST = np.log(Field(0.1, 4.0, 0.1, 5.0, 0.03, 0.03, 0.05, 0.2))
+HIGHEST = np.log(Field(60.0, 1000.0, 100.0, 1e5, 30.0, 1.5, 60.0, 50.0))
+# The width of each prior, in natural logarithms. Those of fading are heavy-tailed: it may be absent.
+WIDTH = np.array(Field(0.6, 0.9, 0.9, 0.7, 1.0, 0.7, 0.6, 1.0))
+HEAVY = np.array(Field(0, 0, 0, 0, 1, 0, 1, 0), dtype=bool)
+TAIL = 1.0
+# A stretch of equal readings is weak proof of a flat world: below their centres these priors are inverse-gamma.
+WALLED = np.array(Field(1, 0, 1, 0, 0, 0, 0, 0), dtype=bool)
+MIN_SPAN_M = 30.0
+MAX_STEPS = 25
+ENOUGH = 0.02  # of log probability left to gain
+
+
+def span_of(grid: Grid) -> float:
+    """The width of the mapped area, in metres."""
+    return max(MIN_SPAN_M, grid.cell_m * max(grid.mask.shape))
+
+
+def usual_field(span_m: float) -> Field:
+    """The centre of the prior, for an area of that span."""
+    return Field(3.5, 15.0, 5.0, span_m / 3, 1.0, 0.3, 3.0, 2.0)
+
+
+def fit(scales: list[Scale], values_db: Floats, extra_db2: Floats, usual: Field, start: Field) -> Field:
+    """Newton steps on the logarithms, with the average information for the Hessian (Gilmour's AI-REML).
+
+    `values_db` are centred, and `extra_db2` is what each reading's variance has on top of the scatter.
+    """
+    data = [(scale, *scale.averages(values_db, extra_db2, start.scatter_db)) for scale in scales]
+    centre = np.log(usual)
+    best = trial = np.clip(np.log(start), LOWEST, HIGHEST)
+    best_score = -np.inf
+    for _ in range(MAX_STEPS):
+        field = Field(*np.exp(trial).tolist())
+        terms = [_prior(trial - centre), *(likelihood(field, *each) for each in data)]
+        score, slope, curvature = (np.sum(parts, axis=0) for parts in zip(*terms, strict=True))
+        if not score > best_score:
+            trial = (trial + 2 * best) / 3
+            if np.abs(trial - best).max() < 0.02:
+                break
+            continue
+        best, best_score = trial, score
+        free = ~(((best <= LOWEST) & (slope < 0)) | ((best >= HIGHEST) & (slope > 0)))
+        step = np.zeros(len(best))
+        damping = np.diag(np.full(free.sum(), 0.1))
+        while True:
+            step[free] = np.linalg.solve(curvature[np.ix_(free, free)] + damping, slope[free])
+            if np.abs(step).max() <= 1.2:
+                break
+            damping *= 3
+        if slope @ step < 2 * ENOUGH:
+            break
+        trial = np.clip(best + step, LOWEST, HIGHEST)
+    return Field(*np.exp(best).tolist())
+
+
+def _prior(offset: Floats) -> tuple[float, Floats, Floats]:
+    """Log density, its slope and its curvature: normal, or Student's t where heavy."""
+    squared = (offset / WIDTH) ** 2
+    density = -np.where(HEAVY, (TAIL + 1) * np.log1p(squared / TAIL), squared) / 2
+    curvature = np.where(HEAVY, (TAIL + 1) / (TAIL + squared), 1.0) / WIDTH**2
+    slope = -offset * curvature
+    for walled in np.flatnonzero(WALLED & (offset < 0)):
+        scale = 1 / (4 * WIDTH[walled] ** 2)
+        wall = scale * np.exp(-2 * offset[walled])
+        density[walled] = scale * (1 - 2 * offset[walled]) - wall
+        slope[walled], curvature[walled] = 2 * (wall - scale), 4 * wall
+    return float(density.sum()), slope, np.diag(curvature)
+
+
+def likelihood(field: Field, scale: Scale, values_db: Floats, extra_db2: Floats) -> tuple[float, Floats, Floats]:
+    """The log likelihood up to a constant, its slope by the logarithm of each parameter, and the information."""
+    blocks = scale.blocks
+    distance_m = blocks.distance_m(field.stretch)
+    # The derivative of the covariance by the logarithm of each parameter; that of a std is twice its term.
+    change = np.zeros((len(field), *distance_m.shape))
+    u = distance_m * (LN2 / field.correlation_m)
+    change[0] = 2 * field.shadowing_db**2 * np.exp(-np.minimum(u, 40))
+    change[1] = change[0] * u / 2
+    u = distance_m / field.trend_m
+    decay = field.trend_db**2 * np.exp(-np.minimum(u, 40))
+    change[2] = 2 * (1 + u) * decay
+    change[3] = u * u * decay
+    change[4] = 2 * field.fade_covariance(distance_m)
+    change[5] = change[4] * distance_m * (LN2 / field.fade_m / 2)
+    own = np.einsum("pbii->pbi", change)
+    own[4], own[5] = _fade_of_averages(field, np.einsum("bii->bi", distance_m), scale.shares, own[4], own[5])
+    own[6] = 2 * field.scatter_db**2 * scale.shares
+    if blocks.height_m2 is not None:
+        vertical = field.stretch**2 * blocks.height_m2 / np.maximum(distance_m**2, 1e-18)
+        change[7] = -(change[1] + change[3] + change[5]) * vertical
+    inverse, log_determinant = invert((change[0] + change[2] + change[4]) / 2, own[6] / 2 + extra_db2)
+    weights = inverse @ values_db[:, :, None]
+    moved = (change @ weights)[..., 0].transpose(1, 2, 0)  # (blocks, readings, parameters)
+    slope = (weights * moved).sum(axis=(0, 1)) - change.reshape(len(field), -1) @ inverse.ravel()
+    information = (moved.transpose(0, 2, 1) @ inverse @ moved).sum(axis=0)
+    return -(float(weights.ravel() @ values_db.ravel()) + log_determinant) / 2, slope / 2, information / 2
+
+
+def _fade_of_averages(field: Field, within_m: Floats, shares: Floats, least: Floats, its_slope: Floats) -> Floats:
+    """Twice the variance that fades leave in each average, and its slope by the logarithm of their length.
+
+    A straight track meets a fresh fade every patch, but no more of them than it has readings. `least` is the kernel's
+    own value, below which the covariance would not be valid.
+    """
+    fresh = (6**0.5 * within_m / field.fade_patch_m) ** 1.5
+    along_track = 2 * field.fade_db**2 * (1 + fresh) ** (-2 / 3)  # a smooth min(1, patch / length)
+    variances = np.array([least, along_track, 2 * field.fade_db**2 * shares])
+    slopes = np.array([its_slope, along_track * fresh / (2 + 2 * fresh), np.zeros_like(shares)])
+    largest = variances.argmax(axis=0)
+    return np.array([np.choose(largest, variances), np.choose(largest, slopes)])

@@ -1,0 +1,105 @@
+"""Learns a model from readings, and cleans readings by it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.estimation.auto import fades
+from spectrum_survey.estimation.auto.blocks import EXACT_READINGS
+from spectrum_survey.estimation.auto.cleaning import USUAL_WIDENING, Cleaner
+from spectrum_survey.estimation.auto.field import Field
+from spectrum_survey.estimation.auto.fitting import fit
+from spectrum_survey.estimation.auto.reading_octree import Boxes
+from spectrum_survey.estimation.auto.scales import all_scales
+from spectrum_survey.estimation.base import Prediction
+from spectrum_survey.gp.bins import first_in_each_box
+
+SAMPLE_READINGS = 16_000
+SAMPLE_RUNS = 50
+ROUNDS = 4
+MIN_PILE = 5
+
+
+@dataclass(frozen=True)
+class Model:
+    field: Field
+    readings: int = 0  # how many there were when it was learnt
+    floor_db: float = -np.inf
+    centre_db: float = 0.0
+    widening: float = USUAL_WIDENING
+    shape: int = fades.NORMAL
+    shift_db: float = 0.0  # taken off straightened readings, so that a misjudged shape does not bias the level
+
+    def is_stale(self, readings: int) -> bool:
+        """Learning again only as the readings multiply keeps its cost per reading bounded."""
+        return readings > self.readings * (1.08 if readings <= EXACT_READINGS else 1.2)
+
+    def prediction(self, mean_db: Floats, variance_db2: Floats) -> Prediction:
+        doubt = 1 + 4 / (self.readings + 12)  # as in Student's t: the statistics are estimates themselves
+        variance_db2 = doubt * np.maximum(variance_db2, 0)
+        reading_std_db = self.widening * np.sqrt(variance_db2 + doubt * self.field.fading_db2)
+        return Prediction(mean_db, np.sqrt(variance_db2), reading_std_db)
+
+    def unread(self, points: int) -> Prediction:
+        """Before any reading the level is unknown: the variance is the most that the first reading can leave."""
+        return self.prediction(np.zeros(points), np.full(points, 2 * self.field.local_db2 + self.field.fading_db2))
+
+
+def learn(points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readings: int) -> tuple[Model, Boxes]:
+    """The model, and the readings as it cleans them. `readings` counts those that these are a sample of."""
+    centre_db = float(np.median(np.maximum(rss_db, floor_db)))
+    cleaner = Cleaner(points_m, rss_db, floor_db, centre_db)
+    scales = all_scales(points_m, cleaner.blocks.index)
+    field = usual
+    for _ in range(ROUNDS):
+        if not cleaner.censored.all():
+            field = fit(scales, cleaner.values_db, cleaner.extra_db2, usual, start=field)
+        if not cleaner.screen(field):
+            break
+    model = Model(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field))
+    return model, _boxes(model, cleaner, points_m, 0)
+
+
+def learn_plainly(points_m: Floats, rss_db: Floats, usual: Field, readings: int) -> Model:
+    """The statistics of the readings as they are, outliers and all."""
+    centre_db = float(np.median(rss_db))
+    return Model(fit(all_scales(points_m), rss_db - centre_db, np.zeros(len(rss_db)), usual, start=usual), readings)
+
+
+def sample_rows(count: int) -> Ints:
+    """The readings to learn from: all, or runs that show how fading is correlated, and as many spread evenly."""
+    if count <= SAMPLE_READINGS:
+        return np.arange(count)
+    length = SAMPLE_READINGS // 2 // SAMPLE_RUNS
+    runs = np.linspace(0, count - length, SAMPLE_RUNS).astype(int)[:, None] + np.arange(length)
+    return np.union1d(runs, np.linspace(0, count - 1, SAMPLE_READINGS // 2).astype(int))
+
+
+def clean(model: Model, points_m: Floats, rss_db: Floats, skip: int = 0) -> Boxes:
+    """A box for each reading that is no outlier. The first `skip` readings only help to judge the others."""
+    cleaner = Cleaner(points_m, rss_db, model.floor_db, model.centre_db)
+    for _ in range(2):
+        if not cleaner.screen(model.field):
+            break
+    cleaner.straighten(model.field, model.shape)
+    return _boxes(model, cleaner, points_m, skip)
+
+
+def find_floor_db(points_m: Floats, rss_db: Floats) -> float:
+    """The lowest value, if readings from several places pile up on it as a receiver's floor makes them; else -inf."""
+    values_db, counts = np.unique(rss_db, return_counts=True)
+    if len(counts) <= MIN_PILE or counts[0] < max(MIN_PILE + 3 * counts[1:4].mean(), 0.01 * len(rss_db)):
+        return -np.inf
+    places = len(first_in_each_box(points_m[rss_db == values_db[0]] * (1, 1, 0), 2.0))
+    # A code such as -999 says only that the signal was weaker than any that was heard.
+    return float(max(values_db[0], values_db[1] - 1)) if places >= MIN_PILE else -np.inf
+
+
+def _boxes(model: Model, cleaner: Cleaner, points_m: Floats, skip: int) -> Boxes:
+    values_db = model.centre_db + cleaner.values_db - model.shift_db * ~cleaner.censored
+    weights = 1 / (1 + cleaner.extra_db2 / model.field.scatter_db**2)
+    kept = skip + np.flatnonzero(~cleaner.outliers[skip:])
+    return Boxes.of(points_m[kept], values_db[kept], weights[kept])

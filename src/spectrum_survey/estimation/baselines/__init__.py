@@ -1,0 +1,1 @@
+"""`knn`, `idw` and `multikernel`, which have no uncertainty of their own."""

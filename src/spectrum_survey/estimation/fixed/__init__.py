@@ -1,0 +1,1 @@
+"""`bayes` and `kriging`, on a radio model that the mission gives."""

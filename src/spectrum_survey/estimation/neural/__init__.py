@@ -1,0 +1,1 @@
+"""`drue` and `hybrid`, which run a trained network."""

@@ -1,0 +1,1 @@
+"""Shortest safe routes, inside the flyable space and into it."""

@@ -1,0 +1,1 @@
+"""Gaussian-process algebra, for estimators, planners and reports alike."""

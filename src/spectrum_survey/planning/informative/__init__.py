@@ -1,0 +1,1 @@
+"""The default planner, which spends the budget for the least map error."""

@@ -1,0 +1,1 @@
+"""Fixed patterns: `lawnmower` and `spiral`."""
