@@ -27,10 +27,10 @@ from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.drone.faults import Channel, Fault
 from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.firmware import RELEASES
-from spectrum_survey.vehicle.watchdog import NODES
-from spectrum_survey.vehicle.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.flight.watchdog import NODES
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.firmware import RELEASES
 
 PLANNERS = ("informative", "informative", "ucb", "min_cost", "lawnmower", "spiral", "random", "max_uncertainty")
 ORDERS = ("start", "pause", "pause", "resume", "return", "land")

@@ -17,9 +17,9 @@ from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.drone.faults import Channel, Fault
 from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
 from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.wire import Parser, mavlink
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
+from spectrum_survey.vehicle.px4.commands import Commands
 
 SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT
 COMMAND = mavlink.MAVLINK_MSG_ID_COMMAND_LONG

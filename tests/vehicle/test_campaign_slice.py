@@ -11,14 +11,14 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup, Waypoints
 from spectrum_survey.simulation.drone.faults import Fault
-from spectrum_survey.vehicle.battery import BatteryGauge
 from spectrum_survey.vehicle.bridge import Bridge
-from spectrum_survey.vehicle.firmware import RELEASES
-from spectrum_survey.vehicle.flight import Flight
-from spectrum_survey.vehicle.guidance import Guidance
-from spectrum_survey.vehicle.paths import PathGate
-from spectrum_survey.vehicle.position import PositionMonitor
-from spectrum_survey.vehicle.way_home_keeper import WayHomeKeeper
+from spectrum_survey.vehicle.flight.battery import BatteryGauge
+from spectrum_survey.vehicle.flight.guidance import Guidance
+from spectrum_survey.vehicle.flight.path_gate import PathGate
+from spectrum_survey.vehicle.flight.position import PositionMonitor
+from spectrum_survey.vehicle.flight.state_machine import Flight
+from spectrum_survey.vehicle.px4.firmware import RELEASES
+from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
 _SPEC = importlib.util.spec_from_file_location("campaign", Path(__file__).parents[2] / "benchmarks/safety_campaign.py")
 campaign = importlib.util.module_from_spec(_SPEC)
@@ -90,7 +90,7 @@ def test_it_notices_a_flight_that_never_ends(monkeypatch):
 
 
 def test_it_notices_a_second_arming(monkeypatch):
-    monkeypatch.setattr("spectrum_survey.vehicle.flight._UNSEEN_WALL_S", 60.0)
+    monkeypatch.setattr("spectrum_survey.vehicle.flight.state_machine._UNSEEN_WALL_S", 60.0)
     monkeypatch.setattr(campaign, "LIMIT_S", 35.0)
     assert "armed again" in flown([Fault("message_lost", 0, 15, size=0)]).broken
 

@@ -15,9 +15,9 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.simulation.drone import __main__ as program
 from spectrum_survey.simulation.drone.autopilot import Autopilot, Setup, Target
-from spectrum_survey.vehicle import events, failsafes, modes
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.firmware import NEWEST, OLDEST, RELEASES, firmware_of
+from spectrum_survey.vehicle.px4 import events, failsafes, modes
+from spectrum_survey.vehicle.px4.firmware import NEWEST, OLDEST, RELEASES, firmware_of
 
 AIRSPACE = lay_site(parse_mission(MISSION), HOME).airspace
 OPEN_FIELD = Airspace(shapely.box(-5, -5, 70, 70))

@@ -18,12 +18,12 @@ from spectrum_survey.nodes.bridge_memory import MemoryFile
 from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Listening, News, Pipe
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
-from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.bridge import Memory
 from spectrum_survey.vehicle.config import Home
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.watchdog import NODES
-from spectrum_survey.vehicle.wire import Outbox
+from spectrum_survey.vehicle.flight.watchdog import NODES
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.mavlink.wire import Outbox
+from spectrum_survey.vehicle.px4 import modes
 
 
 def udp_socket():

@@ -6,8 +6,8 @@ from flight_rig import SETPOINT, BuiltInAircraft, Rig
 
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.simulation.drone.faults import Channel, Fault
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4 import modes
 
 HOLD_ON_LOSS = {"COM_OBL_RC_ACT": 5, "COM_LOW_BAT_ACT": 2}
 SHORT, LONG = {"distance_m": 90}, {"distance_m": 5000}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.vehicle.follower import CLIMB_MPS, DESCENT_MPS, Follower
+from spectrum_survey.vehicle.flight.setpoints import CLIMB_MPS, DESCENT_MPS, Follower
 
 metres = st.floats(-15, 15).map(lambda value: round(value, 5))
 steps = st.tuples(metres, metres, st.sampled_from([0.0, 0.0, 0.0, 3.0, -3.0]))

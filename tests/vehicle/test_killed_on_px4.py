@@ -13,8 +13,8 @@ from flying import Flight
 from missions import write_mission
 from px4_sitl import HOME, Px4Sitl
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.wire import Parser, mavlink
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
 
 pytestmark = [pytest.mark.px4, pytest.mark.ros]
 

@@ -19,8 +19,8 @@ from px4_sitl import Px4Sitl
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.mission.safety import flight_config
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.preflight import inspect_vehicle
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
 
 DRONE = [sys.executable, "-m", "spectrum_survey.simulation.drone"]
 BYTES_PER_S = 5760  # 57,600 baud, with a start and a stop bit

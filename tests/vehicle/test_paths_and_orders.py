@@ -10,8 +10,8 @@ from flight_rig import BuiltInAircraft, Rig
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission.safety import flight_config
 from spectrum_survey.simulation.drone.faults import Fault
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.routing import Routing
+from spectrum_survey.vehicle.flight.routing import Routing
+from spectrum_survey.vehicle.px4 import modes
 
 
 def hovering(**keys):

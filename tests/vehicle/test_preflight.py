@@ -12,10 +12,10 @@ from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone.faults import Channel
-from spectrum_survey.vehicle import failsafes, fence, modes
-from spectrum_survey.vehicle.firmware import RELEASES
-from spectrum_survey.vehicle.transfer import Download, FenceItem, Upload
-from spectrum_survey.vehicle.wire import Outbox, mavlink
+from spectrum_survey.vehicle.mavlink.mission_protocol import Download, FenceItem, Upload
+from spectrum_survey.vehicle.mavlink.wire import Outbox, mavlink
+from spectrum_survey.vehicle.px4 import failsafes, fence, modes
+from spectrum_survey.vehicle.px4.firmware import RELEASES
 
 FRAME = LocalFrame(*HOME)
 

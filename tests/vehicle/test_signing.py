@@ -5,8 +5,8 @@ import pytest
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.signing import KEY_VARIABLE, Signing
-from spectrum_survey.vehicle.wire import Outbox, Parser, mavlink
+from spectrum_survey.vehicle.mavlink.signing import KEY_VARIABLE, Signing
+from spectrum_survey.vehicle.mavlink.wire import Outbox, Parser, mavlink
 
 KEY = bytes(range(32))
 

@@ -7,8 +7,8 @@ from flight_rig import BuiltInAircraft, Rig
 
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.simulation.drone.faults import Channel, Fault
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.px4 import modes
 
 HOLD_ON_LOSS = {"COM_OBL_RC_ACT": 5, "COM_LOW_BAT_ACT": 2}
 LONG = {"distance_m": 5000}

@@ -17,11 +17,12 @@ from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone.faults import Channel
-from spectrum_survey.vehicle import modes, stored_mission
-from spectrum_survey.vehicle.firmware import RELEASES
-from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
-from spectrum_survey.vehicle.way_home import Sight, WayHome, places_along
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Download, Item, Upload
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.firmware import RELEASES
+from spectrum_survey.vehicle.px4.way_home import stored_mission
+from spectrum_survey.vehicle.px4.way_home.cover import Sight, WayHome, places_along
 
 RETURNS = {"RTL_TYPE": 2, "COM_OBL_RC_ACT": 3}
 ITEM = mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT

@@ -11,8 +11,8 @@ from pymavlink.dialects.v10 import common as mavlink1
 from pymavlink.dialects.v20 import development
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Outbox, Parser, mavlink
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Outbox, Parser, mavlink
 
 POSITION = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT
 

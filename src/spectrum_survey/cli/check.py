@@ -57,7 +57,7 @@ def inspect_mission(mission: Mission) -> Site:
 def _describe(mission: Mission, site: Site) -> None:
     from spectrum_survey.mission.parts import budget_of
     from spectrum_survey.mission.safety import flight_config
-    from spectrum_survey.vehicle.preflight import expected_flight_s
+    from spectrum_survey.vehicle.preflight.inspection import expected_flight_s
 
     budget = budget_of(mission, site)
     heights = ", ".join(f"{altitude_m:g}" for altitude_m in site.altitudes_m)
@@ -77,7 +77,7 @@ def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
     from spectrum_survey.mission.safety import flight_config
     from spectrum_survey.nodes.built_in_drone import built_in_drone
     from spectrum_survey.nodes.table import NO_LINK, SIM_LINK
-    from spectrum_survey.vehicle.preflight import inspect_vehicle
+    from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
 
     if link == NO_LINK:
         return []

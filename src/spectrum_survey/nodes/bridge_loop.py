@@ -31,9 +31,9 @@ from spectrum_survey.runs.journal import Progress, read_progress
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.clock import Every
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.link import Link, open_link
+from spectrum_survey.vehicle.mavlink.link import Link, open_link
+from spectrum_survey.vehicle.mavlink.signing import Signing
 from spectrum_survey.vehicle.passive import PassiveBridge
-from spectrum_survey.vehicle.signing import Signing
 
 _POLL_S = 0.02
 _MESSAGE_S = 0.3  # a message stands this long, since a subscriber sees only the latest status

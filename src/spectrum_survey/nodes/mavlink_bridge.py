@@ -32,7 +32,7 @@ from spectrum_survey.nodes.messages import (
     seconds,
 )
 from spectrum_survey.nodes.signals import tie_to_parent
-from spectrum_survey.vehicle.paths import MAX_POINTS
+from spectrum_survey.vehicle.flight.path_gate import MAX_POINTS
 
 _TURN_S = 0.05  # the longest wait for news, while ROS's callbacks wait
 _LINGER_S = 1.0

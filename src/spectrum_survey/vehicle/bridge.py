@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.vehicle.clock import Every, SurveyClock
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
 from spectrum_survey.vehicle.finding import Finding, Level
-from spectrum_survey.vehicle.flight import Flight
-from spectrum_survey.vehicle.guidance import Guidance
-from spectrum_survey.vehicle.launch import Launch
-from spectrum_survey.vehicle.paths import PathGate
-from spectrum_survey.vehicle.signing import Signing
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.watchdog import NodeWatchdog
-from spectrum_survey.vehicle.way_home_keeper import WayHomeKeeper
-from spectrum_survey.vehicle.wire import mavlink, named
+from spectrum_survey.vehicle.flight.guidance import Guidance
+from spectrum_survey.vehicle.flight.path_gate import PathGate
+from spectrum_survey.vehicle.flight.state_machine import Flight
+from spectrum_survey.vehicle.flight.watchdog import NodeWatchdog
+from spectrum_survey.vehicle.mavlink.signing import Signing
+from spectrum_survey.vehicle.mavlink.wire import mavlink, named
+from spectrum_survey.vehicle.preflight.arming import Launch
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
+from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
 _PROGRESS_S = 20.0
 # Rates are asked for on the off chance, also of messages that a board lacks, and are judged by what then arrives.

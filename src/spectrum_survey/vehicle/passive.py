@@ -8,7 +8,7 @@ from dataclasses import replace
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.config import Home
-from spectrum_survey.vehicle.position import Fix, offset_m
+from spectrum_survey.vehicle.flight.position import Fix, offset_m
 
 _STRIDE_M = 1.0  # shorter moves are mostly noise
 # No rate can be asked for, and on a slow link PX4 stretches the estimator's 2 s between reports up to 20 times.

@@ -18,9 +18,9 @@ from spectrum_survey.mission.parts import budget_of, make_planner
 from spectrum_survey.planning.base import SurveyState
 from spectrum_survey.planning.legs import final_heading_rad, next_leg
 from spectrum_survey.planning.stop import SPENT_M, Budget
-from spectrum_survey.vehicle import fence
-from spectrum_survey.vehicle.firmware import OLDEST
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4 import fence
+from spectrum_survey.vehicle.px4.firmware import OLDEST
 
 MAX_ITEMS = 10_000
 USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it

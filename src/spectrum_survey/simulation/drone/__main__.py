@@ -15,8 +15,8 @@ from spectrum_survey.core.errors import InputError, suggest
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import STEP_S, Drone
 from spectrum_survey.simulation.drone.faults import KINDS, Channel, Fault
-from spectrum_survey.vehicle.firmware import RELEASES, Firmware
-from spectrum_survey.vehicle.link import Link, open_link
+from spectrum_survey.vehicle.mavlink.link import Link, open_link
+from spectrum_survey.vehicle.px4.firmware import RELEASES, Firmware
 
 # A sped-up drone drops to real time while its setpoints are late, so that a busy computer does not spoil the flight.
 _LATE_S, _GONE_S = 0.2, 3.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 
-from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.flight.position import Vector
 
 STILL: Vector = (0.0, 0.0, 0.0)
 _POSITION_GAIN = (0.95, 0.95, 1.0)

@@ -13,10 +13,10 @@ from shapely.geometry.base import BaseGeometry
 from spectrum_survey.simulation.drone.airframe import STILL, Airframe
 from spectrum_survey.simulation.drone.faults import Fault
 from spectrum_survey.simulation.drone.waypoints import Waypoints
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.firmware import NEWEST, Firmware, Version, firmware_of
-from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.stored_mission import RETURN_BY_MISSION
+from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.firmware import NEWEST, Firmware, Version, firmware_of
+from spectrum_survey.vehicle.px4.way_home.stored_mission import RETURN_BY_MISSION
 
 # The battery's action as PX4 SITL has it, and sticks that override Offboard mode.
 _NOT_STOCK = {"COM_LOW_BAT_ACT": 3, "COM_RC_OVERRIDE": 3}

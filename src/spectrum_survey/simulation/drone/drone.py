@@ -9,15 +9,16 @@ from typing import Any
 from shapely.geometry import Point
 
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.simulation.drone import fence_store
+from spectrum_survey.simulation.drone import mission_store as fence_store
 from spectrum_survey.simulation.drone.airframe import STILL
 from spectrum_survey.simulation.drone.autopilot import Autopilot, Setup, Target
 from spectrum_survey.simulation.drone.faults import Channel
 from spectrum_survey.simulation.drone.streams import Streams
-from spectrum_survey.vehicle import fence, modes, stored_mission
-from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.transfer import MISSION, Item
-from spectrum_survey.vehicle.wire import Frame, Outbox, Parser, mavlink
+from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Item
+from spectrum_survey.vehicle.mavlink.wire import Frame, Outbox, Parser, mavlink
+from spectrum_survey.vehicle.px4 import fence, modes
+from spectrum_survey.vehicle.px4.way_home import stored_mission
 
 STEP_S = 0.05
 GROUND_M = 489.4  # above sea level, as in PX4 SITL: high enough to expose a confusion of datums

@@ -29,9 +29,9 @@ from spectrum_survey.vehicle.bridge import Bridge, Memory
 from spectrum_survey.vehicle.clock import Every
 from spectrum_survey.vehicle.config import Home, frame_of
 from spectrum_survey.vehicle.finding import Finding
+from spectrum_survey.vehicle.flight.position import Fix, Vector
+from spectrum_survey.vehicle.flight.watchdog import NODES
 from spectrum_survey.vehicle.passive import PassiveBridge
-from spectrum_survey.vehicle.position import Fix, Vector
-from spectrum_survey.vehicle.watchdog import NODES
 
 _LEAD_S = 0.7
 _READING_S = 0.5

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone.autopilot import Autopilot
-from spectrum_survey.vehicle import events, modes
-from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Outbox, mavlink
+from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Outbox, mavlink
+from spectrum_survey.vehicle.px4 import events, modes
 
 _ALL_MODES, _ERROR_LEVEL, _PROTOCOL_LEVEL = 0xFFFFFFFF, 0x33, 0x88
 _STRANGERS = (

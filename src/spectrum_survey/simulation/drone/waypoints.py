@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.flight.position import Vector
 
 _CLIMB_MPS, _SINK_MPS = 2.5, 1.5
 _GENTLE_MPS2 = 1.5

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from spectrum_survey.vehicle.firmware import NEWEST, Firmware
-from spectrum_survey.vehicle.transfer import FENCE, Item
-from spectrum_survey.vehicle.wire import Frame, mavlink
+from spectrum_survey.vehicle.mavlink.mission_protocol import FENCE, Item
+from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
+from spectrum_survey.vehicle.px4.firmware import NEWEST, Firmware
 
 MESSAGES = {
     mavlink.MAVLINK_MSG_ID_MISSION_COUNT,

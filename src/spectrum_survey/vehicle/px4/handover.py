@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from enum import Enum, auto
 
-from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.telemetry import Telemetry
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
 
 _LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
 _PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0

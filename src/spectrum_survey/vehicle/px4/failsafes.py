@@ -11,8 +11,8 @@ import shapely
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.firmware import NEWEST, Failsafe, Firmware
-from spectrum_survey.vehicle.stored_mission import RETURN_BY_MISSION
+from spectrum_survey.vehicle.px4.firmware import NEWEST, Failsafe, Firmware
+from spectrum_survey.vehicle.px4.way_home.stored_mission import RETURN_BY_MISSION
 
 PARAMETERS = tuple(NEWEST.parameters)
 _DRIFTING_MODES = (1, 2)  # of COM_OBL_RC_ACT: Altitude and Stabilized

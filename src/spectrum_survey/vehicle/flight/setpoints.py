@@ -10,7 +10,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import along_m, section
-from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.flight.position import Vector
 
 ACCELERATION_MPS2 = 2.0
 CLIMB_MPS = 2.0

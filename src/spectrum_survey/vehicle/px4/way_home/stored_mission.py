@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.transfer import MISSION, Download, Item, Upload
-from spectrum_survey.vehicle.wire import Frame, mavlink
+from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Download, Item, Upload
+from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
+from spectrum_survey.vehicle.px4.commands import Commands
 
 RETURN_BY_MISSION = 2  # of RTL_TYPE
 # Small, so that PX4 cuts no corner. A float holds it exactly and nobody would type it, so it also marks ours.

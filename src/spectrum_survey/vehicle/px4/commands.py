@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.finding import Level
-from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.signing import Signing
-from spectrum_survey.vehicle.wire import Outbox, mavlink
+from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.mavlink.signing import Signing
+from spectrum_survey.vehicle.mavlink.wire import Outbox, mavlink
+from spectrum_survey.vehicle.px4 import modes
 
 _IGNORE_POSITION, _IGNORE_YAW, _IGNORE_YAW_RATE = 0b111, 1 << 10, 1 << 11
 _SEVERITIES = {"ok": mavlink.MAV_SEVERITY_INFO, "warning": mavlink.MAV_SEVERITY_WARNING}

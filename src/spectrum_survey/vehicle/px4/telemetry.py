@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from spectrum_survey.vehicle.clock import NEVER, SurveyClock, Time
 from spectrum_survey.vehicle.config import Safety
-from spectrum_survey.vehicle.drag import DragEstimate
-from spectrum_survey.vehicle.events import Objections
-from spectrum_survey.vehicle.firmware import firmware_of
-from spectrum_survey.vehicle.position import PositionMonitor
-from spectrum_survey.vehicle.signing import Signing
-from spectrum_survey.vehicle.version import version_in
-from spectrum_survey.vehicle.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
+from spectrum_survey.vehicle.flight.drag import DragEstimate
+from spectrum_survey.vehicle.flight.position import PositionMonitor
+from spectrum_survey.vehicle.mavlink.signing import Signing
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
+from spectrum_survey.vehicle.px4.events import Objections
+from spectrum_survey.vehicle.px4.firmware import firmware_of
+from spectrum_survey.vehicle.px4.version import version_in
 
 MULTICOPTERS = {
     mavlink.MAV_TYPE_QUADROTOR,

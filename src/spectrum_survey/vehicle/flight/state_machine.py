@@ -13,17 +13,17 @@ import math
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.vehicle import modes
-from spectrum_survey.vehicle.battery import BatteryGauge
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Level, Say
-from spectrum_survey.vehicle.guidance import Guidance
-from spectrum_survey.vehicle.handover import Handover, Outcome
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.watchdog import Fault
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.flight.battery import BatteryGauge
+from spectrum_survey.vehicle.flight.guidance import Guidance
+from spectrum_survey.vehicle.flight.watchdog import Fault
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.handover import Handover, Outcome
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
 BLIND_WALL_S = 1.0

@@ -13,17 +13,17 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.vehicle import modes
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
 from spectrum_survey.vehicle.finding import Say
-from spectrum_survey.vehicle.flight import Flight
-from spectrum_survey.vehicle.follower import ACCELERATION_MPS2
-from spectrum_survey.vehicle.stored_mission import Replacement, items_of
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.way_home import STEP_M, Sight, WayHome, places_along
-from spectrum_survey.vehicle.wire import Frame
+from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
+from spectrum_survey.vehicle.flight.state_machine import Flight
+from spectrum_survey.vehicle.mavlink.wire import Frame
+from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
+from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, Sight, WayHome, places_along
+from spectrum_survey.vehicle.px4.way_home.stored_mission import Replacement, items_of
 
 # In seconds of flight at the survey's speed: how far a new way covers, and how long before its end it is renewed.
 _STRETCH_S, _RENEW_S = 30.0, 10.0

@@ -11,19 +11,20 @@ from shapely.geometry import Point
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.vehicle import failsafes, fence, stored_mission
-from spectrum_survey.vehicle.battery import climb_s, way_home_s
 from spectrum_survey.vehicle.clock import NEVER, Every, SurveyClock, Time
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.link import open_link
-from spectrum_survey.vehicle.parameters import ParameterReader
-from spectrum_survey.vehicle.signing import Signing
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.transfer import Download, Item
-from spectrum_survey.vehicle.version import VersionReader
-from spectrum_survey.vehicle.wire import Frame, mavlink
+from spectrum_survey.vehicle.flight.battery import climb_s, way_home_s
+from spectrum_survey.vehicle.mavlink.link import open_link
+from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item
+from spectrum_survey.vehicle.mavlink.signing import Signing
+from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
+from spectrum_survey.vehicle.px4 import failsafes, fence
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.parameters import ParameterReader
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
+from spectrum_survey.vehicle.px4.version import VersionReader
+from spectrum_survey.vehicle.px4.way_home import stored_mission
 
 __all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
 

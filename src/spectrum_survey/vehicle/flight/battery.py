@@ -7,7 +7,7 @@ from collections import deque
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.vehicle.follower import ACCELERATION_MPS2, CLIMB_MPS
+from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, CLIMB_MPS
 
 LAND_MPS = 0.7  # PX4's default for the last metres, taken for the whole descent
 # A charge estimated from voltage drops as the load comes on, which says nothing about the drain.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from spectrum_survey.vehicle.signing import Signing
+from spectrum_survey.vehicle.mavlink.signing import Signing
 
 __all__ = ["CURRENT_MODE", "EVENT", "Frame", "Outbox", "Parser", "mavlink", "named"]
 

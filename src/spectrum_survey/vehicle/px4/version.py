@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.firmware import NEWEST, OLDEST, RELEASES, Firmware, Version, firmware_of
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.firmware import NEWEST, OLDEST, RELEASES, Firmware, Version, firmware_of
 
 _ATTEMPTS = 10
 

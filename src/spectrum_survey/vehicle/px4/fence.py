@@ -12,9 +12,9 @@ from shapely.geometry.base import BaseGeometry
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.firmware import NEWEST
-from spectrum_survey.vehicle.transfer import FenceItem
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.mission_protocol import FenceItem
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4.firmware import NEWEST
 
 MAX_ITEMS = NEWEST.fence_points
 INCLUSION = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION

@@ -14,9 +14,9 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace, NoRouteError
 from spectrum_survey.geo.paths import at_height
-from spectrum_survey.vehicle.battery import way_home_s
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.flight.battery import way_home_s
+from spectrum_survey.vehicle.flight.position import Vector
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace
 from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
 from spectrum_survey.geo.routing.approach import as_shape
-from spectrum_survey.vehicle.routing import Routing
+from spectrum_survey.vehicle.flight.routing import Routing
 
 STEP_M = 1.0  # between the places at which a stretch is tested
 # The aircraft is not exactly on its route, so any item within this much of the nearest may be the one that is joined.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from spectrum_survey.vehicle.position import Vector
+from spectrum_survey.vehicle.flight.position import Vector
 
 MAX_PER_S = 1.2
 _GRAVITY_MPS2 = 9.81

@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.wire import Frame, mavlink, named
+from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink, named
+from spectrum_survey.vehicle.px4.commands import Commands
 
 FENCE, MISSION = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_MISSION
 _RETRY_S = 0.8

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 
 from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, mavlink
+from spectrum_survey.vehicle.px4.commands import Commands
 
 NEEDED_HZ = {
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 10.0,

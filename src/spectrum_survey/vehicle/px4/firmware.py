@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from spectrum_survey.vehicle.wire import CURRENT_MODE
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE
 
 Version = tuple[int, int]
 # "none" may still warn, "manual" is a mode that the sticks fly, and "stop" stops the motors.

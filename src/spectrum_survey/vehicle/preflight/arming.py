@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from spectrum_survey.vehicle import fence
 from spectrum_survey.vehicle.clock import NEVER, Time
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
 from spectrum_survey.vehicle.finding import Finding, Say
-from spectrum_survey.vehicle.preflight import Inspection
-from spectrum_survey.vehicle.stored_mission import items_of, upload
-from spectrum_survey.vehicle.streams import StreamTuner
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.transfer import Download, Item, Upload
-from spectrum_survey.vehicle.watchdog import Fault
-from spectrum_survey.vehicle.wire import Frame
+from spectrum_survey.vehicle.flight.watchdog import Fault
+from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upload
+from spectrum_survey.vehicle.mavlink.wire import Frame
+from spectrum_survey.vehicle.preflight.inspection import Inspection
+from spectrum_survey.vehicle.px4 import fence
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.streams import StreamTuner
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
+from spectrum_survey.vehicle.px4.way_home.stored_mission import items_of, upload
 
 # A start that cannot be carried out soon lapses, so that the motors never surprise anybody.
 _START_WALL_S = 30.0

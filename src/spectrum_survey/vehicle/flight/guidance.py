@@ -10,12 +10,12 @@ from shapely.geometry import Point
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.commands import Commands
 from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
-from spectrum_survey.vehicle.follower import ACCELERATION_MPS2, Follower, Setpoint
-from spectrum_survey.vehicle.position import Vector
-from spectrum_survey.vehicle.telemetry import Telemetry
-from spectrum_survey.vehicle.way_home import WayFinder
+from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, Follower, Setpoint
+from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.telemetry import Telemetry
+from spectrum_survey.vehicle.px4.way_home.cover import WayFinder
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.commands import Commands
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.wire import mavlink
+from spectrum_survey.vehicle.px4.commands import Commands
 
 _ATTEMPTS = 8
 _PER_STEP = 4

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from spectrum_survey.vehicle.wire import mavlink
+from spectrum_survey.vehicle.mavlink.wire import mavlink
 
 Vector = tuple[float, float, float]
 

@@ -1,0 +1,1 @@
+"""The flight from arming to disarming: its states, its routes and its setpoints."""

@@ -1,0 +1,1 @@
+"""All that only PX4 does."""
