@@ -8,14 +8,15 @@ import numpy as np
 from rclpy.serialization import serialize_message
 
 from spectrum_survey.geo.estimate import MapEstimate
-from spectrum_survey.live.layout import Layout, pack
-from spectrum_survey.live.scene import Scene
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.nodes import markers, topics
-from spectrum_survey.nodes.base import TopicNode, ros_session
-from spectrum_survey.nodes.clouds import map_message
 from spectrum_survey.nodes.display import VIEWS
-from spectrum_survey.nodes.overview import BYTES_PER_S, LEAST_PERIOD_S, overview_message
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import TopicNode, ros_session
+from spectrum_survey.nodes.ros.clouds import map_message
+from spectrum_survey.nodes.viewers import markers
+from spectrum_survey.nodes.viewers.layout import Layout, pack
+from spectrum_survey.nodes.viewers.overview import BYTES_PER_S, LEAST_PERIOD_S, overview_message
+from spectrum_survey.nodes.viewers.scene import Scene
 
 REPEATS = 30
 

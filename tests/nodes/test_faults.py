@@ -149,8 +149,8 @@ def test_a_walked_survey_follows_any_source_of_fixes(tmp_path):
     with Flight(write_mission(tmp_path), out, link="none", arm=False) as flight:
         from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-        from spectrum_survey.nodes.base import TopicNode, ros_session
-        from spectrum_survey.nodes.messages import header
+        from spectrum_survey.nodes.ros.base import TopicNode, ros_session
+        from spectrum_survey.nodes.ros.messages import header
 
         with ros_session([]) as executor:
             node = TopicNode("receiver", namespace=flight.namespace)

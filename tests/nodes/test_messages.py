@@ -11,8 +11,8 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.nodes import clouds, messages
-from spectrum_survey.nodes.environment import confine_discovery
+from spectrum_survey.nodes.ros import clouds, messages
+from spectrum_survey.supervision.environment import confine_discovery
 
 
 def sent(message):

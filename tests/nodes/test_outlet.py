@@ -1,6 +1,6 @@
 import pytest
 
-from spectrum_survey.nodes.outlet import Outlet
+from spectrum_survey.nodes.ros.retrying_publisher import Outlet
 
 
 class Publisher:

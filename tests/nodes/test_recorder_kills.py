@@ -21,7 +21,7 @@ def witness(namespace):
     from rclpy.qos import DurabilityPolicy, QoSProfile
     from sensor_msgs.msg import PointCloud2
 
-    from spectrum_survey.nodes.base import ros_session
+    from spectrum_survey.nodes.ros.base import ros_session
 
     def note(stamps_s):
         return lambda message: stamps_s.extend(

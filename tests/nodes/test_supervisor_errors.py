@@ -8,9 +8,9 @@ import time
 import pytest
 
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.nodes.bridge_memory import MemoryFile
-from spectrum_survey.nodes.child import Child
-from spectrum_survey.nodes.table import BRIDGE, RECORDER, NodeSpec
+from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.supervision.child import Child
+from spectrum_survey.supervision.node_table import BRIDGE, RECORDER, NodeSpec
 from spectrum_survey.vehicle.bridge import Memory
 from spectrum_survey.vehicle.config import Home
 
@@ -33,8 +33,8 @@ time.sleep(0 if sys.argv[1] == "loop" else 600)
 def dismissed(tmp_path, monkeypatch):
     """Starts `dismiss` in a thread, and gives the thread, the processes by name, and what was told."""
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
-    from spectrum_survey.nodes import supervisor
-    from spectrum_survey.nodes.base import ros_session
+    from spectrum_survey.nodes.ros import supervisor
+    from spectrum_survey.nodes.ros.base import ros_session
 
     def dismiss(phase, bridge, **limits_s):
         for name, limit_s in ({"LEAVING_S": 0.1, "WRITING_S": 0.2, "STARTING_S": 1.0} | limits_s).items():

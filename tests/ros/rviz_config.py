@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.live.rviz import CONFIG, displays
+from spectrum_survey.nodes.viewers.rviz import CONFIG, displays
 
 
 def config():

@@ -6,9 +6,9 @@ from missions import keys
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
-from spectrum_survey.live.layout import Layout, pack
-from spectrum_survey.live.scene import Scene
 from spectrum_survey.mission import lay_site, parse_mission
+from spectrum_survey.nodes.viewers.layout import Layout, pack
+from spectrum_survey.nodes.viewers.scene import Scene
 
 STATUS = FlightStatus(9.0, Phase.SURVEY, "", 75.0, 65.0, 20.0, (50.0, 50.0, 6.0), 8.0, 81.0, True, "surveying")
 TRACK_M = np.array([[x, 10.0, 6.0] for x in range(0, 51, 2)])

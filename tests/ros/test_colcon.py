@@ -11,8 +11,8 @@ from launching import require_launch
 
 from missions import keys, write_mission
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.nodes.built_in_drone import drone_arguments
-from spectrum_survey.nodes.table import DISPLAY, FIX_WATCHER, NODES, WEB
+from spectrum_survey.supervision.built_in_drone import drone_arguments
+from spectrum_survey.supervision.node_table import DISPLAY, FIX_WATCHER, NODES, WEB
 
 ROOT = Path(__file__).resolve().parents[2]
 pytestmark = pytest.mark.ros
@@ -62,7 +62,7 @@ def wait_for_node(name, process):
     from rcl_interfaces.srv import ListParameters
     from rviz_config import spin_until
 
-    from spectrum_survey.nodes.base import TopicNode, ros_session
+    from spectrum_survey.nodes.ros.base import TopicNode, ros_session
 
     with ros_session([]) as executor:
         executor.add_node(asker := TopicNode("asker"))

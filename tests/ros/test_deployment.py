@@ -40,7 +40,8 @@ def test_the_manifest_names_every_ros_package_that_is_imported():
 
 def test_every_topic_and_launch_argument_is_documented():
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
-    from spectrum_survey.nodes import display, topics
+    from spectrum_survey.nodes import display
+    from spectrum_survey.nodes.ros import topics
 
     table = [each for each in [*vars(topics).values(), *display.VIEWS.values()] if isinstance(each, topics.Topic)]
     reference = (ROOT / "docs" / "topics.md").read_text()

@@ -134,8 +134,8 @@ def test_a_launch_without_an_autopilot_records_from_a_remapped_receiver(tmp_path
     require_launch()
     from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-    from spectrum_survey.nodes.base import TopicNode, ros_session
-    from spectrum_survey.nodes.messages import header
+    from spectrum_survey.nodes.ros.base import TopicNode, ros_session
+    from spectrum_survey.nodes.ros.messages import header
 
     (tmp_path / "outer.launch.xml").write_text(f"""<launch><set_remap from="fix" to="/receiver/position"/>
         <include file="{LAUNCH}/drone.launch.py">

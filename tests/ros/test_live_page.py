@@ -12,10 +12,10 @@ from scenes import STATUS, level_db, scene_of
 from browser import chromium, errors, resize
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.live.address import listen, url_of
-from spectrum_survey.live.scene import Scene
-from spectrum_survey.live.server import PageServer
-from spectrum_survey.live.state import page_state
+from spectrum_survey.nodes.viewers.page.address import listen, url_of
+from spectrum_survey.nodes.viewers.page.server import PageServer
+from spectrum_survey.nodes.viewers.page.state import page_state
+from spectrum_survey.nodes.viewers.scene import Scene
 
 MARKUP = "<img src=x id=planted>"
 
@@ -73,7 +73,7 @@ def test_a_map_is_sent_once(page):
 def test_a_port_in_use_is_refused_if_asked_for_and_avoided_if_not(page, monkeypatch):
     with pytest.raises(InputError, match="cannot listen"):
         listen(page.address[1])
-    monkeypatch.setattr("spectrum_survey.live.address.DEFAULT_PORT", page.address[1])
+    monkeypatch.setattr("spectrum_survey.nodes.viewers.page.address.DEFAULT_PORT", page.address[1])
     with listen(None) as other:
         assert other.getsockname() != page.address
 

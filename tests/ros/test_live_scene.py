@@ -11,9 +11,9 @@ from scenes import STATUS, estimate_of, level_db, scene_of, site_of
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.live.layout import MAX_CELLS, Layout, pack, to_counts, unpack
-from spectrum_survey.live.scales import Scale, palette, power_limits
-from spectrum_survey.live.scene import KINDS, MAX_DOTS, MAX_TRACK
+from spectrum_survey.drawing.scales import Scale, palette, power_limits
+from spectrum_survey.nodes.viewers.layout import MAX_CELLS, Layout, pack, to_counts, unpack
+from spectrum_survey.nodes.viewers.scene import KINDS, MAX_DOTS, MAX_TRACK
 
 
 @given(st.lists(st.floats(-300, 300) | st.just(np.nan), min_size=1))

@@ -15,9 +15,9 @@ from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, level_db, mea
 
 from missions import keys
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.live.layout import Layout
-from spectrum_survey.live.rviz import displays, fitted_config
 from spectrum_survey.mission import parse_mission
+from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.rviz import displays, fitted_config
 
 
 def test_every_class_key_and_choice_is_one_that_rviz_knows():
@@ -56,8 +56,8 @@ def test_the_configuration_is_fitted_to_the_site():
 def ros(request):
     """A survey's side of the topics, in a namespace of its own."""
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
-    from spectrum_survey.nodes.base import TopicNode, ros_session
-    from spectrum_survey.nodes.overview import Overview
+    from spectrum_survey.nodes.ros.base import TopicNode, ros_session
+    from spectrum_survey.nodes.viewers.overview import Overview
 
     with ros_session(["--ros-args", "-r", f"__ns:=/{request.function.__name__[:40].rstrip('_')}"]) as executor:
         executor.add_node(node := TopicNode("survey"))
@@ -72,10 +72,10 @@ def test_a_late_rviz_gets_every_display_from_a_late_display_node(ros):
     from rclpy.parameter import Parameter
 
     from spectrum_survey.core.point_cloud import rows_of
-    from spectrum_survey.nodes import topics
-    from spectrum_survey.nodes.clouds import cloud_message, measurements_message
     from spectrum_survey.nodes.display import VIEWS, DisplayNode
-    from spectrum_survey.nodes.messages import flight_message, path_message, pose_message
+    from spectrum_survey.nodes.ros import topics
+    from spectrum_survey.nodes.ros.clouds import cloud_message, measurements_message
+    from spectrum_survey.nodes.ros.messages import flight_message, path_message, pose_message
 
     node = ros.node
     ros.overview.offer(estimate_of(node.site, ("rss", "Café")))
@@ -146,8 +146,8 @@ def test_a_failing_overview_does_not_end_the_estimator(ros):
 
 def test_the_pose_goes_out_as_map_to_base_link(ros, monkeypatch):
     """The wheels have no tf2_msgs, so the envelope is a stand-in and the transform inside it real."""
-    from spectrum_survey.nodes.messages import pose_message
-    from spectrum_survey.nodes.transforms import Transforms
+    from spectrum_survey.nodes.ros.messages import pose_message
+    from spectrum_survey.nodes.ros.transforms import Transforms
 
     monkeypatch.setitem(sys.modules, "tf2_msgs.msg", SimpleNamespace(TFMessage=dict))
     sent = []

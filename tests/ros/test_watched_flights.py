@@ -31,7 +31,7 @@ def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
         Flight(east, tmp_path / "east", "--web-port", 0, speedup=6) as one,
         Flight(west, tmp_path / "west", "--web-port", 0, speedup=8, arm=False) as other,
     ):
-        from spectrum_survey.nodes.base import TopicNode, ros_session
+        from spectrum_survey.nodes.ros.base import TopicNode, ros_session
 
         in_namespace = ["--ros-args", "-r", f"__ns:=/{one.namespace}"]
         display = subprocess.Popen([sys.executable, "-m", "spectrum_survey.nodes.display", *in_namespace])

@@ -14,8 +14,8 @@ from flight_rig import MISSION
 from px4_sitl import HOME
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.nodes.bridge_memory import MemoryFile
-from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Listening, News, Pipe
+from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Listening, News, Pipe
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.vehicle.bridge import Memory
@@ -40,7 +40,7 @@ def flight_loop(folder, url=None, **keys):
     settings = json.dumps([str(folder / "mission.yaml"), str(folder), url or f"udpin:{address}", True])
     ours, theirs = Pipe.pair()
     with theirs:
-        process = subprocess.Popen([sys.executable, "-m", "spectrum_survey.nodes.bridge_loop", settings], stdin=theirs)
+        process = subprocess.Popen([sys.executable, "-m", "spectrum_survey.nodes.bridge.loop", settings], stdin=theirs)
     try:
         with contextlib.closing(Pipe(ours)) as pipe, contextlib.closing(open_link(f"udpout:{address}")) as link:
             yield pipe, link

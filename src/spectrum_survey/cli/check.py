@@ -75,8 +75,8 @@ def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
     from spectrum_survey.mission import lay_site
     from spectrum_survey.mission.parts import budget_of
     from spectrum_survey.mission.safety import flight_config
-    from spectrum_survey.nodes.built_in_drone import built_in_drone
-    from spectrum_survey.nodes.table import NO_LINK, SIM_LINK
+    from spectrum_survey.supervision.built_in_drone import built_in_drone
+    from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
     from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
 
     if link == NO_LINK:

@@ -11,7 +11,7 @@ import typer
 from spectrum_survey.cli import fly
 from spectrum_survey.cli.arguments import Force, Web
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.nodes.table import SIM_LINK
+from spectrum_survey.supervision.node_table import SIM_LINK
 
 
 def command(

@@ -13,9 +13,9 @@ import typer
 from spectrum_survey.cli.arguments import Force, MissionFile, Namespace, Network, Out, Web, WebPort
 from spectrum_survey.cli.console import ProgressLine, complain, conclude, say
 from spectrum_survey.core.errors import InputError, SetupError
-from spectrum_survey.nodes.environment import OPT_IN, require_ros
-from spectrum_survey.nodes.exclusive import checked_namespace, claimed
-from spectrum_survey.nodes.table import NO_LINK, SIM_LINK, nodes_for
+from spectrum_survey.supervision.environment import OPT_IN, require_ros
+from spectrum_survey.supervision.namespace_lock import checked_namespace, claimed
+from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK, nodes_for
 
 if TYPE_CHECKING:
     from spectrum_survey.mission import Mission, Site
@@ -64,7 +64,7 @@ def command(
             begin_run(mission, site, out, force)
         held = [claim, stack.enter_context(locked(out))]
         if web or web_port is not None:
-            from spectrum_survey.nodes.live_page import live_page
+            from spectrum_survey.nodes.viewers.live_page import live_page
 
             say(f"Live page: {stack.enter_context(live_page(web_port, namespace, out))}")
         if not resume or budget_is_left(mission, site, out):
@@ -105,8 +105,8 @@ def _fly(
     mission: Mission, site: Site, link: str, out: Path, arm: bool, speedup: float, namespace: str, held: list[int]
 ) -> None:
     from spectrum_survey.mission.parts import budget_of
-    from spectrum_survey.nodes.built_in_drone import built_in_drone
-    from spectrum_survey.nodes.supervisor import Flight, supervise
+    from spectrum_survey.nodes.ros.supervisor import Flight, supervise
+    from spectrum_survey.supervision.built_in_drone import built_in_drone
 
     budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
     # One BLAS thread a node: spinning workers would starve the bridge on a small computer.

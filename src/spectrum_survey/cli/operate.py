@@ -7,8 +7,8 @@ import os
 from spectrum_survey.cli.arguments import Namespace, Network
 from spectrum_survey.cli.console import say
 from spectrum_survey.core.errors import SetupError
-from spectrum_survey.nodes.environment import OPT_IN, require_ros
-from spectrum_survey.nodes.exclusive import checked_namespace
+from spectrum_survey.supervision.environment import OPT_IN, require_ros
+from spectrum_survey.supervision.namespace_lock import checked_namespace
 
 
 def start(namespace: Namespace = "", network: Network = False) -> None:
@@ -38,7 +38,7 @@ def land(namespace: Namespace = "", network: Network = False) -> None:
 
 def _ask(service: str, namespace: str, network: bool) -> None:
     require_ros()
-    from spectrum_survey.nodes.client import request
+    from spectrum_survey.nodes.ros.client import request
 
     if network:
         os.environ[OPT_IN] = "1"

@@ -16,11 +16,11 @@ from launch.logging import get_logger
 from spectrum_survey.cli.console import conclude
 from spectrum_survey.core.errors import SetupError
 from spectrum_survey.launching.processes import Processes
-from spectrum_survey.nodes.bridge_memory import MemoryFile
-from spectrum_survey.nodes.supervisor import LEAVING_S, MAX_RESTARTS
-from spectrum_survey.nodes.table import BRIDGE, FIX_WATCHER, RECORDER, NodeSpec
+from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.nodes.ros.supervisor import LEAVING_S, MAX_RESTARTS
 from spectrum_survey.runs.folder import SUMMARY
 from spectrum_survey.runs.journal import read_history
+from spectrum_survey.supervision.node_table import BRIDGE, FIX_WATCHER, RECORDER, NodeSpec
 
 _BAD_INPUT = 2
 

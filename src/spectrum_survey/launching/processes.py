@@ -16,8 +16,8 @@ from launch.event_handlers import OnProcessStart, OnShutdown
 from launch_ros.actions import Node
 
 from spectrum_survey.launching.arguments import Arguments
-from spectrum_survey.nodes.environment import OPT_IN, confine_discovery
-from spectrum_survey.nodes.exclusive import checked_namespace
+from spectrum_survey.supervision.environment import OPT_IN, confine_discovery
+from spectrum_survey.supervision.namespace_lock import checked_namespace
 
 # launch would kill a node ten seconds after Ctrl-C, with the aircraft still on its way home.
 PATIENCE_S = "3600"
@@ -46,7 +46,7 @@ class Processes:
 
     def node(self, name: str, parameters: dict[str, Any], on_exit: OnExit) -> list[Any]:
         """Run by this Python rather than from lib/, which a pip install does not have."""
-        command = [sys.executable, "-m", "spectrum_survey.nodes.tether", name]
+        command = [sys.executable, "-m", "spectrum_survey.supervision.tether", name]
         return self.program(name, command, on_exit, parameters=[parameters] if parameters else None)
 
     def program(self, name: str, command: list[str], on_exit: OnExit, remap: Any = (), **more: Any) -> list[Any]:

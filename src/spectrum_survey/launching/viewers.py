@@ -11,7 +11,7 @@ from typing import Any
 from spectrum_survey.core.errors import SetupError
 from spectrum_survey.launching.arguments import Arguments
 from spectrum_survey.launching.processes import Processes
-from spectrum_survey.nodes.table import DISPLAY, WEB
+from spectrum_survey.supervision.node_table import DISPLAY, WEB
 
 _SETUP = "rviz_setup"
 

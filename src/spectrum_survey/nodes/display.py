@@ -10,13 +10,13 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from spectrum_survey.core.errors import suggest
-from spectrum_survey.live.layout import Layout
-from spectrum_survey.live.scales import Limits, Scale
-from spectrum_survey.live.scene import KINDS
-from spectrum_survey.nodes import markers
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.topics import Topic
-from spectrum_survey.nodes.watcher import WatcherNode
+from spectrum_survey.drawing.scales import Limits, Scale
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.topics import Topic
+from spectrum_survey.nodes.viewers import markers
+from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.scene import KINDS
+from spectrum_survey.nodes.viewers.watcher import WatcherNode
 
 TICK_S = 0.2
 SLOW_TICKS = 5  # the drone moves at every tick, and all else once a second

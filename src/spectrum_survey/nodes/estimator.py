@@ -16,14 +16,14 @@ from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.mission import Site
 from spectrum_survey.mission.parts import make_mapper
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.clouds import map_message, model_values
-from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.live_emitters import LiveEmitters
-from spectrum_survey.nodes.messages import OK, WARN, Health
-from spectrum_survey.nodes.overview import Overview
-from spectrum_survey.nodes.worker import Worker
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.clouds import map_message, model_values
+from spectrum_survey.nodes.ros.live_emitters import LiveEmitters
+from spectrum_survey.nodes.ros.messages import OK, WARN, Health
+from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.worker import Worker
+from spectrum_survey.nodes.viewers.overview import Overview
 
 REFRESH_S = 1.0  # of the survey clock
 

@@ -10,9 +10,9 @@ from sensor_msgs.msg import NavSatStatus
 from std_srvs.srv import Trigger
 
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import MissionNode, run_node
-from spectrum_survey.nodes.messages import flight_message, seconds
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import MissionNode, run_node
+from spectrum_survey.nodes.ros.messages import flight_message, seconds
 
 LINGER_S = 1.0
 

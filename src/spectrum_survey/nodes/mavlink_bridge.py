@@ -17,10 +17,10 @@ from std_srvs.srv import Trigger
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import MissionNode, run_node
-from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Place, Reply
-from spectrum_survey.nodes.messages import (
+from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Place, Reply
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import MissionNode, run_node
+from spectrum_survey.nodes.ros.messages import (
     ERROR,
     MAP_FRAME,
     WARN,
@@ -31,7 +31,7 @@ from spectrum_survey.nodes.messages import (
     path_of,
     seconds,
 )
-from spectrum_survey.nodes.signals import tie_to_parent
+from spectrum_survey.supervision.signals import tie_to_parent
 from spectrum_survey.vehicle.flight.path_gate import MAX_POINTS
 
 _TURN_S = 0.05  # the longest wait for news, while ROS's callbacks wait
@@ -160,7 +160,7 @@ class BridgeNode(MissionNode):
 def _start_loop(settings: list[Any]) -> tuple[Pipe, subprocess.Popen[bytes]]:
     ours, theirs = Pipe.pair()
     with theirs:
-        command = [sys.executable, "-m", "spectrum_survey.nodes.bridge_loop", json.dumps(settings)]
+        command = [sys.executable, "-m", "spectrum_survey.nodes.bridge.loop", json.dumps(settings)]
         return Pipe(ours), subprocess.Popen(
             command, stdin=theirs.fileno(), preexec_fn=partial(tie_to_parent, signal.SIGKILL)
         )

@@ -12,12 +12,12 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import FieldModel
 from spectrum_survey.mission import Site
 from spectrum_survey.mission.parts import budget_of, make_planner
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.clouds import map_of, model_of
-from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.messages import Health, health_of, path_message, seconds
-from spectrum_survey.nodes.worker import Worker
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.clouds import map_of, model_of
+from spectrum_survey.nodes.ros.messages import Health, health_of, path_message, seconds
+from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.worker import Worker
 from spectrum_survey.planning.base import Planner, SurveyState
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg

@@ -13,12 +13,12 @@ from sensor_msgs.msg import NavSatStatus
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.pose_history import PoseHistory
 from spectrum_survey.mission import Site
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.clouds import measurements_message, measurements_of, readings_message
-from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.messages import WARN, Health, pose_message, seconds
-from spectrum_survey.nodes.transforms import Transforms
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.clouds import measurements_message, measurements_of, readings_message
+from spectrum_survey.nodes.ros.messages import WARN, Health, pose_message, seconds
+from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.transforms import Transforms
 
 WAIT_FOR_FIX_S = 5.0
 

@@ -11,11 +11,11 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.mission import Site, lay_site, load_mission
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.clouds import measurements_of
-from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.messages import ERROR, Health, health_of, position_of, seconds
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.clouds import measurements_of
+from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, position_of, seconds
+from spectrum_survey.nodes.ros.survey_node import FollowerNode
 from spectrum_survey.runs.flown import anchored, begin_run, save_mission
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track

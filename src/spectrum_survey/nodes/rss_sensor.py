@@ -13,11 +13,11 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import Site
 from spectrum_survey.mission.parts import make_sensor
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.clouds import readings_message
-from spectrum_survey.nodes.follower import FollowerNode
-from spectrum_survey.nodes.messages import ERROR, WARN, Health, position_of, seconds
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.clouds import readings_message
+from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, position_of, seconds
+from spectrum_survey.nodes.ros.survey_node import FollowerNode
 from spectrum_survey.sensors.calibration import calibrated_db, channel_name
 from spectrum_survey.sensors.clock import FixClock
 from spectrum_survey.sensors.health import RadioHealth, Reading

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from spectrum_survey.live.address import listen, url_of
-from spectrum_survey.live.server import PageServer
-from spectrum_survey.live.state import page_state
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import run_node
-from spectrum_survey.nodes.watcher import WatcherNode
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.viewers.page.address import listen, url_of
+from spectrum_survey.nodes.viewers.page.server import PageServer
+from spectrum_survey.nodes.viewers.page.state import page_state
+from spectrum_survey.nodes.viewers.watcher import WatcherNode
 
 
 class WebNode(WatcherNode):

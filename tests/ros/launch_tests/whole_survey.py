@@ -12,7 +12,7 @@ from launch_testing.actions import ReadyToTest
 from launch_testing.util import KeepAliveProc
 
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.nodes.table import NODES
+from spectrum_survey.supervision.node_table import NODES
 
 
 def generate_test_description():

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from spectrum_survey.core.errors import SetupError
-from spectrum_survey.nodes.base import ros_session
+from spectrum_survey.nodes.ros.base import ros_session
 
 FIND_S = 8.0
 ANSWER_S = 2.0

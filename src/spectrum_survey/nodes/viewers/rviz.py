@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.live.layout import Layout
+from spectrum_survey.nodes.viewers.layout import Layout
 
 CONFIG = "config/survey.rviz"
 

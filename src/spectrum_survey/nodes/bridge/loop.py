@@ -24,10 +24,10 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.mission import Mission, lay_site, load_mission
 from spectrum_survey.mission.parts import budget_of
 from spectrum_survey.mission.safety import flight_config
-from spectrum_survey.nodes.bridge_memory import MemoryFile
-from spectrum_survey.nodes.bridge_pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply
-from spectrum_survey.nodes.signals import STOP_SIGNALS
+from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply
 from spectrum_survey.runs.journal import Progress, read_progress
+from spectrum_survey.supervision.signals import STOP_SIGNALS
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.clock import Every
 from spectrum_survey.vehicle.finding import Finding

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.point_cloud import rows_of
-from spectrum_survey.live.layout import Layout
-from spectrum_survey.live.scene import Scene
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import TopicNode
-from spectrum_survey.nodes.clouds import measurements_of
-from spectrum_survey.nodes.messages import OK, flight_of, health_of, path_of, position_of
-from spectrum_survey.nodes.overview import cells_of
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import TopicNode
+from spectrum_survey.nodes.ros.clouds import measurements_of
+from spectrum_survey.nodes.ros.messages import OK, flight_of, health_of, path_of, position_of
+from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.overview import cells_of
+from spectrum_survey.nodes.viewers.scene import Scene
 
 
 class WatcherNode(TopicNode):

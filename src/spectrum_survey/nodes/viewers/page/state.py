@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.live.layout import to_counts
-from spectrum_survey.live.scales import palette
-from spectrum_survey.live.scene import Picture, Scene
+from spectrum_survey.drawing.scales import palette
+from spectrum_survey.nodes.viewers.layout import to_counts
+from spectrum_survey.nodes.viewers.scene import Picture, Scene
 
 
 def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_version: str) -> dict[str, Any]:

@@ -17,11 +17,11 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.live.layout import Layout, Polygons
-from spectrum_survey.live.scales import Scale
-from spectrum_survey.live.scene import KINDS, Picture, Scene
-from spectrum_survey.nodes.clouds import cloud_message
-from spectrum_survey.nodes.messages import header
+from spectrum_survey.drawing.scales import Scale
+from spectrum_survey.nodes.ros.clouds import cloud_message
+from spectrum_survey.nodes.ros.messages import header
+from spectrum_survey.nodes.viewers.layout import Layout, Polygons
+from spectrum_survey.nodes.viewers.scene import KINDS, Picture, Scene
 
 Colour = tuple[float, float, float]
 # From Okabe and Ito's set, which stays distinct with any colour vision.

@@ -6,8 +6,8 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
-from spectrum_survey.nodes.base import TopicNode
-from spectrum_survey.nodes.topics import Topic
+from spectrum_survey.nodes.ros.base import TopicNode
+from spectrum_survey.nodes.ros.topics import Topic
 
 BODY_FRAME = "base_link"
 

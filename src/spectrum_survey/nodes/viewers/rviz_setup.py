@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from spectrum_survey.live.layout import Layout
-from spectrum_survey.live.rviz import fitted_config
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import TopicNode, run_node
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import TopicNode, run_node
+from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.rviz import fitted_config
 
 
 class RvizSetupNode(TopicNode):

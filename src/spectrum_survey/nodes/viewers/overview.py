@@ -12,12 +12,12 @@ import numpy as np
 from std_msgs.msg import Int16MultiArray, MultiArrayDimension, String
 
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.live.layout import Cells, Layout, pack
-from spectrum_survey.nodes import topics
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.viewers.layout import Cells, Layout, pack
 
 if TYPE_CHECKING:
     from spectrum_survey.geo.estimate import MapEstimate
-    from spectrum_survey.nodes.follower import FollowerNode
+    from spectrum_survey.nodes.ros.survey_node import FollowerNode
 
 BYTES_PER_S = 125_000  # 1 Mbit/s
 LEAST_PERIOD_S = 0.5

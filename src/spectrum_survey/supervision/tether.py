@@ -1,4 +1,4 @@
-"""`python -m spectrum_survey.nodes.tether NODE ...` runs a node for `ros2 launch` as `Child` does for `fly`."""
+"""`python -m spectrum_survey.supervision.tether NODE ...` runs a node for `ros2 launch` as `Child` does for `fly`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import signal
 import sys
 from importlib import import_module
 
-from spectrum_survey.nodes.signals import tie_to_parent
+from spectrum_survey.supervision.signals import tie_to_parent
 
 
 def main() -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters import Located, LocateOptions, locate
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import MissionNode
-from spectrum_survey.nodes.clouds import cloud_message
-from spectrum_survey.nodes.worker import Worker
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import MissionNode
+from spectrum_survey.nodes.ros.clouds import cloud_message
+from spectrum_survey.nodes.ros.worker import Worker
 
 PERIOD_S = 1.0
 REST_FACTOR = 3.0  # it takes a quarter of a core at most

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from spectrum_survey.nodes.signals import tie_to_parent
+from spectrum_survey.supervision.signals import tie_to_parent
 
 
 class Child:

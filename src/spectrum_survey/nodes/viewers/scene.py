@@ -11,8 +11,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.live.layout import Cells, Layout, unpack
-from spectrum_survey.live.scales import Limits, Scale, power_limits, uncertainty_limits
+from spectrum_survey.drawing.scales import Limits, Scale, power_limits, uncertainty_limits
+from spectrum_survey.nodes.viewers.layout import Cells, Layout, unpack
 
 KINDS = {"power": "viridis", "uncertainty": "magma", "service": "cividis"}  # with their palettes
 MAX_TRACK = 2000

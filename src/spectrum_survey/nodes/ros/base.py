@@ -19,12 +19,12 @@ from rclpy.signals import SignalHandlerOptions
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.mission import load_mission
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.environment import confine_discovery
-from spectrum_survey.nodes.messages import Health, health_message
-from spectrum_survey.nodes.outlet import Outlet, is_middleware_error
-from spectrum_survey.nodes.signals import STOP_SIGNALS
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.messages import Health, health_message
+from spectrum_survey.nodes.ros.retrying_publisher import Outlet, is_middleware_error
 from spectrum_survey.runs.folder import MISSION
+from spectrum_survey.supervision.environment import confine_discovery
+from spectrum_survey.supervision.signals import STOP_SIGNALS
 
 HEARTBEAT_S = 0.5
 

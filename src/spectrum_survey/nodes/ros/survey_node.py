@@ -14,10 +14,10 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Site, lay_site
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import MissionNode
-from spectrum_survey.nodes.clouds import measurements_of
-from spectrum_survey.nodes.messages import flight_of
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import MissionNode
+from spectrum_survey.nodes.ros.clouds import measurements_of
+from spectrum_survey.nodes.ros.messages import flight_of
 from spectrum_survey.runs.catch_up import CatchUp
 from spectrum_survey.runs.journal import read_measurements
 

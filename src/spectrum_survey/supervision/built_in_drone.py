@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spectrum_survey.mission import Site
-from spectrum_survey.nodes.child import Child
 from spectrum_survey.runs.folder import NODE_LOGS
+from spectrum_survey.supervision.child import Child
 
 MODULE = "spectrum_survey.simulation.drone"
 DEFAULT_HOME = (47.397742, 8.545594)  # where PX4's simulators stand too

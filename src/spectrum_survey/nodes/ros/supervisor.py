@@ -14,14 +14,14 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.nodes import topics
-from spectrum_survey.nodes.base import TopicNode, ros_session
-from spectrum_survey.nodes.bridge_memory import MemoryFile
-from spectrum_survey.nodes.child import Child
-from spectrum_survey.nodes.messages import OK, flight_of, health_of
-from spectrum_survey.nodes.signals import STOP_SIGNALS
-from spectrum_survey.nodes.table import RECORDER, NodeSpec
+from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.nodes.ros import topics
+from spectrum_survey.nodes.ros.base import TopicNode, ros_session
+from spectrum_survey.nodes.ros.messages import OK, flight_of, health_of
 from spectrum_survey.runs.folder import NODE_LOGS
+from spectrum_survey.supervision.child import Child
+from spectrum_survey.supervision.node_table import RECORDER, NodeSpec
+from spectrum_survey.supervision.signals import STOP_SIGNALS
 
 HUNG_S = 6.0
 SPINNING_S = 30.0

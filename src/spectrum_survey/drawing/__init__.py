@@ -1,0 +1,1 @@
+"""Palettes, scales and the map component of every picture and page."""

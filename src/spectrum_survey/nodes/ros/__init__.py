@@ -1,0 +1,1 @@
+"""What the nodes are made of: base classes, topics and messages."""

@@ -1,0 +1,1 @@
+"""A running survey as RViz and the live page show it."""

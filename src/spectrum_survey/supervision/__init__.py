@@ -1,0 +1,1 @@
+"""Starts, restarts and stops a survey's processes. Importable without ROS."""
