@@ -15,7 +15,7 @@ from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.sparse import close_in_gains, lasso, recover_m
 from spectrum_survey.estimation.time_variant.variogram import Likelihood, Variogram, fit_variogram
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.runs.time_slots import time_slots
+from spectrum_survey.results.time_slots import time_slots
 from spectrum_survey.simulation.shadowing import Shadowing
 from spectrum_survey.simulation.world_options import WorldOptions
 from spectrum_survey.simulation.worlds import make_world

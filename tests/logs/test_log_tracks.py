@@ -10,7 +10,7 @@ from log_samples import BOOT_S, FIX_TIMES_S, READING_TIMES_S, START_S, assert_pl
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs import LogOptions, read_logs
-from spectrum_survey.logs.times import parse_stamps
+from spectrum_survey.logs.table.times import parse_stamps
 
 TRACKS = {
     "csv": (samples.csv_track, 20),

@@ -5,7 +5,7 @@ from missions import ZONE, keys
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.mission.parts import budget_of
+from spectrum_survey.mission.factories import budget_of
 
 FIELD = [[47.0, 8.0], [47.0, 8.002], [47.001, 8.002], [47.001, 8.0]]
 

@@ -17,7 +17,7 @@ from px4_sitl import sitl_dir
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.launching.px4 import Px4, find_px4
 from spectrum_survey.mission import lay_site, load_mission, parse_mission
-from spectrum_survey.mission.parts import make_sensor
+from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.simulation.gazebo import world_sdf
 from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variables
 

@@ -9,8 +9,8 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.results.contents import Emitter, EmitterTrack, Results
 from spectrum_survey.runs.journal import Progress, Track
-from spectrum_survey.runs.results import Emitter, EmitterTrack, Results
 
 AREA, ZONE = shapely.box(0, 0, 120, 80), shapely.box(18, 18, 34, 30)
 PEAK_M, CELL_M = (88.0, 56.0), 4.0

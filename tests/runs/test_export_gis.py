@@ -22,10 +22,10 @@ from missions import columns, rows
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.runs.exports import geojson
-from spectrum_survey.runs.exports.shown import Shown
+from spectrum_survey.results.exports import geojson
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.write import write_results
 from spectrum_survey.runs.owned import LEDGER
-from spectrum_survey.runs.write import write_results
 
 EARTH = Geod(ellps="WGS84")
 KML = {"k": "http://www.opengis.net/kml/2.2"}
@@ -135,7 +135,7 @@ def test_without_a_frame_everything_stays_in_metres(tmp_path):
 
 
 def test_cells_far_from_a_reading_are_unknown_except_in_the_table(tmp_path, monkeypatch):
-    monkeypatch.setattr("spectrum_survey.runs.exports.tables._BLOCK", 100)  # so that the table has several
+    monkeypatch.setattr("spectrum_survey.results.exports.tables._BLOCK", 100)  # so that the table has several
     results = results_at(reach_m=20.0)
     summary = write_results(results, tmp_path)
     table = columns(rows(tmp_path / "map.csv"), "x_m", "y_m", "mean_db")

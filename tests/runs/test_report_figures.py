@@ -9,9 +9,9 @@ from spectrum_survey.estimation.base import Estimator, EstimatorContext, Predict
 from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.runs.exports.shown import Shown
-from spectrum_survey.runs.report.held_out import MAX_FITTED, held_out_error
-from spectrum_survey.runs.report.learning import learning_curve
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.report.held_out import MAX_FITTED, held_out_error
+from spectrum_survey.results.report.learning import learning_curve
 
 GRID = Grid.over(AREA, 4.0, (15.0,))
 

@@ -5,8 +5,8 @@ import pytest
 from made_results import NAMES, PEAK_M, results_at, rich_results
 
 from browser import chromium, errors
-from spectrum_survey.runs.report import data
-from spectrum_survey.runs.write import write_results
+from spectrum_survey.results.report import data
+from spectrum_survey.results.write import write_results
 
 HOME_KEY = "\ue011"
 

@@ -8,7 +8,7 @@ import pytest
 
 from missions import rows, summary, write_mission
 from spectrum_survey.cli.main import main
-from spectrum_survey.runs import write
+from spectrum_survey.results import write
 
 USERS = ("mission.yaml", "track.csv", "map-of-town.png", "map-2023-survey.csv", "emitters.csv", "run.json")
 IN_A_SURVEY = ("mission-2023.yaml", "map-of-town.png", "emitters.csv", "inputs/mine.kml", "node_logs/mine.log")

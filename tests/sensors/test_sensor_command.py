@@ -4,7 +4,7 @@ from radio_bench import script
 from missions import run, write_mission
 from spectrum_survey.cli.main import main
 from spectrum_survey.mission import lay_site, load_mission
-from spectrum_survey.runs.flown import begin_run
+from spectrum_survey.runs.mission_snapshot import begin_run
 from spectrum_survey.sensors import SENSORS
 
 

@@ -43,7 +43,7 @@ def command(
 def inspect_mission(mission: Mission) -> Site:
     """Build everything that a flight will, so that a refusal comes now and not in the air."""
     from spectrum_survey.mission import lay_site
-    from spectrum_survey.mission.parts import make_mapper, make_planner, make_sensor
+    from spectrum_survey.mission.factories import make_mapper, make_planner, make_sensor
 
     site = lay_site(mission)
     make_mapper(mission, site.grid)
@@ -55,7 +55,7 @@ def inspect_mission(mission: Mission) -> Site:
 
 
 def _describe(mission: Mission, site: Site) -> None:
-    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.factories import budget_of
     from spectrum_survey.mission.safety import flight_config
     from spectrum_survey.vehicle.preflight.inspection import expected_flight_s
 
@@ -73,7 +73,7 @@ def _describe(mission: Mission, site: Site) -> None:
 
 def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
     from spectrum_survey.mission import lay_site
-    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.factories import budget_of
     from spectrum_survey.mission.safety import flight_config
     from spectrum_survey.supervision.built_in_drone import built_in_drone
     from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
@@ -92,7 +92,7 @@ def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
 def _inspect_radio(mission: Mission, link: str) -> Finding:
     import numpy as np
 
-    from spectrum_survey.mission.parts import make_sensor
+    from spectrum_survey.mission.factories import make_sensor
     from spectrum_survey.sensors.calibration import calibrated_db
     from spectrum_survey.sensors.reader import SensorReader
     from spectrum_survey.simulation.radio import SimulatedRadio

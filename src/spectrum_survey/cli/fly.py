@@ -43,8 +43,8 @@ def command(
     """Start the ROS nodes and fly a survey."""
     from spectrum_survey.cli.check import inspect_mission
     from spectrum_survey.mission import load_mission
-    from spectrum_survey.runs.flown import begin_run, resume_run, resumed_mission
     from spectrum_survey.runs.folder import locked
+    from spectrum_survey.runs.mission_snapshot import begin_run, resume_run, resumed_mission
 
     mission = load_mission(mission_file)
     if resume:
@@ -84,7 +84,7 @@ def refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float
 
 
 def budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
-    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.factories import budget_of
     from spectrum_survey.planning.stop import SPENT_M
     from spectrum_survey.runs.journal import read_progress
     from spectrum_survey.simulation.finish import finish_run
@@ -104,7 +104,7 @@ def budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
 def _fly(
     mission: Mission, site: Site, link: str, out: Path, arm: bool, speedup: float, namespace: str, held: list[int]
 ) -> None:
-    from spectrum_survey.mission.parts import budget_of
+    from spectrum_survey.mission.factories import budget_of
     from spectrum_survey.nodes.ros.supervisor import Flight, supervise
     from spectrum_survey.supervision.built_in_drone import built_in_drone
 

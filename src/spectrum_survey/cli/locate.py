@@ -35,11 +35,11 @@ def command(
     from spectrum_survey.estimation.emitters import locate
     from spectrum_survey.logs.mapping import LogMap, MapOptions
     from spectrum_survey.logs.skipped import SKIPPED, write_skipped
+    from spectrum_survey.results.contents import Emitter
+    from spectrum_survey.results.write import write_results
     from spectrum_survey.runs.folder import RESULTS, check_folder, locked, prepare_folder
     from spectrum_survey.runs.journal import write_measurements
     from spectrum_survey.runs.journal_file import MEASUREMENTS
-    from spectrum_survey.runs.results import Emitter
-    from spectrum_survey.runs.write import write_results
 
     flags = {"method": method, "max_emitters": max_emitters, "exponent": exponent, "position_error_m": position_error_m}
     _options(flags, None)

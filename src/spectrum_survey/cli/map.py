@@ -33,10 +33,11 @@ def command(
     request: LogRequest,
 ) -> None:
     """Map recorded logs or run folders."""
+    from spectrum_survey.logs.formats.run_log import is_run
     from spectrum_survey.logs.mapping import LogMap, MapOptions
     from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
-    from spectrum_survey.logs.run_log import is_run
     from spectrum_survey.logs.skipped import SKIPPED, write_skipped
+    from spectrum_survey.results.write import write_results
     from spectrum_survey.runs.folder import (
         RESULTS,
         SUMMARY,
@@ -49,7 +50,6 @@ def command(
     )
     from spectrum_survey.runs.journal import write_measurements
     from spectrum_survey.runs.journal_file import MEASUREMENTS
-    from spectrum_survey.runs.write import write_results
 
     options = MapOptions(estimator, cell_m, tuple(altitude_m or ()), threshold_db, floor_db, reach_m, slot_s)
     inputs = [*logs, *request.files, *([at] if at else [])]

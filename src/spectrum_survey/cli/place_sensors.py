@@ -27,8 +27,8 @@ def command(
 
     from spectrum_survey.mission import lay_site, load_mission
     from spectrum_survey.planning.placement import DEFAULT_METHOD, place_sensors
+    from spectrum_survey.results.exports.sensor_layout import write_layout
     from spectrum_survey.runs.folder import locked, prepare_folder
-    from spectrum_survey.runs.sensor_layout import write_layout
 
     mission = load_mission(mission_file)
     site = lay_site(mission)

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Export a fixed pattern as a QGroundControl plan, to fly without a companion computer."""
     from spectrum_survey.mission import lay_site, load_mission
-    from spectrum_survey.runs.exports.plan import flight_plan
+    from spectrum_survey.results.exports.plan import flight_plan
     from spectrum_survey.runs.folder import write_atomically
 
     mission = _with_planner(load_mission(mission_file), planner)

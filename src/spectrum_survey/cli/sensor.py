@@ -51,7 +51,7 @@ def command(
     count: Annotated[int | None, typer.Option(metavar="N", min=1, help="Stop after this many readings.")] = None,
 ) -> None:
     """Print a radio's readings as a survey would record them, until Ctrl-C."""
-    from spectrum_survey.mission.parts import make_sensor
+    from spectrum_survey.mission.factories import make_sensor
 
     if seconds is not None and not seconds > 0:
         raise InputError("must be more than zero", place="--seconds")

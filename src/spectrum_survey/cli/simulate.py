@@ -14,9 +14,9 @@ _UPDATES = 25
 def command(mission_file: MissionFile, out: Out, force: Force = False) -> None:
     """Run a survey in one process, without ROS, as fast as it computes."""
     from spectrum_survey.mission import load_mission
-    from spectrum_survey.runs.flown import anchored, begin_run
     from spectrum_survey.runs.folder import locked
     from spectrum_survey.runs.journal import Journal
+    from spectrum_survey.runs.mission_snapshot import anchored, begin_run
     from spectrum_survey.simulation.finish import finish_run
     from spectrum_survey.simulation.survey import SimulatedSurvey
 

@@ -19,8 +19,8 @@ from spectrum_survey.launching.processes import Processes
 from spectrum_survey.launching.px4 import SIMULATORS, Px4, find_px4
 from spectrum_survey.launching.viewers import Viewers
 from spectrum_survey.mission import Mission, Site, load_mission
-from spectrum_survey.runs.flown import begin_run, resume_run, resumed_mission
 from spectrum_survey.runs.folder import locked
+from spectrum_survey.runs.mission_snapshot import begin_run, resume_run, resumed_mission
 from spectrum_survey.supervision.built_in_drone import built_in_drone
 from spectrum_survey.supervision.namespace_lock import claimed
 from spectrum_survey.supervision.node_table import NO_LINK, NODES, RECORDER, SIM_LINK, NodeSpec, nodes_for

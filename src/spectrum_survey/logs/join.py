@@ -12,7 +12,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import NO_FIX, Account, Clock, Fixes, Places, Readings, mark, same_text
-from spectrum_survey.logs.times import DAY_S, describe, zone_of
+from spectrum_survey.logs.table.times import DAY_S, describe, zone_of
 
 SHORTEST_MAX_GAP_S = 5.0
 _OUTSIDE = "before or after the track"

@@ -21,9 +21,9 @@ from spectrum_survey.logs.layout import Layout, lay_out, reach_m, track_of
 from spectrum_survey.logs.options import require_positive
 from spectrum_survey.logs.reading import Log
 from spectrum_survey.logs.sources import Progress
+from spectrum_survey.results.contents import Results
+from spectrum_survey.results.from_journal import journal_summary
 from spectrum_survey.runs.journal import Track, read_history
-from spectrum_survey.runs.rebuild import journal_summary
-from spectrum_survey.runs.results import Results
 
 DEFAULT_ESTIMATOR = "auto"
 MAX_VALUES = 20_000_000  # cells times channels
@@ -110,7 +110,7 @@ class LogMap:
         """The fields of `Results` that hold a map per time slot, if the estimator makes those."""
         if self._options.slot_s is None and not hasattr(self._kind, "predict_at"):
             return {}
-        from spectrum_survey.runs.time_slots import time_slots
+        from spectrum_survey.results.time_slots import time_slots
 
         asked = bool(self._options.estimator or self._options.slot_s) or not self.log.mission_is_flown
         timed = time_slots(self.mapper, self._options.slot_s, on_progress, required=asked)

@@ -14,14 +14,14 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.base import Estimator, Prediction
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table, read_table
-from spectrum_survey.logs.channels import channel_names, matching, split_column
-from spectrum_survey.logs.columns import recognise
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.places import read_places
 from spectrum_survey.logs.reading import Log, to_local_m
 from spectrum_survey.logs.records import Account, Clock, Texts, listing
-from spectrum_survey.logs.times import read_times
+from spectrum_survey.logs.table.channels import channel_names, matching, split_column
+from spectrum_survey.logs.table.columns import recognise
+from spectrum_survey.logs.table.places import read_places
+from spectrum_survey.logs.table.times import read_times
 from spectrum_survey.runs.cells import cell_text, text_cell
 from spectrum_survey.runs.folder import replacing
 

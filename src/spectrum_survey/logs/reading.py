@@ -13,14 +13,14 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.logs.channels import chosen_channels
 from spectrum_survey.logs.dead_radio import dead_radio_note
+from spectrum_survey.logs.formats.run_log import check_version, is_run
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.places import mark_strays
 from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark
-from spectrum_survey.logs.run_log import check_version, is_run
 from spectrum_survey.logs.sources import Progress, placed_readings
-from spectrum_survey.logs.times import zone_of
+from spectrum_survey.logs.table.channels import chosen_channels
+from spectrum_survey.logs.table.places import mark_strays
+from spectrum_survey.logs.table.times import zone_of
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.site import lay_frame
 from spectrum_survey.runs.folder import MISSION

@@ -14,15 +14,15 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.archive import ZIP_MAGIC
 from spectrum_survey.files.rows import MAX_BYTES
 from spectrum_survey.files.text import TextFile, check_file
-from spectrum_survey.logs import bag, sweeps, tlog, ulog
-from spectrum_survey.logs.gpx import read_gpx
+from spectrum_survey.logs.formats import bag, sweeps, tlog, ulog
+from spectrum_survey.logs.formats.gpx import read_gpx
+from spectrum_survey.logs.formats.run_log import is_run, read_run
+from spectrum_survey.logs.formats.table_log import TableLog
 from spectrum_survey.logs.join import join
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.places import mark_strays
 from spectrum_survey.logs.records import MAX_BINARY_BYTES, Account, Clock, Fixes, Readings, check_count
-from spectrum_survey.logs.run_log import is_run, read_run
-from spectrum_survey.logs.table_log import TableLog
-from spectrum_survey.logs.times import clock_of
+from spectrum_survey.logs.table.places import mark_strays
+from spectrum_survey.logs.table.times import clock_of
 from spectrum_survey.runs.journal_file import MEASUREMENTS
 
 # What is being done, and the share of it that is done.

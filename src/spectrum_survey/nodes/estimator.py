@@ -15,7 +15,7 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.mission import Site
-from spectrum_survey.mission.parts import make_mapper
+from spectrum_survey.mission.factories import make_mapper
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import map_message, model_values

@@ -11,7 +11,7 @@ from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import FieldModel
 from spectrum_survey.mission import Site
-from spectrum_survey.mission.parts import budget_of, make_planner
+from spectrum_survey.mission.factories import budget_of, make_planner
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import map_of, model_of

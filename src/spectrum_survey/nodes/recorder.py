@@ -16,10 +16,10 @@ from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, position_of, seconds
 from spectrum_survey.nodes.ros.survey_node import FollowerNode
-from spectrum_survey.runs.flown import anchored, begin_run, save_mission
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track
 from spectrum_survey.runs.journal_file import TRACK
+from spectrum_survey.runs.mission_snapshot import anchored, begin_run, save_mission
 
 PROGRESS_EVERY_S = 1.0
 

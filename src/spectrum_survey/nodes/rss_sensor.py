@@ -12,7 +12,7 @@ import numpy as np
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import Site
-from spectrum_survey.mission.parts import make_sensor
+from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import readings_message

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from spectrum_survey.mission import lay_site, load_mission
+from spectrum_survey.results.from_journal import results_from_journal
+from spectrum_survey.results.write import write_results
 from spectrum_survey.runs.folder import MISSION, read_run_info
-from spectrum_survey.runs.rebuild import results_from_journal
-from spectrum_survey.runs.write import write_results
 from spectrum_survey.simulation.truth import with_truth
 
 

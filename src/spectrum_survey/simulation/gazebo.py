@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import shapely
 
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.mission.parts import make_sensor
+from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.simulation.gazebo_px4 import GROUND_M, WORLD, frame_of
 from spectrum_survey.simulation.radio import SimulatedRadio
 

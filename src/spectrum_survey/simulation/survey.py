@@ -14,7 +14,7 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo import paths
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.mission import Mission, lay_site
-from spectrum_survey.mission.parts import budget_of, make_mapper, make_planner, make_sensor
+from spectrum_survey.mission.factories import budget_of, make_mapper, make_planner, make_sensor
 from spectrum_survey.planning.base import SurveyState
 from spectrum_survey.planning.legs import final_heading_rad, next_leg
 from spectrum_survey.runs.journal import Journal

@@ -9,7 +9,7 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.runs.results import Results
+from spectrum_survey.results.contents import Results
 from spectrum_survey.simulation.radio import SimulatedOptions
 from spectrum_survey.simulation.worlds import World, make_world
 

@@ -12,7 +12,7 @@ from spectrum_survey.bench.surveys import PAPER_MODEL, Keys, paper_mission
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.mission.parts import make_mapper
+from spectrum_survey.mission.factories import make_mapper
 from spectrum_survey.simulation.truth import true_map_db
 from spectrum_survey.simulation.world_options import WorldOptions
 from spectrum_survey.simulation.worlds import make_world

@@ -22,7 +22,7 @@ from typing import Any
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.mission import Mission, lay_site, load_mission
-from spectrum_survey.mission.parts import budget_of
+from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.mission.safety import flight_config
 from spectrum_survey.nodes.bridge.memory import MemoryFile
 from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply

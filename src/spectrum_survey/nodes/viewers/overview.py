@@ -61,7 +61,7 @@ class Overview:
             self._node.get_logger().warning(f"no overview for viewers: {error!r}", throttle_duration_sec=30.0)
 
     def _describe_site(self) -> None:
-        from spectrum_survey.mission.parts import budget_of
+        from spectrum_survey.mission.factories import budget_of
 
         node = self._node
         if self._described != (node.site is None, self._channels):

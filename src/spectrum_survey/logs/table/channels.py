@@ -1,0 +1,147 @@
+"""Splits a table's readings into channels: by cell, access point, frequency or any column."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, MAX_CHANNEL_BYTES
+from spectrum_survey.files.header import Column, squash
+from spectrum_survey.files.numbers import BLANKS
+from spectrum_survey.files.table import Table
+from spectrum_survey.logs.options import LogOptions
+from spectrum_survey.logs.records import Account, Texts, listing, same_text
+from spectrum_survey.logs.table.columns import NEIGHBOUR, SERVING, find_role, is_cellular, named_column, role_rank
+from spectrum_survey.runs.cells import cell_text
+
+SPLITS = ("cell", "ap", "ssid", "frequency", "technology")
+_ALIASES = {"accesspoint": "ap", "freq": "frequency", "tech": "technology"}
+_MAC = re.compile(r"[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}", re.IGNORECASE)
+_ESCAPES = re.compile(r"\x1b\[[0-9;]*m")
+_UNKNOWN_CELL = {"-1", "65535", "268435455", "2147483647", "9223372036854775807"}
+
+
+def split_column(table: Table, signal: Column | None, options: LogOptions) -> Column | None:
+    """The column that tells transmitters apart. A phone's serving cell makes one map unless asked otherwise."""
+    if options.split is None:
+        if find_role(table, "cell", options) is not None:
+            return None
+        cellular = signal is not None and is_cellular(signal)
+        roles = ("channel",) if cellular else ("ap", "ssid", "channel", "frequency")
+        found = ((role, find_role(table, role, options)) for role in roles)
+        return next((column for role, column in found if column and _labels_rows(table, column, role)), None)
+    role = _ALIASES.get(squash(options.split), squash(options.split))
+    if role == "none":
+        return None
+    if role not in SPLITS:
+        return named_column(table, options.split, "--split")
+    column = (signal and role == "cell" and paired_cell(table, signal)) or find_role(table, role, options)
+    column = column or (find_role(table, "channel", options) if role == "frequency" else None)
+    if column is None:
+        raise InputError(f"no column gives the {role}; name one of {table.listing()}", table.path, "--split")
+    return column
+
+
+def _labels_rows(table: Table, column: Column, role: str) -> bool:
+    """A frequency that differs in nearly every row is a measurement, not a label."""
+    if role != "frequency":
+        return table.has_values(column)
+    return table.has_values(column) and len(set(table.texts(column))) <= max(len(table) / 2, 8)
+
+
+def paired_cell(table: Table, signal: Column) -> Column | None:
+    """The cell's column with the same qualifier, as "Physical cell identity (LTE detected) - 2" has for its RSRP."""
+    qualifier = _qualifier(signal)
+    cells = (c for c in table.columns if {"pci", "identity", "id", "cellid"} & set(c.words))
+    return next((column for column in cells if qualifier and _qualifier(column) == qualifier), None)
+
+
+def _qualifier(column: Column) -> list[str]:
+    return [word for word in column.words if word in SERVING or word.isdigit() or NEIGHBOUR.fullmatch(word)]
+
+
+def channel_names(table: Table, column: Column | None, options: LogOptions) -> Texts:
+    """A name per row; empty where the column has none."""
+    if column is None:
+        return same_text(DEFAULT_CHANNEL, len(table))
+    cells = table.texts(column)
+    names = {cell: plain_name(cell) for cell in dict.fromkeys(cells)}
+    if role_rank("cell", column) is not None or _qualifier(column):
+        names = {cell: "" if name.lower() in BLANKS or name in _UNKNOWN_CELL else name for cell, name in names.items()}
+        names = _with_nodes(table, column, cells, names)
+    elif role_rank("ap", column) is not None and (ssid := find_role(table, "ssid", options)):
+        called = {names[cell]: name for cell, name in zip(cells, table.texts(ssid), strict=True) if name}
+        for cell, address in names.items():
+            if address in called and address:
+                names[cell] = f"{_cut(plain_name(called[address]), MAX_CHANNEL_BYTES - 20)} ({address})"
+    elif role_rank("ssid", column) is None:  # "Home" and "HOME" are two networks, but one label
+        spellings: dict[str, str] = {}
+        for cell, _ in Counter(cells).most_common():
+            names[cell] = spellings.setdefault(unicodedata.normalize("NFKC", names[cell]).casefold(), names[cell])
+    names = {cell: fitted(name) for cell, name in names.items()}
+    return np.array([names[cell] for cell in cells], dtype=object)
+
+
+def _with_nodes(table: Table, column: Column, cells: list[str], names: dict[str, str]) -> dict[str, str]:
+    """G-NetTrack's CellID is only the sector of its Node. Changes `cells` to match the names returned."""
+    node = table.find("node")
+    if node is None or column.stem != "cellid":
+        return names
+    joined = {}
+    for row, (site, cell) in enumerate(zip(table.texts(node), cells, strict=True)):
+        cells[row] = f"{site}-{cell}"
+        joined[cells[row]] = names[cell] if site.lower() in BLANKS or not names[cell] else f"{site}-{names[cell]}"
+    return joined
+
+
+def plain_name(cell: str) -> str:
+    """One spelling for what a spreadsheet or another logger may have spelt differently."""
+    name = " ".join(_ESCAPES.sub("", cell_text(cell)).split())
+    if _MAC.fullmatch(name):
+        return name.lower().replace("-", ":")
+    return re.sub(r"^(\d+)[.,]0$", r"\1", name)
+
+
+def fitted(name: str) -> str:
+    """Within the length of a channel's name, and still different from other long names."""
+    if len(name.encode()) <= MAX_CHANNEL_BYTES:
+        return name
+    return f"{_cut(name, MAX_CHANNEL_BYTES - 9)}~{zlib.crc32(name.encode()):08x}"
+
+
+def _cut(name: str, size: int) -> str:
+    return name.encode()[:size].decode(errors="ignore")
+
+
+def matching(wanted: str, names: Iterable[str]) -> list[str]:
+    """The channels called `wanted`. An access point also answers to its address alone, and to its SSID."""
+    names, wanted = list(names), fitted(plain_name(wanted))
+    if wanted in names:
+        return [wanted]
+    folded = wanted.casefold()
+    return [
+        name
+        for name in names
+        if folded == name.casefold() or (name[-1:] == ")" and folded in name[:-1].casefold().rsplit(" (", 1))
+    ]
+
+
+def chosen_channels(counts: Counter[str], options: LogOptions, account: Account) -> tuple[set[str], set[str]]:
+    """The channels that `only` asks for, and those of them with the most readings, up to `max_channels`."""
+    ranked = sorted(counts, key=lambda name: (-counts[name], name))
+    asked = set() if options.only else set(ranked)
+    for wanted in options.only:
+        found = matching(wanted, ranked)
+        if not found:
+            raise InputError(f"no channel is called '{wanted}'; there are {listing(ranked)}", place="--only")
+        asked.update(found)
+    if len(asked) > options.max_channels:
+        kept = f"the {options.max_channels} of {len(asked):,} channels with the most readings are kept"
+        account.note(None, f"{kept}; choose with --only or --max-channels, or join them with --split none")
+    return asked, set([name for name in ranked if name in asked][: options.max_channels])

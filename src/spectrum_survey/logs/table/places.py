@@ -1,0 +1,139 @@
+"""The positions in a table, and which of them cannot be believed."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Bools, Floats
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.header import Column
+from spectrum_survey.files.table import Table
+from spectrum_survey.logs.options import LogOptions
+from spectrum_survey.logs.records import NO_FIX, Account, Places, mark, plausible_heights_m, same_text
+from spectrum_survey.logs.table.columns import find_role, role_rank
+
+MAX_COORDINATE_M = 2e7
+STRAY_M = 5_000.0
+_METRES_PER = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_METRES_PER_DEGREE = 111_000.0
+_SEA_LEVEL_RANK = 4  # of the names of heights
+_ANGLE = re.compile(
+    r"([NSEW]?) ?(-?)(\d{1,3}(?:\.\d+)?) ?[°\u00ba:d]? ?(?:(?<![\d.])(\d\d?(?:\.\d+)?) ?['\u2032\u2019:]? ?)?"
+    r"(?:(?<![\d.])(\d\d?(?:\.\d+)?) ?(?:[\"\u2033\u201d]|'')?)? ?([NSEW]?)"
+)
+_NO_FIX_WORDS = {"no", "none", "false", "nofix", "no fix", "no_fix", "no gps", "invalid", "void", "v", "n"}
+
+
+def read_places(table: Table, options: LogOptions, account: Account, judge_fix: bool = True) -> Places | None:
+    """None if the table has no columns for a position."""
+    lat, lon, x, y, height = (find_role(table, role, options) for role in ("lat", "lon", "x", "y", "height"))
+    if (x and y) and ("x" in options.column or not (lat and table.has_values(lat))):
+        lat = lon = None
+    z_m = plausible_heights_m(_metres(table, height)) if height else np.full(len(table), np.nan)
+    above_ground = height is None or "height" in options.column or role_rank("height", height) != _SEA_LEVEL_RANK
+    xy_m = np.column_stack([_metres(table, x), _metres(table, y)]) if x and y else None
+    fixed = _fixed(table, find_role(table, "fix", options) if judge_fix else None)
+    if lat and lon:
+        lat_lon = _degrees(table, lat, lon, options, account)
+        places = replace(Places.on_earth(lat_lon[:, 0], lat_lon[:, 1], z_m, fixed, above_ground), xy_m=xy_m)
+    elif xy_m is not None:
+        places = Places(None, xy_m, z_m, same_text("", len(table)), above_ground)
+        mark(places.faults, ~fixed, NO_FIX)
+        mark(places.faults, np.isnan(xy_m).any(axis=1), "no position")
+        mark(places.faults, (np.abs(xy_m) > MAX_COORDINATE_M).any(axis=1), "position out of range")
+    else:
+        return None
+    if judge_fix and (accuracy := find_role(table, "accuracy", options)):
+        poor = _metres(table, accuracy) > options.max_fix_error_m
+        mark(places.faults, poor, f"position less accurate than --max-fix-error-m {options.max_fix_error_m:g}")
+    used = [column for column in (*((lat, lon) if lat and lon else (x, y)), height) if column]
+    account.note(table.path, "positions are from " + ", ".join(f"'{column.name}'" for column in used))
+    return places
+
+
+def mark_strays(places: Places) -> None:
+    """One wild fix would stretch the map over a continent."""
+    sound = np.flatnonzero(places.faults == "")
+    if len(sound) < 5:
+        return
+    if places.lat_lon is not None:
+        lat, lon = places.lat_lon[sound].T
+        east = (lon - lon[len(lon) // 2] + 180) % 360 - 180
+        points_m = _METRES_PER_DEGREE * (east * math.cos(math.radians(np.median(lat))) + 1j * lat)
+    elif places.xy_m is not None:
+        points_m = places.xy_m[sound] @ np.array([1, 1j])
+    # Each spot counts once, so that a long wait at one does not make the rest of the route look far away.
+    spots_m = np.unique(np.round(points_m[:: 1 + len(sound) // 50_000] / 10) * 10)
+    centre_m = np.median(spots_m.real) + 1j * np.median(spots_m.imag)
+    usual_m = np.sort(np.abs(spots_m - centre_m))[int(0.8 * (len(spots_m) - 1))]
+    stray = np.abs(points_m - centre_m) > max(20 * usual_m, STRAY_M)
+    if stray.mean() <= 0.2:
+        places.faults[sound[stray]] = "position far from all the others"
+
+
+def _metres(table: Table, column: Column) -> Floats:
+    unit = "ft" if column.stem.endswith("feet") else column.unit
+    if unit in ("deg", "degree", "degrees", "rad"):
+        return np.full(len(table), np.nan)  # an angle of elevation, or a longitude called x
+    return np.clip(table.parse(column)[0], -1e12, 1e12) * _METRES_PER.get(unit, 1.0)
+
+
+def _degrees(table: Table, lat: Column, lon: Column, options: LogOptions, account: Account) -> Floats:
+    lat_lon = np.column_stack([_angles(table, lat, "NS"), _angles(table, lon, "EW")])
+    known = np.abs(lat_lon[np.isfinite(lat_lon).all(axis=1) & lat_lon.any(axis=1)])
+    if len(known):
+        middle = np.median(known, axis=0)
+        if middle.max() > 2e7 or lat.stem.endswith("e7"):
+            lat_lon /= 1e7
+            account.note(table.path, f"'{lat.name}' and '{lon.name}' are taken as degrees times ten million")
+        elif middle[0] > 90:
+            swap = f"; if they are swapped, add --column 'lat={lon.name}' --column 'lon={lat.name}'"
+            cause = f"values such as {middle[0]:.8g} are not latitudes in decimal degrees"
+            raise InputError(cause + (swap if middle[0] <= 180 else ""), table.path, f"column '{lat.name}'")
+    for axis, (role, negative) in enumerate((("north_south", "S"), ("east_west", "W"))):
+        if side := find_role(table, role, options):
+            flipped = np.array([cell[:1].upper() == negative for cell in table.texts(side)], dtype=bool)
+            lat_lon[flipped, axis] = -np.abs(lat_lon[flipped, axis])
+    return lat_lon
+
+
+def _angles(table: Table, column: Column, sides: str) -> Floats:
+    values, unreadable = table.parse(column)
+    if column.unit == "rad":
+        return np.degrees(np.clip(values, -1e12, 1e12))
+    if unreadable.any():
+        cells = table.texts(column)
+        values[unreadable] = [_angle(cells[row], sides) for row in np.flatnonzero(unreadable)]
+    return values
+
+
+def _angle(cell: str, sides: str) -> float:
+    """From forms such as 33.9 S and 8°32'44.1"E."""
+    match = _ANGLE.fullmatch(cell[:60].replace(",", "."))
+    if match is None:
+        return math.nan
+    before, minus, degrees, minutes, seconds, after = match.groups()
+    side, parts = before + after, (float(minutes or 0), float(seconds or 0))
+    if side not in ("", *sides) or max(parts) >= 60 or (minutes and "." in degrees):
+        return math.nan
+    return (float(degrees) + parts[0] / 60 + parts[1] / 3600) * (-1 if minus or side == sides[1] else 1)
+
+
+def _fixed(table: Table, column: Column | None) -> Bools:
+    if column is None:
+        return np.ones(len(table), dtype=bool)
+    values, worded = table.parse(column)
+    if (values == -1).any():
+        lowest = 0  # ROS counts from -1, "no fix"
+    elif column.stem.endswith(("type", "mode")) or (column.stem.endswith("fix") and (values == 3).any()):
+        lowest = 2  # MAVLink and gpsd count dimensions, and 1 is "no fix"
+    else:
+        lowest = 1
+    fixed = ~(values < lowest)
+    if worded.any():
+        fixed &= np.array([cell.lower() not in _NO_FIX_WORDS for cell in table.texts(column)])
+    return fixed

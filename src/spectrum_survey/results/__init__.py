@@ -1,0 +1,1 @@
+"""The one way from readings to results."""

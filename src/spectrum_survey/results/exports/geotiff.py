@@ -1,0 +1,80 @@
+"""map.tif and best_server.tif, in the survey's own projection so that no cell is resampled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from rasterio.io import MemoryFile
+from rasterio.transform import Affine
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.results.exports.display_layers import Shown, printable
+from spectrum_survey.runs.folder import FORMAT_VERSION
+
+NO_DATA = -9999.0
+
+
+class _Band(NamedTuple):
+    quantity: str
+    tags: dict[str, str]
+    values: Floats  # (ny, nx)
+
+
+def write_geotiff(shown: Shown, path: Path) -> None:
+    bands = []
+    for time_s, estimate in shown.slots:
+        quantities = shown.quantities_of(estimate)
+        for channel, layer in np.ndindex(estimate.mean_db.shape[:2]):
+            tags = {"channel": printable(estimate.channels[channel]), "z_m": f"{shown.grid.z_m[layer]:g}"}
+            tags |= {} if time_s is None else {"time_s": f"{time_s:.3f}"}
+            bands += [_Band(each.key, tags, each.values[channel, layer]) for each in quantities]
+    threshold_db = shown.results.threshold_db
+    _write(shown, bands, {} if threshold_db is None else {"service_threshold_db": f"{threshold_db:g}"}, path)
+
+
+def write_best_server(shown: Shown, path: Path) -> None:
+    best = shown.best_server
+    layers = {
+        "server": np.where(best.channel < 0, np.nan, best.channel + 1),
+        "mean_db": best.mean_db,
+        "margin_db": best.margin_db,
+    }
+    bands = [
+        _Band(name, {"z_m": f"{z_m:g}"}, values[layer])
+        for layer, z_m in enumerate(shown.grid.z_m)
+        for name, values in layers.items()
+    ]
+    names = {f"server_{number}": printable(name) for number, name in enumerate(shown.estimate.channels, start=1)}
+    _write(shown, bands, names, path)
+
+
+def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Path) -> None:
+    grid, frame = shown.grid, shown.results.frame
+    west, _, _, north = grid.extent_m
+    varying = [key for key in bands[0].tags if len({band.tags[key] for band in bands}) > 1]
+    # GDAL does not report every failed write to a file, so the file is made in memory.
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=grid.shape[2],
+            height=grid.shape[1],
+            count=len(bands),
+            dtype="float32",
+            crs=frame and frame.crs,
+            transform=Affine(grid.cell_m, 0, west, 0, -grid.cell_m, north),
+            nodata=NO_DATA,
+            interleave="band",
+            compress="deflate",
+            zlevel=1,
+        ) as raster:
+            raster.update_tags(format_version=FORMAT_VERSION, **tags)
+            for number, band in enumerate(bands, start=1):
+                raster.write(np.where(np.isfinite(band.values), band.values, NO_DATA)[::-1].astype(np.float32), number)
+                words = [band.quantity, *(f"{key}={band.tags[key]}" for key in varying)]
+                raster.set_band_description(number, " ".join(words))
+                raster.set_band_unit(number, "dB" if band.quantity.endswith("_db") else "")
+                raster.update_tags(number, quantity=band.quantity, **band.tags)
+        path.write_bytes(memory.getbuffer())

@@ -1,0 +1,149 @@
+"""One map with its axes and legend. Drawn with Pillow, in a tenth of the time that Matplotlib needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.colours import EMITTER, INK, TRACK, UNKNOWN, ZONE, Pixels, paint, round_values
+from spectrum_survey.results.exports.display_layers import Quantity, Shown, polygons, printable, rings_m
+
+_SIDE, _LEAST = 440, 200  # of the map, in pixels
+_LEFT, _TOP, _BOTTOM = 72, 54, 52
+_SCALE_WIDTH, _KEY_WIDTH = 84, 260
+_FINE = 2  # Pillow's lines are jagged, so the map is drawn larger and reduced
+_FAR = 20_000  # pixels; Pillow's time grows with the size of a circle
+
+
+class Panel:
+    def __init__(self, shown: Shown, title: str, subtitle: str) -> None:
+        self._shown, self._title, self._subtitle = shown, title, subtitle
+        west, east, south, north = shown.view_m
+        self._per_m = _SIDE / max(east - west, north - south)
+        self._width, self._height = (max(round(span * self._per_m), _LEAST) for span in (east - west, north - south))
+        self._west_m = (west + east - self._width / self._per_m) / 2
+        self._north_m = (south + north + self._height / self._per_m) / 2
+        self._map = Image.new("RGB", (_FINE * self._width, _FINE * self._height), UNKNOWN)
+        self._pen = ImageDraw.Draw(self._map)
+
+    def add_cells(self, pixels: Pixels) -> None:
+        """(ny, nx, 4) colours, with the outlines of the area and the zones."""
+        grid, results = self._shown.grid, self._shown.results
+        west, _, _, north = grid.extent_m
+        step = 1 / (_FINE * self._per_m * grid.cell_m)
+        to_cells = step, 0, (self._west_m - west) / grid.cell_m, 0, step, (north - self._north_m) / grid.cell_m
+        cells = Image.fromarray(pixels[::-1].copy()).transform(self._map.size, Image.Transform.AFFINE, to_cells)
+        self._map.paste(cells, mask=cells)
+        for shape, colour in ((results.area, INK), (results.zones, ZONE)):
+            for ring_m in (ring_m for polygon in polygons(shape) for ring_m in rings_m(polygon)):
+                self._line(ring_m, colour, 3)
+
+    def add_track(self, readings_m: Floats) -> None:
+        for stretch in self._shown.stretches:
+            self._line(stretch.position_m, TRACK, 3 if stretch.phase == "survey" else 1)
+        radius = 3 if len(readings_m) < 600 else 1
+        for x, y in self._pixels(readings_m):
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), "white")
+
+    def add_emitters(self, channel: str | None = None) -> None:
+        """Those of one channel, and those that belong to none of the map's."""
+        results = self._shown.results
+        others = set(results.estimate.channels) - {channel} if channel is not None else set()
+        for track in results.emitter_tracks:
+            if track.channel not in others:
+                self._line(track.position_m, "white", 8)
+                self._line(track.position_m, EMITTER, 4)
+        for number, each in enumerate(results.strongest_emitters(), start=1):
+            if each.channel in others:
+                continue
+            ((x, y),) = self._pixels(np.array([[each.x_m, each.y_m]]))
+            if (radius := each.radius95_m * _FINE * self._per_m) < _FAR:
+                self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=EMITTER, width=3)
+            self._pen.polygon([(x, y - 15), (x + 13, y + 9), (x - 13, y + 9)], EMITTER, "white", 3)
+            self._pen.text((x + 16, y - 8), str(number), INK, font(26), "lm", stroke_width=3, stroke_fill="white")
+
+    def with_scale(self, quantity: Quantity) -> Image.Image:
+        image = self._framed(_SCALE_WIDTH)
+        image.paste(colour_scale(quantity, self._height), (_LEFT + self._width + 12, _TOP - 26))
+        return image
+
+    def with_key(self, entries: Sequence[tuple[str, str]]) -> Image.Image:
+        image = self._framed(_KEY_WIDTH)
+        image.paste(colour_key(entries), (_LEFT + self._width + 12, _TOP))
+        return image
+
+    def _framed(self, right: int) -> Image.Image:
+        width, height, bottom = self._width, self._height, _TOP + self._height
+        image = Image.new("RGB", (_LEFT + width + right, bottom + _BOTTOM), "white")
+        image.paste(self._map.reduce(_FINE), (_LEFT, _TOP))
+        pen = ImageDraw.Draw(image)
+        pen.rectangle((_LEFT - 1, _TOP - 1, _LEFT + width, bottom), outline=INK)
+        pen.text((_LEFT, _TOP - (28 if self._subtitle else 10)), self._title, INK, font(17), "ls")
+        pen.text((_LEFT, _TOP - 9), _fitted(self._subtitle, width), INK, font(13), "ls")
+        for x_m in round_values(self._west_m, self._west_m + width / self._per_m, max(width // 55, 5)):
+            x = _LEFT + (x_m - self._west_m) * self._per_m
+            pen.line((x, bottom, x, bottom + 4), INK)
+            pen.text((x, bottom + 8), f"{x_m:.10g}", INK, font(12), "mt")
+        for y_m in round_values(self._north_m - height / self._per_m, self._north_m, max(height // 45, 5)):
+            y = _TOP + (self._north_m - y_m) * self._per_m
+            pen.line((_LEFT - 5, y, _LEFT - 1, y), INK)
+            pen.text((_LEFT - 8, y), f"{y_m:.10g}", INK, font(12), "rm")
+        pen.text((_LEFT + width / 2, bottom + 27), "metres east and north; grey is not mapped", INK, font(11), "mt")
+        return image
+
+    def _pixels(self, points_m: Floats) -> list[tuple[float, float]]:
+        scaled = (points_m[:, :2] - [self._west_m, self._north_m]) * [1, -1] * (_FINE * self._per_m)
+        return [(x, y) for x, y in scaled.tolist() if math.isfinite(x + y)]
+
+    def _line(self, points_m: Floats, colour: str, width: int) -> None:
+        self._pen.line(self._pixels(points_m), colour, width)
+
+
+def colour_scale(quantity: Quantity, height: int) -> Image.Image:
+    image, top = Image.new("RGB", (_SCALE_WIDTH - 12, height + 36), "white"), 26
+    low, high = quantity.limits
+    bar = paint(np.linspace(high, low, height)[:, None].repeat(14, axis=1), quantity.palette, quantity.limits)
+    image.paste(Image.fromarray(bar), (4, top))
+    pen = ImageDraw.Draw(image)
+    pen.text((4, top - 10), quantity.unit, INK, font(12), "ls")
+    for value in round_values(low, high, 7):
+        y = top + (height - 1) * (high - value) / (high - low)
+        pen.line((18, y, 21, y), INK)
+        pen.text((25, y), f"{value:g}", INK, font(12), "lm")
+    return image
+
+
+def colour_key(entries: Sequence[tuple[str, str]]) -> Image.Image:
+    """From (name, colour) pairs."""
+    image = Image.new("RGB", (_KEY_WIDTH - 12, 20 * len(entries) + 4), "white")
+    pen = ImageDraw.Draw(image)
+    for row, (name, colour) in enumerate(entries):
+        pen.rectangle((4, 20 * row + 4, 18, 20 * row + 18), colour)
+        pen.text((25, 20 * row + 11), _fitted(name, image.width - 28), INK, font(13), "lm")
+    return image
+
+
+@cache
+def font(size: int) -> Any:
+    """Matplotlib's DejaVu Sans, which covers far more scripts than Pillow's own font."""
+    spec = find_spec("matplotlib")
+    bundled = Path(spec.origin if spec and spec.origin else ".").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+    try:
+        return ImageFont.truetype(str(bundled), size)  # failing that, Pillow tries the system's font of this name
+    except OSError:
+        return ImageFont.load_default(size)
+
+
+def _fitted(text: str, width: int) -> str:
+    text = printable(text[:100])
+    while font(13).getlength(text) > width:
+        text = text[:-2] + "…"
+    return text

@@ -1,0 +1,74 @@
+"""emitters.csv, emitter_tracks.csv and best_server.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.results.contents import Results
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.runs.cells import number_cell, text_cell
+
+_BLOCK = 20_000
+
+
+def write_emitters(results: Results, path: Path) -> None:
+    emitters = results.strongest_emitters()
+    places = _degrees(np.array([[each.x_m, each.y_m] for each in emitters]).reshape(-1, 2), results.frame)
+    with path.open("w", encoding="utf-8") as file:
+        file.write("x_m,y_m,lat,lon,power_db,radius95_m,channel\n")
+        for each, place in zip(emitters, places, strict=True):
+            numbers = f"{number_cell(each.power_db, 2)},{number_cell(each.radius95_m, 2)}"
+            file.write(f"{each.x_m:.3f},{each.y_m:.3f},{place},{numbers},{text_cell(each.channel)}\n")
+
+
+def write_emitter_tracks(results: Results, path: Path) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write("track,time_s,x_m,y_m,lat,lon,power_db,channel\n")
+        for number, track in enumerate(results.emitter_tracks, start=1):
+            places, channel = _degrees(track.position_m, results.frame), text_cell(track.channel)
+            for time_s, at_m, place, power_db in zip(
+                track.time_s, track.position_m, places, track.power_db, strict=True
+            ):
+                where = f"{at_m[0]:.3f},{at_m[1]:.3f},{place}"
+                file.write(f"{number},{time_s:.3f},{where},{number_cell(power_db, 2)},{channel}\n")
+
+
+def write_best_server(shown: Shown, path: Path) -> None:
+    best, names = shown.best_server, [text_cell(name) for name in shown.estimate.channels]
+    rows = CellRows(shown.results).of([best.channel, best.mean_db, best.std_db, best.margin_db])
+    with path.open("w", encoding="utf-8") as file:
+        file.write("x_m,y_m,z_m,lat,lon,channel,mean_db,std_db,margin_db\n")
+        for cell, (channel, mean_db, std_db, margin_db) in rows:
+            if channel >= 0:
+                file.write(f"{cell},{names[channel]},{mean_db:.4f},{std_db:.4f},{number_cell(margin_db, 4)}\n")
+
+
+class CellRows:
+    """The columns x_m,y_m,z_m,lat,lon of the mapped cells, kept in blocks: a string a cell would take gigabytes."""
+
+    def __init__(self, results: Results) -> None:
+        self._grid, self._blocks = results.estimate.grid, []
+        for start in range(0, len(self._grid.points_m), _BLOCK):
+            points_m = self._grid.points_m[start : start + _BLOCK]
+            rows = zip(points_m.tolist(), _degrees(points_m, results.frame), strict=True)
+            self._blocks.append("\n".join(f"{x:.3f},{y:.3f},{z:.3f},{place}" for (x, y, z), place in rows))
+
+    def of(self, layers: Sequence[Floats | Ints]) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        """Each cell's columns, and its value in each of these (layers, ny, nx) arrays."""
+        columns = [values[:, self._grid.mask].ravel() for values in layers]
+        for number, block in enumerate(self._blocks):
+            values = (column[number * _BLOCK : (number + 1) * _BLOCK].tolist() for column in columns)
+            yield from zip(block.split("\n"), zip(*values, strict=True), strict=True)
+
+
+def _degrees(points_m: Floats, frame: LocalFrame | None) -> list[str]:
+    if frame is None:
+        return [","] * len(points_m)
+    lats, lons = frame.to_geo(points_m[:, 0], points_m[:, 1])
+    return [f"{lat:.8f},{lon:.8f}" for lat, lon in zip(lats.tolist(), lons.tolist(), strict=True)]

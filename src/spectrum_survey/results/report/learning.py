@@ -1,0 +1,62 @@
+"""The map's uncertainty against the distance travelled."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.results.exports.display_layers import Shown
+
+_GROUPS, _CELLS = 300, 400
+
+
+class Learning(NamedTuple):
+    distance_m: Floats
+    std_db: Floats
+    recorded: bool  # in flight; otherwise worked out afterwards
+
+
+def learning_curve(shown: Shown) -> Learning | None:
+    rows = np.array([(row.distance_m, row.std_db) for row in shown.results.history]).reshape(-1, 2)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) > 1 and rows[:, 0].max() > 0:
+        rows = np.vstack([rows[: -1 : 1 + len(rows) // _GROUPS], rows[-1]])
+        return Learning(rows[:, 0], rows[:, 1], recorded=True)
+    model, total_m = shown.estimate.model, shown.summary.get("distance_m", 0)
+    if model is None or not model.shadowing_db > 0 or not total_m or not shown.known.any():
+        return None
+    return _replayed(shown, model, total_m)
+
+
+def _replayed(shown: Shown, model: FieldModel, total_m: float) -> Learning | None:
+    """A log has no record of it. But variance does not depend on the levels read, so the model can replay the route."""
+    from scipy.linalg import cholesky, solve_triangular
+    from scipy.spatial.distance import cdist
+
+    readings, rows = shown.results.measurements, np.sort(np.concatenate(shown.rows))
+    rows = rows[np.argsort(readings.time_s[rows], kind="stable")]
+    points_m = readings.position_m[rows]
+    along_m = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points_m[:, :2], axis=0), axis=1))])
+    final_db = shown.best_server.std_db[:, shown.grid.mask].ravel()
+    cells_m = shown.grid.points_m[np.isfinite(final_db)]
+    if not along_m[-1] or not len(cells_m):
+        return None
+    cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_CELLS]]
+    step = 1 + len(rows) // _GROUPS  # each reading kept stands for this many
+    scale_m = np.array([model.correlation_m, model.correlation_m, model.vertical_correlation_m])
+    places, prior_db2 = points_m[::step] / scale_m, model.shadowing_db**2
+    covariance = prior_db2 * 2 ** -cdist(places, places)
+    covariance += np.eye(len(places)) * (model.fading_db**2 / step + 1e-6 * prior_db2)
+    # Row i of the whitened cross-covariance is what reading i adds to those before it.
+    gains = solve_triangular(
+        cholesky(covariance, lower=True), prior_db2 * 2 ** -cdist(places, cells_m / scale_m), lower=True
+    )
+    learned_db2, final_db2 = np.cumsum(np.mean(gains**2, axis=1)), np.nanmean(final_db**2)
+    if not (learned_db2[-1] > 0 and final_db2 < prior_db2):
+        return None
+    # A sample of the route teaches less than all of it, so the curve is scaled to end where the map does.
+    std_db = np.sqrt(prior_db2 - (prior_db2 - final_db2) * learned_db2 / learned_db2[-1])
+    return Learning(along_m[::step] * total_m / along_m[-1], std_db, recorded=False)

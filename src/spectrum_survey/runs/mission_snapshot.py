@@ -1,0 +1,124 @@
+"""The mission as flown: the run folder's own copy, from which a survey is restarted, resumed or mapped again."""
+
+from __future__ import annotations
+
+import filecmp
+import itertools
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.mission import Mission, Site, load_mission
+from spectrum_survey.mission.factories import budget_of
+from spectrum_survey.mission.schema import Origin
+from spectrum_survey.runs.folder import (
+    BRIDGE_STATE,
+    INPUTS,
+    MISSION,
+    RESULTS,
+    RUN,
+    SUMMARY,
+    locked,
+    prepare_folder,
+    read_run_info,
+    withdraw_summary,
+    write_atomically,
+    write_run_info,
+)
+from spectrum_survey.runs.journal import read_history, read_measurements
+from spectrum_survey.runs.journal_file import HEADERS
+from spectrum_survey.runs.owned import LOGS, enter
+
+
+def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
+    sources = [mission.source] if mission.source else []
+    # A run that never left the ground holds nothing worth protecting.
+    never_started = (folder / RUN).exists() and not (folder / SUMMARY).exists() and not _holds_data(folder)
+    # A file in the way is found now, not after the flight.
+    writing = [MISSION, RUN, BRIDGE_STATE, *HEADERS, *RESULTS, *LOGS, *(["emitters.csv"] if mission.locate else [])]
+    prepare_folder(folder, force or never_started, [*sources, *_paths(mission.model_dump())], writing)
+    write_run_info(folder)
+    save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
+
+
+def resumed_mission(mission: Mission, folder: Path) -> Mission:
+    """`mission` in the frame of the run in `folder`. Its limits and methods may have changed, but not what it maps."""
+    read_run_info(folder)
+    flown = load_mission(folder / MISSION)
+    if mission.origin is not None and flown.origin not in (None, mission.origin):
+        raise InputError(f"differs from that of the run in {folder}", mission.source, "origin")
+    if mission.sensor.name != flown.sensor.name:
+        raise InputError(f"the run in {folder} was measured with '{flown.sensor.name}'", mission.source, "sensor.name")
+    if mission.origin is None and flown.origin is not None:
+        return mission.model_copy(update={"origin": flown.origin, "home_m": flown.home_m})
+    return mission
+
+
+def resume_run(mission: Mission, site: Site, folder: Path) -> None:
+    """Reopen a run for another flight of `resumed_mission`. An earlier mission that differs is kept beside it."""
+    with locked(folder):
+        withdraw_summary(folder)
+        earlier = (folder / MISSION).read_text(encoding="utf-8")
+        save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
+        if (folder / MISSION).read_text(encoding="utf-8") != earlier:
+            names = (folder / f"mission-{number}.yaml" for number in itertools.count(1))
+            write_atomically(next(name for name in names if not name.exists()), earlier, own=True)
+        (folder / BRIDGE_STATE).unlink(missing_ok=True)
+
+
+def anchored(mission: Mission, site: Site) -> Mission:
+    """The mission with the origin and take-off point of the real flight."""
+    if site.frame is None:
+        return mission
+    origin = Origin(lat=site.frame.lat, lon=site.frame.lon)
+    return mission.model_copy(update={"origin": origin, "home_m": site.home_m})
+
+
+def save_mission(mission: Mission, folder: Path) -> None:
+    """Write mission.yaml with copies of the files that it names, so that the folder can be moved."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Path):
+            return _copy_in(value, folder)
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+    keys = plain(mission.model_dump())
+    if len(mission.altitude_m) == 1:
+        keys["altitude_m"] = mission.altitude_m[0]
+    for outline in [keys["area"] or {}, *keys["no_fly"]]:
+        for unused in [key for key, value in outline.items() if value is None]:
+            del outline[unused]
+    text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    write_atomically(folder / MISSION, text, own=True)
+
+
+def _holds_data(folder: Path) -> bool:
+    damage: list[str] = []  # such rows may have been data
+    measurements, history = read_measurements(folder, damage.append), read_history(folder, damage.append)
+    return len(measurements) > 0 or any(row.distance_m for row in history) or bool(damage)
+
+
+def _copy_in(source: Path, folder: Path) -> str:
+    (folder / INPUTS).mkdir(exist_ok=True)
+    for number in itertools.count():
+        name = Path(INPUTS, f"{number}-{source.name}" if number else source.name)
+        if not (folder / name).exists():
+            enter(folder, name.as_posix(), source)
+            shutil.copyfile(source, folder / name)
+        if filecmp.cmp(source, folder / name, shallow=False):
+            break
+    return name.as_posix()
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths(item)
