@@ -15,7 +15,7 @@ from spectrum_survey.estimation.emitters.pattern import Pattern
 from spectrum_survey.estimation.emitters.places import Places
 from spectrum_survey.estimation.emitters.scene import Problem, Scene
 from spectrum_survey.estimation.emitters.search import Search
-from spectrum_survey.simulation.shadowing import Shadowing
+from spectrum_survey.simulation.radio.shadowing import Shadowing
 
 RNG = np.random.default_rng(0)
 POINTS_M = np.column_stack([RNG.uniform(0, 100, (200, 2)), np.full(200, 10.0)])

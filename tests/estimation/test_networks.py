@@ -14,9 +14,9 @@ from spectrum_survey.estimation.neural.inputs import encode, turned, turned_back
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.planning import PLANNERS
+from spectrum_survey.simulation.radio.world_options import WorldOptions
+from spectrum_survey.simulation.radio.worlds import make_world
 from spectrum_survey.simulation.survey import simulate_survey
-from spectrum_survey.simulation.world_options import WorldOptions
-from spectrum_survey.simulation.worlds import make_world
 
 both = pytest.mark.parametrize("name", ["drue", "hybrid"])
 

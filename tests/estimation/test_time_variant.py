@@ -16,9 +16,9 @@ from spectrum_survey.estimation.time_variant.sparse import close_in_gains, lasso
 from spectrum_survey.estimation.time_variant.variogram import Likelihood, Variogram, fit_variogram
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.results.time_slots import time_slots
-from spectrum_survey.simulation.shadowing import Shadowing
-from spectrum_survey.simulation.world_options import WorldOptions
-from spectrum_survey.simulation.worlds import make_world
+from spectrum_survey.simulation.radio.shadowing import Shadowing
+from spectrum_survey.simulation.radio.world_options import WorldOptions
+from spectrum_survey.simulation.radio.worlds import make_world
 
 GRID = Grid.regular(16, 16, 20.0, (2.0,))
 SENSORS_M = np.column_stack([np.random.default_rng(0).uniform(0, 300, (50, 2)), np.full(50, 2.0)])

@@ -17,7 +17,7 @@ from spectrum_survey.mission import parse_mission
 from spectrum_survey.planning.ucb.field import MAX_PLACES, Field, Memory
 from spectrum_survey.planning.ucb.planner import OPTIMISERS, beta
 from spectrum_survey.planning.ucb.unicycle import Rollout
-from spectrum_survey.simulation.shadowing import Shadowing
+from spectrum_survey.simulation.radio.shadowing import Shadowing
 from spectrum_survey.simulation.survey import simulate_survey
 
 RNG = np.random.default_rng(0)

@@ -18,8 +18,8 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.launching.px4 import Px4, find_px4
 from spectrum_survey.mission import lay_site, load_mission, parse_mission
 from spectrum_survey.mission.factories import make_sensor
-from spectrum_survey.simulation.gazebo import world_sdf
-from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variables
+from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
+from spectrum_survey.simulation.gazebo.world import world_sdf
 
 SHED = {"polygon_m": [[5, 45], [15, 45], [15, 55], [10, 50], [5, 55]], "height_m": 2}
 PLACED = {"origin": {"lat": -33.9, "lon": 151.2}, "home_m": [8, 3], "no_fly": [{"polygon_m": ZONE}, SHED]}

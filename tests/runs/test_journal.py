@@ -17,7 +17,7 @@ from spectrum_survey.runs.folder import locked, prepare_folder, read_run_info, r
 from spectrum_survey.runs.journal import Journal, read_measurements, read_progress
 from spectrum_survey.runs.mission_snapshot import anchored, begin_run, resumed_mission, save_mission
 from spectrum_survey.runs.owned import LEDGER
-from spectrum_survey.sensors.calibration import channel_name
+from spectrum_survey.sensors.support.calibration import channel_name
 
 
 def batch(count, start=0, channel="a"):

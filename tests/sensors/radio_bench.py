@@ -8,7 +8,7 @@ import time
 import tty
 from contextlib import closing, contextmanager
 
-from spectrum_survey.sensors.reader import SensorReader
+from spectrum_survey.sensors.support.reader import SensorReader
 
 
 def make(kind, **keys):

@@ -52,7 +52,7 @@ def test_the_line_that_a_port_is_opened_in_is_dropped(tmp_path):
 
 
 def test_readings_return_after_unplugging(tmp_path, monkeypatch):
-    monkeypatch.setattr("spectrum_survey.sensors.reader.RETRY_S", 0.02)
+    monkeypatch.setattr("spectrum_survey.sensors.support.reader.RETRY_S", 0.02)
     with reader_of(LineSensor, port=str(tmp_path / "tty")) as reader:
         for level_db in (-60, -70):
             until(lambda: "No such file" in (reader.problem or ""))
@@ -72,7 +72,7 @@ def test_a_command_that_buffers_pipes_is_heard_at_once_and_ended_with_its_childr
 def test_a_command_ends_when_its_reader_is_killed(tmp_path):
     radio = script(tmp_path / "radio", "print(os.getpid())\ntime.sleep(100)")
     code = (
-        "import os, sys; from spectrum_survey.sensors.streams import Program\n"
+        "import os, sys; from spectrum_survey.sensors.support.streams import Program\n"
         "program = Program(sys.argv[1:], terminal=True)\n"
         "while not (lines := program.lines()): pass\n"
         "print(lines[0], flush=True); os.kill(os.getpid(), 9)"

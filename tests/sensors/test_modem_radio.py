@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from radio_bench import Cable, levels, opened, read, reader_of, until
 
 from spectrum_survey.sensors.base import SensorError
-from spectrum_survey.sensors.modem import ModemSensor
-from spectrum_survey.sensors.modem_replies import parse_reply
+from spectrum_survey.sensors.modem.driver import ModemSensor
+from spectrum_survey.sensors.modem.replies import parse_reply
 
 NO_SIGNAL = -math.inf
 SERVING, NEIGHBOURS = 'AT+QENG="servingcell"', 'AT+QENG="neighbourcell"'
@@ -86,13 +86,13 @@ def test_neighbours_then_no_service_then_no_answer(tmp_path, monkeypatch):
         assert levels(read(sensor, 2)) == [("LTE 1300/246", NO_SIGNAL), ("LTE 1300/7", NO_SIGNAL)]
         assert set(cable.commands) == {"AT", SERVING, NEIGHBOURS}
         cable.answer = lambda command: ""
-        monkeypatch.setattr("spectrum_survey.sensors.modem.ANSWER_S", 0.1)
+        monkeypatch.setattr("spectrum_survey.sensors.modem.driver.ANSWER_S", 0.1)
         with pytest.raises(SensorError, match="does not answer"):
             read(sensor, 1)
 
 
 def test_readings_return_after_unplugging_and_are_dated_by_the_latency(tmp_path, monkeypatch):
-    monkeypatch.setattr("spectrum_survey.sensors.reader.RETRY_S", 0.02)
+    monkeypatch.setattr("spectrum_survey.sensors.support.reader.RETRY_S", 0.02)
     with reader_of(ModemSensor, port=str(tmp_path / "modem"), every_s=0.02, latency_s=10) as reader:
         for index in (20, 10):
             until(lambda: "No such file" in (reader.problem or ""))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from spectrum_survey.sensors.base import SensorOptions
-from spectrum_survey.sensors.calibration import calibrated_db, channel_name
-from spectrum_survey.sensors.clock import FixClock
-from spectrum_survey.sensors.health import RadioHealth, Reading
+from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
+from spectrum_survey.sensors.support.clock import FixClock
+from spectrum_survey.sensors.support.health import RadioHealth, Reading
 
 
 def judged(levels_db, period_s=0.5, moving=True, health=None, **options):

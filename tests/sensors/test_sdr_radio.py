@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from radio_bench import make, opened, read, reader_of, until
 
-from spectrum_survey.sensors import soapy
 from spectrum_survey.sensors.base import SensorError
-from spectrum_survey.sensors.iq_power import is_clipped, power_in, tunings
-from spectrum_survey.sensors.sdr import SdrSensor
+from spectrum_survey.sensors.sdr import soapy
+from spectrum_survey.sensors.sdr.driver import SdrSensor
+from spectrum_survey.sensors.sdr.iq_power import is_clipped, power_in, tunings
 
 RATE_HZ, COUNT = 2e6, 40_000
 BAND_HZ = np.array([[2e5, 4e5]])
@@ -144,7 +144,7 @@ def test_what_the_radio_cannot_do_is_named(keys, changes, words):
 
 
 def test_readings_return_after_unplugging(keys, tmp_path, monkeypatch):
-    monkeypatch.setattr("spectrum_survey.sensors.reader.RETRY_S", 0.02)
+    monkeypatch.setattr("spectrum_survey.sensors.support.reader.RETRY_S", 0.02)
     with reader_of(SdrSensor, **keys, gain_db=0) as reader:
         until(reader.take)
         (tmp_path / "plug").unlink()

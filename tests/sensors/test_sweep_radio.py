@@ -7,8 +7,8 @@ from pydantic import ValidationError
 from radio_bench import levels, make, opened, read, reader_of, script, until
 
 from spectrum_survey.sensors.base import SensorError
-from spectrum_survey.sensors.sweep import SweepOptions, Sweeps, SweepSensor
-from spectrum_survey.sensors.sweep_rows import parse_row
+from spectrum_survey.sensors.sweep.driver import SweepOptions, Sweeps, SweepSensor
+from spectrum_survey.sensors.sweep.rows import parse_row
 
 
 def row(low_mhz, step_mhz, levels_db, repeat_last=False, time="10:00:00", floats=False):
@@ -69,7 +69,7 @@ def test_a_band_outside_the_sweep_is_named(tmp_path):
 
 
 def test_rtl_power_is_restarted_when_it_loses_its_dongle(tmp_path, monkeypatch):
-    monkeypatch.setattr("spectrum_survey.sensors.reader.RETRY_S", 0.02)
+    monkeypatch.setattr("spectrum_survey.sensors.support.reader.RETRY_S", 0.02)
     then = (
         "open('runs', 'a').write('x')\ntime.sleep(0.1)\nsys.stderr.write('Error: dropped samples.\\n')\ntime.sleep(100)"
     )

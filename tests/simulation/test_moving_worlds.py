@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from spectrum_survey.simulation.world_options import WorldOptions
-from spectrum_survey.simulation.worlds import make_world
+from spectrum_survey.simulation.radio.world_options import WorldOptions
+from spectrum_survey.simulation.radio.worlds import make_world
 
 
 def world_of(*transmitters, model="free_space"):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from spectrum_survey.simulation.shadowing import Shadowing
-from spectrum_survey.simulation.world_options import WorldOptions
-from spectrum_survey.simulation.worlds import make_world
+from spectrum_survey.simulation.radio.shadowing import Shadowing
+from spectrum_survey.simulation.radio.world_options import WorldOptions
+from spectrum_survey.simulation.radio.worlds import make_world
 
 
 def world_of(seed=0, **keys):

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.training import readings
-from spectrum_survey.training.dataset import jobs
-from spectrum_survey.training.examples import Examples
-from spectrum_survey.training.fields import shadowing
-from spectrum_survey.training.maps import Flight, Site, read_source
-from spectrum_survey.training.meshes import Mesh
-from spectrum_survey.training.towns import Building, make_old_quarter, make_town, triangles
-from spectrum_survey.training.world_files import write_worlds
+from spectrum_survey.training.data import readings
+from spectrum_survey.training.data.dataset import jobs
+from spectrum_survey.training.data.examples import Examples
+from spectrum_survey.training.data.fields import shadowing
+from spectrum_survey.training.data.maps import Flight, Site, read_source
+from spectrum_survey.training.data.world_files import write_worlds
+from spectrum_survey.training.sites.meshes import Mesh
+from spectrum_survey.training.sites.towns import Building, make_old_quarter, make_town, triangles
 
 
 def make_site(ny=40, nx=40):

@@ -8,15 +8,15 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.neural.inputs import UNIT_DB
 from spectrum_survey.estimation.neural.network import load_model
-from spectrum_survey.training.examples import Examples
-from spectrum_survey.training.maps import Site
+from spectrum_survey.training.data.examples import Examples
+from spectrum_survey.training.data.maps import Site
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 pytest.importorskip("onnx", reason="needs the 'train' extra")
 
-from spectrum_survey.training.export import load_weights, model_version  # noqa: E402
-from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
-from spectrum_survey.training.networks import Network  # noqa: E402
+from spectrum_survey.training.model.export import load_weights, model_version  # noqa: E402
+from spectrum_survey.training.model.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
+from spectrum_survey.training.model.networks import Network  # noqa: E402
 from spectrum_survey.training.run import digest  # noqa: E402
 from spectrum_survey.training.trainer import Settings, Trainer  # noqa: E402
 

@@ -24,14 +24,19 @@ _TITLE = "# Benchmark results\n"
 _CONNECT_S = 10
 
 
+def _modules() -> dict[str, str]:
+    found = pkgutil.walk_packages(experiments.__path__, f"{experiments.__name__}.")
+    return {each.name.rpartition(".")[2]: each.name for each in found if not each.ispkg}
+
+
 def experiment_names() -> list[str]:
-    return sorted(each.name for each in pkgutil.iter_modules(experiments.__path__) if not each.name.startswith("_"))
+    return sorted(name for name in _modules() if not name.startswith("_"))
 
 
 def load(name: str) -> ModuleType:
     if name not in experiment_names():
         raise InputError(f"unknown experiment '{name}'; {suggest(name, experiment_names())}")
-    return import_module(f"{experiments.__name__}.{name}")
+    return import_module(_modules()[name])
 
 
 def summary(name: str) -> str:

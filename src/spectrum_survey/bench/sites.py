@@ -11,8 +11,8 @@ from shapely.geometry import Point, Polygon, box
 from spectrum_survey.bench.surveys import Keys, paper_mission, rectangle
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.world_file import read_world
-from spectrum_survey.simulation.world_options import WorldOptions
-from spectrum_survey.simulation.worlds import make_world
+from spectrum_survey.simulation.radio.world_options import WorldOptions
+from spectrum_survey.simulation.radio.worlds import make_world
 
 _BUILDINGS, _TRIES = 6, 200
 _STREET_M, _CLEARANCE_M = 9.0, 2.0

@@ -93,9 +93,9 @@ def _inspect_radio(mission: Mission, link: str) -> Finding:
     import numpy as np
 
     from spectrum_survey.mission.factories import make_sensor
-    from spectrum_survey.sensors.calibration import calibrated_db
-    from spectrum_survey.sensors.reader import SensorReader
-    from spectrum_survey.simulation.radio import SimulatedRadio
+    from spectrum_survey.sensors.support.calibration import calibrated_db
+    from spectrum_survey.sensors.support.reader import SensorReader
+    from spectrum_survey.simulation.radio.sensor import SimulatedRadio
     from spectrum_survey.vehicle.finding import Finding
 
     sensor = make_sensor(mission)

@@ -11,8 +11,8 @@ def command(mission_file: MissionFile, out: Out, force: Force = False) -> None:
     """Write a Gazebo world for a mission, and the variables that start PX4 SITL at its take-off point."""
     from spectrum_survey.mission import lay_site, load_mission
     from spectrum_survey.runs.folder import write_atomically
-    from spectrum_survey.simulation.gazebo import WORLD_FILE, world_sdf
-    from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variables
+    from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
+    from spectrum_survey.simulation.gazebo.world import WORLD_FILE, world_sdf
 
     mission = load_mission(mission_file)
     site = lay_site(mission)

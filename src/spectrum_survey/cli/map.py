@@ -72,7 +72,7 @@ def command(
         prediction = predict(points, made.estimators, log) if points is not None else None
         del made  # the report fits an estimator of its own
         if log.is_one_run and log.mission is not None and log.site is not None:
-            from spectrum_survey.simulation.truth import with_truth
+            from spectrum_survey.simulation.radio.truth import with_truth
 
             results = with_truth(results, log.mission, log.site)
         progress("Writing the results", math.nan)

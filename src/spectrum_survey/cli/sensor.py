@@ -79,7 +79,7 @@ def command(
 def _show(time_s: float, sample: Sample, sensor: Sensor, tallies: dict[str, _Tally]) -> None:
     import numpy as np
 
-    from spectrum_survey.sensors.calibration import calibrated_db, channel_name
+    from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
 
     channel, level_db = channel_name(sample.channel), float(calibrated_db(np.array(sample.rss_db), sensor.options))
     if sample.rss_db == -math.inf:
@@ -94,7 +94,7 @@ def _show(time_s: float, sample: Sample, sensor: Sensor, tallies: dict[str, _Tal
 
 
 def _live(sensor: Sensor, until_s: float, give_up: bool) -> Generator[tuple[float, Sample], None, None]:
-    from spectrum_survey.sensors.reader import SensorReader
+    from spectrum_survey.sensors.support.reader import SensorReader
 
     started_s = heard_s = time.monotonic()
     silent_s, told = sensor.options.silent_s, None

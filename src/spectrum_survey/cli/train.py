@@ -79,7 +79,7 @@ def command(
 
 def _split(data: list[Path], validation: list[Path]) -> tuple[list[Path], list[Path]]:
     """The files to train on, and those to calibrate on. A data set brings its own; its test sites are never read."""
-    from spectrum_survey.training.maps import source_files
+    from spectrum_survey.training.data.maps import source_files
 
     files = source_files([path / "train" if (path / "train").is_dir() else path for path in data])
     validation = validation or [path / "validation" for path in data if (path / "validation").is_dir()]

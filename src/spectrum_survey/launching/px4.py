@@ -18,8 +18,8 @@ from pathlib import Path
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.runs.folder import NODE_LOGS
-from spectrum_survey.simulation.gazebo import WORLD_FILE, world_sdf
-from spectrum_survey.simulation.gazebo_px4 import gazebo_variables, sih_variables
+from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
+from spectrum_survey.simulation.gazebo.world import WORLD_FILE, world_sdf
 
 SIMULATORS = {"sih": "/opt/px4", "gazebo": "/opt/px4-gazebo"}  # with the folders of PX4's packages
 STARTING_S = 120.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.sensors.base import SensorOptions
-from spectrum_survey.sensors.health import RadioHealth, Reading
+from spectrum_survey.sensors.support.health import RadioHealth, Reading
 
 _MOST_READINGS = 5000  # an even sample is enough, and keeps a million rows quick
 _PERIOD_S = 0.1  # logs may have no times; with this, a flat stretch must last 100 of the sampled readings

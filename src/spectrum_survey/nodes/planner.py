@@ -21,7 +21,7 @@ from spectrum_survey.nodes.ros.worker import Worker
 from spectrum_survey.planning.base import Planner, SurveyState
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
-from spectrum_survey.sensors.clock import FixClock
+from spectrum_survey.sensors.support.clock import FixClock
 
 DELIVERY_WALL_S = 0.1
 STATUS_PERIOD_S = 0.5

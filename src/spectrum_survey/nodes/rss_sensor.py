@@ -18,11 +18,11 @@ from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import readings_message
 from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, position_of, seconds
 from spectrum_survey.nodes.ros.survey_node import FollowerNode
-from spectrum_survey.sensors.calibration import calibrated_db, channel_name
-from spectrum_survey.sensors.clock import FixClock
-from spectrum_survey.sensors.health import RadioHealth, Reading
-from spectrum_survey.sensors.reader import SensorReader
-from spectrum_survey.simulation.radio import SimulatedRadio
+from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
+from spectrum_survey.sensors.support.clock import FixClock
+from spectrum_survey.sensors.support.health import RadioHealth, Reading
+from spectrum_survey.sensors.support.reader import SensorReader
+from spectrum_survey.simulation.radio.sensor import SimulatedRadio
 
 POLL_S = 0.1
 FLAG_SHOWN_S = 5.0

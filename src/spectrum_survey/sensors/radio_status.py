@@ -13,8 +13,8 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
-from spectrum_survey.sensors.streamed import StreamedSensor
-from spectrum_survey.sensors.streams import POLL_S, Patience, SerialPort, Stream
+from spectrum_survey.sensors.support.streamed import StreamedSensor
+from spectrum_survey.sensors.support.streams import POLL_S, Patience, SerialPort, Stream
 
 BRIDGE = "bridge"
 _UNKNOWN = 255

@@ -9,7 +9,7 @@ from spectrum_survey.mission import lay_site, load_mission
 from spectrum_survey.results.from_journal import results_from_journal
 from spectrum_survey.results.write import write_results
 from spectrum_survey.runs.folder import MISSION, read_run_info
-from spectrum_survey.simulation.truth import with_truth
+from spectrum_survey.simulation.radio.truth import with_truth
 
 
 def finish_run(folder: Path, end_reason: str | None = None) -> dict[str, Any]:

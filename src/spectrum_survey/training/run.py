@@ -12,9 +12,9 @@ from pathlib import Path
 import torch
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.training.examples import Examples
-from spectrum_survey.training.export import export, load_weights, model_version
-from spectrum_survey.training.maps import read_source
+from spectrum_survey.training.data.examples import Examples
+from spectrum_survey.training.data.maps import read_source
+from spectrum_survey.training.model.export import export, load_weights, model_version
 from spectrum_survey.training.trainer import Settings, Trainer, checkpoint_version
 
 CHECKPOINT = "checkpoint.pt"

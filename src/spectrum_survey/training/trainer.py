@@ -18,10 +18,10 @@ from torch import Tensor
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.neural.inputs import UNIT_DB
-from spectrum_survey.training.examples import Examples
-from spectrum_survey.training.losses import cell_weights, drue_loss, gaussian_loss
-from spectrum_survey.training.networks import Network
-from spectrum_survey.training.networks_v1 import NetworkV1
+from spectrum_survey.training.data.examples import Examples
+from spectrum_survey.training.model.losses import cell_weights, drue_loss, gaussian_loss
+from spectrum_survey.training.model.networks import Network
+from spectrum_survey.training.model.networks_v1 import NetworkV1
 
 # Where each phase ends, as a share of the steps, and its alpha: both parts, the mean alone, the uncertainty alone.
 PHASES = ((0.04, 0.5), (0.88, 0.0), (1.0, 1.0))

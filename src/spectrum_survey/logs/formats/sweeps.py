@@ -16,7 +16,7 @@ from spectrum_survey.files.text import TextFile
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Account, Readings, Skipped, check_count, mark, same_text
 from spectrum_survey.logs.table.times import parse_stamps
-from spectrum_survey.sensors.sweep_rows import band_power, parse_row
+from spectrum_survey.sensors.sweep.rows import band_power, parse_row
 
 _ROW = re.compile(r"\d{4}-\d\d-\d\d, ?\d\d:\d\d:\d\d[.\d]*(?:, ?[\d.]+){4}, ?\S")
 

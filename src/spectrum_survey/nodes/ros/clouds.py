@@ -15,7 +15,7 @@ from spectrum_survey.core.point_cloud import FIELD_TYPES, rows_of
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.nodes.ros.messages import header, seconds
-from spectrum_survey.sensors.calibration import channel_name
+from spectrum_survey.sensors.support.calibration import channel_name
 
 _TEXT = f"S{MAX_CHANNEL_BYTES}"
 

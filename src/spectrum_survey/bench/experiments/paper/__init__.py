@@ -1,0 +1,1 @@
+"""The experiments of Shrestha, Romero and Chepuri."""

@@ -1,0 +1,1 @@
+"""`modem`: an LTE or 5G modem's AT port."""

@@ -1,0 +1,1 @@
+"""`sdr`: a software-defined radio, through SoapySDR."""

@@ -1,0 +1,1 @@
+"""What the drivers share: keys, ports, calibration, clocks and health."""

@@ -1,0 +1,1 @@
+"""`sweep`: rtl_power, soapy_power or hackrf_sweep."""

@@ -1,0 +1,1 @@
+"""`wifi`: a Wi-Fi adapter, through `iw`."""

@@ -1,0 +1,1 @@
+"""A mission's world for Gazebo, and PX4's start in it."""

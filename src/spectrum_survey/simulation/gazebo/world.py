@@ -1,0 +1,106 @@
+"""A mission as a Gazebo world, whose x, y and z are the survey's own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import shapely
+
+from spectrum_survey.mission import Mission, Site
+from spectrum_survey.mission.factories import make_sensor
+from spectrum_survey.simulation.gazebo.px4 import GROUND_M, WORLD, frame_of
+from spectrum_survey.simulation.radio.sensor import SimulatedRadio
+
+WORLD_FILE = f"{WORLD}.sdf"  # PX4 waits for a world named like its file
+ABOVE_FLIGHT_M = 10.0  # the height of a zone without a top, over the highest layer
+_GRASS, _LAWN, _WALL, _MARK = "0.45 0.55 0.4 1", "0.55 0.68 0.48 1", "0.75 0.72 0.68 1", "0.84 0.37 0 1"
+
+
+def world_sdf(mission: Mission, site: Site) -> str:
+    """Without plugins: Gazebo loads those of PX4's server.config only into a world that names none."""
+    frame = frame_of(site)
+    root = Element("sdf", version="1.9")
+    world = SubElement(root, "world", name=WORLD)
+    _fill(SubElement(world, "physics", type="ode"), max_step_size=0.004, real_time_factor=1, real_time_update_rate=250)
+    _fill(world, gravity="0 0 -9.8", magnetic_field="6e-06 2.3e-05 -4.2e-05")
+    SubElement(world, "atmosphere", type="adiabatic")
+    _fill(world, scene={"ambient": "0.6 0.6 0.6 1", "background": "0.7 0.8 0.9 1", "grid": "false"})
+    _fill(SubElement(world, "light", name="sun", type="directional"), direction="0.3 0.5 -0.8", cast_shadows="true")
+    _fill(
+        SubElement(world, "spherical_coordinates"),
+        surface_model="EARTH_WGS84",
+        world_frame_orientation="ENU",
+        latitude_deg=f"{frame.lat:.9f}",
+        longitude_deg=f"{frame.lon:.9f}",
+        elevation=GROUND_M,
+    )
+    _add_ground(world, site)
+    for number, (outline, height_m) in enumerate(buildings(site), start=1):
+        _shape(_model(world, f"building_{number}"), "walls", _prism(outline, height_m), _WALL, solid=True)
+    for number, (x_m, y_m, z_m) in enumerate(transmitters_m(mission, site), start=1):
+        # Marks only: the planner knows of no mast, so there must be none to hit.
+        link = _model(world, f"transmitter_{number}", (x_m, y_m, z_m))
+        _shape(link, "antenna", {"sphere": {"radius": 0.8}}, _MARK)
+        if z_m > 0:
+            _shape(link, "mast", {"cylinder": {"radius": 0.1, "length": z_m}}, _MARK, up_m=-z_m / 2)
+    indent(root)
+    return f'<?xml version="1.0"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def buildings(site: Site) -> list[tuple[Any, float]]:
+    """Outlines and heights."""
+    topless_m = max(site.altitudes_m) + ABOVE_FLIGHT_M
+    return [(part, each.height_m or topless_m) for each in site.obstacles for part in shapely.get_parts(each.outline)]
+
+
+def transmitters_m(mission: Mission, site: Site) -> list[list[float]]:
+    """Where the simulated radio has them, those it draws from the seed included. A world file names none."""
+    radio = make_sensor(mission)
+    if not isinstance(radio, SimulatedRadio):
+        return []
+    radio.place(site, mission.seed)
+    return [list(map(float, place_m)) for place_m in getattr(radio.world, "transmitters_m", ())]
+
+
+def _add_ground(world: Element, site: Site) -> None:
+    west, south, east, north = (site.airspace.area | shapely.Point(site.home_m)).bounds
+    plane = {"plane": {"normal": "0 0 1", "size": _words((east - west + 400, north - south + 400))}}
+    _shape(_model(world, "ground", ((west + east) / 2, (south + north) / 2, 0)), "plane", plane, _GRASS, solid=True)
+    area = _model(world, "area")
+    for number, part in enumerate(shapely.get_parts(site.airspace.area)):
+        _shape(area, f"part_{number}", _prism(part, 0.02), _LAWN)
+
+
+def _model(world: Element, name: str, at_m: Iterable[float] = (0, 0, 0)) -> Element:
+    model = _fill(SubElement(world, "model", name=name), static="true", pose=_words((*at_m, 0, 0, 0)))
+    return SubElement(model, "link", name="link")
+
+
+def _shape(link: Element, name: str, geometry: Any, colour: str, solid: bool = False, up_m: float = 0.0) -> None:
+    pose, material = _words((0, 0, up_m, 0, 0, 0)), {"ambient": colour, "diffuse": colour}
+    _fill(SubElement(link, "visual", name=name), pose=pose, geometry=geometry, material=material)
+    if solid:
+        _fill(SubElement(link, "collision", name=f"{name}_solid"), pose=pose, geometry=geometry)
+
+
+def _prism(outline: Any, height_m: float) -> dict[str, Any]:
+    """A polyline within another is a courtyard."""
+    rings = shapely.get_rings(outline.simplify(0))
+    return {"polyline": [{"point": [_words(at) for at in ring.coords], "height": height_m} for ring in rings]}
+
+
+def _fill(parent: Element, **children: Any) -> Element:
+    """A dictionary nests, and a list repeats its tag."""
+    for tag, content in children.items():
+        for each in content if isinstance(content, list) else [content]:
+            if isinstance(each, dict):
+                _fill(SubElement(parent, tag), **each)
+            else:
+                SubElement(parent, tag).text = str(each)
+    return parent
+
+
+def _words(numbers: Iterable[float]) -> str:
+    return " ".join(f"{round(number, 3):.10g}" for number in numbers)

@@ -1,0 +1,1 @@
+"""Radio worlds, and the simulated radio that reads them."""

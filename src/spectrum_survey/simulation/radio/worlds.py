@@ -1,0 +1,133 @@
+"""Radio fields to fly through: generated, or read from a file."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL
+from spectrum_survey.geo.paths import length_m, points_at
+from spectrum_survey.geo.world_file import WorldFile, read_world
+from spectrum_survey.simulation.radio.shadowing import Shadowing
+from spectrum_survey.simulation.radio.world_options import Transmitter, WorldOptions
+
+LIGHT_MPS = 299_792_458.0
+DEEPEST_DB = 20.0  # of an antenna's null or back lobe
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+
+
+class World(ABC):
+    channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
+
+    @abstractmethod
+    def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
+        """(channels, N) true levels at (N, 3) points."""
+
+
+def make_world(options: WorldOptions, bounds_m: Bounds, seed: int) -> World:
+    if options.file is None:
+        return ModelWorld(options, bounds_m, seed if options.seed is None else options.seed)
+    file = read_world(options.file)
+    return RecordedWorld(file) if file.regular is None else GridWorld(file)
+
+
+class ModelWorld(World):
+    """Path loss from transmitters that may move, each with its own antenna and Gudmundson shadowing.
+
+    `transmitters_m` are their places at time zero.
+    """
+
+    def __init__(self, options: WorldOptions, bounds_m: Bounds, seed: int) -> None:
+        self._options = options
+        self.channels = tuple(sorted({transmitter.channel for transmitter in options.transmitters}))
+        rng = np.random.default_rng([seed, 1])
+        drawn_m = rng.uniform(bounds_m[:2], bounds_m[2:], (len(options.transmitters), 2))
+        self.transmitters_m = np.array(
+            [
+                [x_m if given.x_m is None else given.x_m, y_m if given.y_m is None else given.y_m, given.z_m]
+                for given, (x_m, y_m) in zip(options.transmitters, drawn_m, strict=True)
+            ]
+        )
+        shadowed = options.transmitters if options.model == "gudmundson" else []
+        self._shadowing = [Shadowing(options.shadowing_db, options.correlation_m, rng) for _ in shadowed]
+        # Generators of their own, so that giving one transmitter a path or a beam changes nothing else in the world.
+        rngs = [np.random.default_rng([seed, 3, index]) for index in range(len(options.transmitters))]
+        self._azimuths_deg = [each.uniform(0, 360) for each in rngs]
+        self._paths_m = [
+            np.vstack([start_m[:2], given.path_m or each.uniform(bounds_m[:2], bounds_m[2:])])
+            for given, start_m, each in zip(options.transmitters, self.transmitters_m, rngs, strict=True)
+        ]
+        self._carried = {
+            index: Shadowing(options.shadowing_db, options.correlation_m, rngs[index])
+            for index, given in enumerate(shadowed)
+            if given.speed_mps
+        }
+
+    def position_m(self, index: int, time_s: Floats | float) -> Floats:
+        """Where a transmitter is: (3,) at one time, or (N, 3) at several."""
+        path_m = np.insert(self._paths_m[index], 2, self.transmitters_m[index, 2], axis=1)
+        total_m = max(length_m(path_m), 1e-9)
+        gone_m = self._options.transmitters[index].speed_mps * np.asarray(time_s)
+        return points_at(path_m, total_m - np.abs(gone_m % (2 * total_m) - total_m))
+
+    def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
+        options = self._options
+        at_one_metre_db = 20 * np.log10(LIGHT_MPS / (4 * np.pi * options.frequency_hz))
+        power = np.zeros((len(self.channels), len(points_m)))
+        for index, transmitter in enumerate(options.transmitters):
+            at_m = self.position_m(index, time_s) if transmitter.speed_mps else self.transmitters_m[index]
+            distance_m = np.maximum(np.linalg.norm(points_m - at_m, axis=1), 1.0)
+            level_db = transmitter.power_db + at_one_metre_db - 10 * options.exponent * np.log10(distance_m)
+            level_db += _gain_db(transmitter, points_m - at_m, self._azimuths_deg[index])
+            if index in self._carried:
+                # Half of the shadowing is due to what stands near the receiver, and half changes with the path.
+                carried_db = self._carried[index].at(points_m - at_m)
+                level_db += (self._shadowing[index].at(points_m) + carried_db) / 2**0.5
+            elif self._shadowing:
+                level_db += self._shadowing[index].at(points_m)
+            power[self.channels.index(transmitter.channel)] += 10 ** (level_db / 10)
+        return 10 * np.log10(power)
+
+
+def _gain_db(transmitter: Transmitter, away_m: Floats, drawn_azimuth_deg: float) -> Floats | float:
+    """Relative to the strongest direction."""
+    if transmitter.antenna == "dipole":
+        level = np.sum(away_m[:, :2] ** 2, axis=1) / np.maximum(np.sum(away_m**2, axis=1), 1e-12)
+        return 10 * np.log10(np.maximum(level, 10 ** (-DEEPEST_DB / 10)))
+    if transmitter.antenna == "directional":
+        azimuth_deg = drawn_azimuth_deg if transmitter.azimuth_deg is None else transmitter.azimuth_deg
+        off_deg = (np.degrees(np.arctan2(away_m[:, 0], away_m[:, 1])) - azimuth_deg + 180) % 360 - 180
+        return -np.minimum(12 * (off_deg / (transmitter.beamwidth_deg or 65.0)) ** 2, DEEPEST_DB)  # 3GPP's sector
+    return 0.0
+
+
+class GridWorld(World):
+    """Bilinear between grid points, and level beyond the edge. The same at every height."""
+
+    def __init__(self, file: WorldFile) -> None:
+        from scipy.interpolate import RegularGridInterpolator
+        from scipy.ndimage import distance_transform_edt
+
+        assert file.regular is not None
+        # Beside a wall, the missing corner takes the value of the nearest open cell.
+        nearest = distance_transform_edt(np.isnan(file.regular.rss_db), return_distances=False, return_indices=True)
+        self._axes_m = file.regular.y_m, file.regular.x_m
+        self._interpolate = RegularGridInterpolator(self._axes_m, file.regular.rss_db[tuple(nearest)])
+
+    def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
+        y_m, x_m = self._axes_m
+        return self._interpolate(np.clip(points_m[:, 1::-1], (y_m[0], x_m[0]), (y_m[-1], x_m[-1])))[None]
+
+
+class RecordedWorld(World):
+    """The nearest reading of a real flight, fading and all."""
+
+    def __init__(self, file: WorldFile) -> None:
+        from scipy.spatial import KDTree
+
+        self._tree, self._rss_db = KDTree(file.points_m), file.rss_db
+
+    def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
+        return self._rss_db[self._tree.query(points_m[:, :2])[1]][None]

@@ -1,0 +1,1 @@
+"""The data set, and the examples that are drawn from it."""

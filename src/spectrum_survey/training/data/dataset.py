@@ -1,0 +1,76 @@
+"""The recipe of the data set. Each site has a seed of its own, so a build can stop and go on."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from spectrum_survey.training.data.maps import Site
+from spectrum_survey.training.data.world_files import write_worlds
+from spectrum_survey.training.sites.canyons import canyon_site
+from spectrum_survey.training.sites.rooftop_sites import rooftop_sites
+from spectrum_survey.training.sites.scenes import OLD_QUARTER, TOWN, Scenes
+from spectrum_survey.training.sites.tracing import trace_site, trace_wide_site
+
+TRACERS: dict[str, Callable[[Scenes, str, int, np.random.Generator], list[Site]]] = {
+    "sionna": lambda *arguments: [trace_site(*arguments)],
+    "wide": lambda *arguments: [trace_wide_site(*arguments)],
+    "canyon": lambda scenes, district, _, rng: [canyon_site(scenes, district, rng)],
+    "rooftop": rooftop_sites,
+}
+# Split, tracer, district, sites, and rays for each transmitter.
+RECIPE = (
+    ("train", "sionna", "munich", 16, 1_000_000),
+    ("train", "sionna", TOWN, 4, 1_000_000),
+    ("train", "wide", "munich", 7, 4_000_000),
+    ("train", "wide", TOWN, 4, 4_000_000),
+    ("train", "rooftop", "munich", 240, 400_000),
+    ("train", "rooftop", OLD_QUARTER, 140, 400_000),
+    ("train", "rooftop", TOWN, 120, 400_000),
+    ("train", "canyon", "munich", 160, 0),
+    ("train", "canyon", TOWN, 360, 0),
+    ("validation", "sionna", "munich-west", 2, 1_000_000),
+    ("validation", "wide", "munich-west", 6, 6_000_000),
+    ("validation", "canyon", TOWN, 20, 0),
+    ("test", "sionna", "etoile", 8, 2_000_000),
+    ("test", "wide", "etoile", 4, 10_000_000),
+)
+SPLITS = ("train", "validation", "test")
+
+
+@dataclass(frozen=True)
+class Job:
+    split: str
+    tracer: str
+    district: str
+    index: int
+    rays: int
+
+    @property
+    def path(self) -> Path:
+        return Path(self.split, f"{self.tracer}-{self.district}-{self.index:04d}.npz")
+
+    def build(self, scenes: Scenes, folder: Path, seed: int) -> None:
+        rng = np.random.default_rng([seed, zlib.crc32(self.path.as_posix().encode())])
+        site, *higher = TRACERS[self.tracer](scenes, self.district, self.rays, rng)
+        (folder / self.split).mkdir(parents=True, exist_ok=True)
+        if self.split != "train":
+            write_worlds(site, folder / self.split / "worlds", self.path.stem)
+            write_worlds(site, folder / self.split / "whole", self.path.stem, side=len(site.blocked))
+        for layer, each in enumerate(higher, start=1):
+            each.save((folder / self.path).with_stem(f"{self.path.stem}-{layer}"))
+        site.save(folder / self.path)  # last, as it marks the job done
+
+
+def jobs(scale: float = 1.0, splits: Sequence[str] = SPLITS) -> list[Job]:
+    return [
+        Job(split, tracer, district, index, rays)
+        for split, tracer, district, sites, rays in RECIPE
+        for index in range(math.ceil(sites * scale))
+        if split in splits
+    ]

@@ -1,0 +1,1 @@
+"""Towns and cities, and the tracers that make their radio maps."""
