@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import Enum
+from typing import Literal
+
+Level = Literal["ok", "warning", "error"]
 
 
 class Phase(str, Enum):
@@ -36,3 +39,5 @@ class FlightStatus:
     battery_pct: float = math.nan
     airborne: bool = False
     message: str = ""
+    level: Level = "ok"  # the worst in the message
+    refusal: str = ""  # why the survey was not allowed to start, if it was not
