@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ import numpy as np
 from spectrum_survey.core import options
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
+from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.geo.estimate import FieldModel
 from spectrum_survey.geo.grid import Grid
 
@@ -46,6 +48,8 @@ class Estimator(ABC):
 
     Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
     ages: ClassVar[bool] = False  # whether its uncertainty grows with time
+    maps_time: ClassVar[bool] = False  # whether results hold a map per time slot, from `divide` and `predict_at`
+    every_height: ClassVar[bool] = False  # whether it takes readings off the survey's layers, as from sensors on poles
 
     def __init__(self, options: Any, context: EstimatorContext) -> None:
         self.options = options
@@ -67,6 +71,21 @@ class Estimator(ABC):
     def predict_grid(self) -> Prediction:
         """Predict at `context.grid.points_m`."""
         return self.predict(self.context.grid.points_m)
+
+    def predict_at(self, points_m: Floats, time_s: Floats) -> Prediction:
+        """Predict at each point as it was at its own time, (N,). NaN means the newest."""
+        return self.predict(points_m)
+
+    def preferred_slot_s(self) -> float | None:
+        """The length of a slot if the user asks for none. None leaves it to the readings' times."""
+        return None
+
+    def divide(self, slots: Slots, on_progress: Callable[[float], None] = lambda share: None) -> list[Floats]:
+        """Prepare `predict_at` for these slots, after the last reading. Called only if `maps_time` is set.
+
+        Returns a track for each emitter that it follows, with rows (time_s, x_m, y_m, power_db).
+        """
+        return []
 
     def advance_to(self, time_s: float) -> None:  # noqa: B027
         """Time has passed without a reading. Called only if `ages` is set."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.options import Options
@@ -23,6 +24,7 @@ class Mapper:
         self._prior: Estimator | None = kind(options, context)  # built now, so that a refusal comes before take-off
         self.estimators: dict[str, Estimator] = {}
         self.count = 0
+        self._times_s: list[Floats] = []
 
     def add(self, measurements: Measurements) -> None:
         """Raises InputError if new channels do not fit in memory, after taking in those that do."""
@@ -35,12 +37,23 @@ class Mapper:
                 self.estimators[channel] = self._new(channel)
             self.estimators[channel].add(batch)
             self.count += len(batch)
+            if self.maps_time:
+                self._times_s.append(batch.time_s)
         if batches.keys() - self.estimators.keys():
             self._kind.check_size(self._options, self._context, len(batches.keys() | self.estimators.keys()))
 
     @property
     def ages(self) -> bool:
         return self._kind.ages and bool(self.estimators)
+
+    @property
+    def maps_time(self) -> bool:
+        return self._kind.maps_time
+
+    @property
+    def time_s(self) -> Floats:
+        """Of every reading taken in, to cut slots from. Empty unless `maps_time`."""
+        return np.concatenate([np.empty(0), *self._times_s])
 
     def advance_to(self, time_s: float) -> None:
         for estimator in self.estimators.values() if self.ages else ():

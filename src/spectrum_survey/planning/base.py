@@ -55,6 +55,7 @@ class Planner(ABC):
     """The constructor raises InputError for options that do not fit the mission."""
 
     Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
+    seeks_emitters: ClassVar[bool] = False  # whether a mission that does not mention `locate` has it on
 
     def __init__(self, options: Any, context: PlannerContext) -> None:
         self.options = options

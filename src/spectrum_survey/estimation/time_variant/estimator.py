@@ -12,9 +12,10 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
 from spectrum_survey.estimation.history import LIMIT_DB
+from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
 from spectrum_survey.estimation.time_variant.samples import Samples
-from spectrum_survey.estimation.time_variant.slots import Slots, windows
+from spectrum_survey.estimation.time_variant.slots import windows
 from spectrum_survey.estimation.time_variant.tracks import emitter_tracks
 from spectrum_survey.estimation.time_variant.trend import fit_trend
 from spectrum_survey.estimation.time_variant.variogram import fit_variogram
@@ -32,7 +33,7 @@ class TimeVariantEstimator(Estimator):
     """`predict` is for the newest time that it has been told of, or after `divide` for the last slot."""
 
     Options = TimeVariantOptions
-    ages = True
+    ages = maps_time = every_height = True
     options: TimeVariantOptions
 
     def __init__(self, options: TimeVariantOptions, context: EstimatorContext) -> None:
@@ -92,6 +93,9 @@ class TimeVariantEstimator(Estimator):
         model = window.variogram
         half_m = model.length_m * (1.68 if model.smooth else math.log(2))
         return FieldModel(model.sill_db2**0.5, half_m, model.noise_db2**0.5, half_m)
+
+    def preferred_slot_s(self) -> float | None:
+        return self.options.slot_s
 
     def divide(self, slots: Slots, on_progress: Callable[[float], None] = lambda share: None) -> list[Floats]:
         """Fit every slot, leaving out readings without a time. Returns the emitters' tracks."""

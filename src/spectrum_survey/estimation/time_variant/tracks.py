@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.sources import POWER
-from spectrum_survey.estimation.time_variant.slots import Slots
+from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.estimation.time_variant.window import Window
 from spectrum_survey.gp.bins import group_means
 

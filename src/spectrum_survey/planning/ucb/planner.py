@@ -58,6 +58,7 @@ def beta(session: float, a: float, delta: float) -> float:
 
 class UcbPlanner(Planner):
     Options = UcbOptions
+    seeks_emitters = True
     options: UcbOptions
 
     def __init__(self, options: UcbOptions, context: PlannerContext) -> None:

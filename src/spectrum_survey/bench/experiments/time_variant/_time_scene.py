@@ -13,9 +13,9 @@ from scipy.spatial.distance import cdist
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.estimation.time_variant.estimator import TimeVariantEstimator
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
-from spectrum_survey.estimation.time_variant.slots import Slots
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.planning.placement import place_sensors
 from spectrum_survey.simulation.radio.world_options import WorldOptions
