@@ -12,7 +12,7 @@ from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.planning import PLANNERS
 
-GRID = Grid.over(shapely.box(0, 0, 40, 40), 10.0, [20.0], ())
+GRID = Grid.over(shapely.box(0, 0, 40, 40), 10.0, [20.0])
 READINGS = Measurements.of(GRID.points_m[:4], [-50.0, np.nan, -60.0, -70.0], np.array([0.0, 5.0, 10.0, 20.0]))
 
 
