@@ -7,7 +7,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.nodes.viewers.layout import Layout, pack
+from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
 from spectrum_survey.nodes.viewers.scene import Scene
 
 STATUS = FlightStatus(9.0, Phase.SURVEY, "", 75.0, 65.0, 20.0, (50.0, 50.0, 6.0), 8.0, 81.0, True, "surveying")
@@ -37,7 +37,7 @@ def measured(channel="rss"):
 
 def scene_of(channels=("rss",)):
     scene, site = Scene(), site_of()
-    scene.set_layout(Layout.of(site, channels, -60.0, 200.0))
+    scene.set_layout(SiteSummary.of(site, channels, -60.0, 200.0))
     scene.set_status(STATUS)
     scene.set_cells(pack(estimate_of(site, channels)))
     for position_m in TRACK_M.tolist():

@@ -12,8 +12,7 @@ from scenes import STATUS, level_db, scene_of
 from browser import chromium, errors, resize
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.nodes.viewers.page.address import listen, url_of
-from spectrum_survey.nodes.viewers.page.server import PageServer
+from spectrum_survey.nodes.viewers.page.server import PageServer, listen, url_of
 from spectrum_survey.nodes.viewers.page.state import page_state
 from spectrum_survey.nodes.viewers.scene import Scene
 
@@ -73,7 +72,7 @@ def test_a_map_is_sent_once(page):
 def test_a_port_in_use_is_refused_if_asked_for_and_avoided_if_not(page, monkeypatch):
     with pytest.raises(InputError, match="cannot listen"):
         listen(page.address[1])
-    monkeypatch.setattr("spectrum_survey.nodes.viewers.page.address.DEFAULT_PORT", page.address[1])
+    monkeypatch.setattr("spectrum_survey.nodes.viewers.page.server.DEFAULT_PORT", page.address[1])
     with listen(None) as other:
         assert other.getsockname() != page.address
 
@@ -110,6 +109,25 @@ def test_the_page_shows_the_survey_and_fits_a_tablet(page, browser, tmp_path):
     requested = browser.execute_script("return performance.getEntriesByType('resource').map((entry) => entry.name)")
     assert requested and all(url.startswith(page.url) for url in requested)
     assert not errors(browser)
+
+
+def test_a_drag_moves_the_map_and_only_a_tap_reads_it(page, browser):
+    from selenium.webdriver import ActionChains
+
+    browser.get(page.url)
+    wait_for(browser, "power", "Power at")
+    canvas = browser.find_element("css selector", "#power canvas")
+
+    def tapped_m():
+        canvas.click()
+        return [float(word) for word in browser.find_element("id", "probe").text.split()[0:4:3]]
+
+    before_m = tapped_m()
+    reading = browser.find_element("id", "probe").text
+    ActionChains(browser).drag_and_drop_by_offset(canvas, -100, 0).perform()
+    assert browser.find_element("id", "probe").text == reading
+    after_m = tapped_m()
+    assert after_m[0] > before_m[0] + 10 and after_m[1] == before_m[1]
 
 
 def test_names_and_messages_stay_text(page, browser):

@@ -11,8 +11,8 @@ from scenes import STATUS, estimate_of, level_db, scene_of, site_of
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.drawing.scales import Scale, palette, power_limits
-from spectrum_survey.nodes.viewers.layout import MAX_CELLS, Layout, pack, to_counts, unpack
+from spectrum_survey.drawing.colours import Scale, palette, power_limits
+from spectrum_survey.nodes.viewers.layout import MAX_CELLS, SiteSummary, pack, to_counts, unpack
 from spectrum_survey.nodes.viewers.scene import KINDS, MAX_DOTS, MAX_TRACK
 
 
@@ -29,7 +29,10 @@ def test_levels_out_of_range_are_clipped_and_stay_mapped():
 def test_the_overview_is_bounded_and_its_cells_lie_where_the_site_says(cell_m, channels, thinned):
     site = site_of(cell_m=cell_m)
     estimate = estimate_of(site, tuple(map(str, range(channels))))
-    cells, layout = pack(estimate), Layout.from_json(Layout.of(site, estimate.channels, None, np.inf).to_json())
+    cells, layout = (
+        pack(estimate),
+        SiteSummary.from_json(SiteSummary.of(site, estimate.channels, None, np.inf).to_json()),
+    )
     assert (cells.shape, layout.cell_m > cell_m, layout.budget_m) == (layout.shape, thinned, None)
     assert cells[0].size <= MAX_CELLS
     rows, columns = np.nonzero(~np.isnan(mean_db := unpack(cells)[0, 0, 0]))
@@ -40,7 +43,7 @@ def test_the_overview_is_bounded_and_its_cells_lie_where_the_site_says(cell_m, c
 @pytest.mark.parametrize("change", [{"area": 3}, {"area": [[]]}, {"cell_m": "big"}, {"cell_m": 0}, {"z_m": []}])
 def test_a_malformed_site_is_refused(change):
     with pytest.raises(ValueError):
-        Layout.from_json(json.dumps(json.loads(scene_of().layout.to_json()) | change))
+        SiteSummary.from_json(json.dumps(json.loads(scene_of().layout.to_json()) | change))
 
 
 def test_the_scale_stays_put_while_the_map_fills_in():

@@ -16,7 +16,7 @@ from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, level_db, mea
 from missions import keys
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import parse_mission
-from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.rviz import displays, fitted_config
 
 
@@ -46,7 +46,7 @@ def test_every_class_key_and_choice_is_one_that_rviz_knows():
 
 def test_the_configuration_is_fitted_to_the_site():
     site = site_of(area={"polygon_m": [[0, 0], [900, 0], [900, 500], [0, 500]]}, cell_m=10)
-    manager = yaml.safe_load(fitted_config(Layout.of(site, (), None, 100)))["Visualization Manager"]
+    manager = yaml.safe_load(fitted_config(SiteSummary.of(site, (), None, 100)))["Visualization Manager"]
     assert [each["Size (m)"] for each in displays(manager) if each["Name"] == "Map"] == [10] * 3
     view = manager["Views"]["Current"]
     assert (view["Focal Point"]["Y"], view["Distance"] > 900) == (250, True)

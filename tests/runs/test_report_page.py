@@ -31,7 +31,7 @@ class Page:
         self.browser.find_element("xpath", f"//button[starts-with(., '{title}')]").click()
 
     def pixel_of(self, point_m):
-        script = "const box = canvas.getBoundingClientRect(), [x, y] = projection()(arguments[0]);"
+        script = "const box = map.canvas.getBoundingClientRect(), [x, y] = map.pixels(arguments[0]);"
         return np.array(self.browser.execute_script(script + "return [box.left + x, box.top + y]", list(point_m)))
 
     def mouse(self, kind, pixel, **more):
@@ -50,7 +50,7 @@ class Page:
         return " ".join(self.find(selector).text.split())
 
     def colour_at(self, point_m):
-        script = "return [...pen.getImageData(...projection()(arguments[0]), 1, 1).data]"
+        script = "return [...map.pen.getImageData(...map.pixels(arguments[0]), 1, 1).data]"
         return self.browser.execute_script(script, list(point_m))
 
 
@@ -72,7 +72,7 @@ def test_values_on_hover_are_those_of_the_map(opened):
     assert page.hover((26, 24)) == ""
     assert page.colour_at((89, 57)) == [0xFD, 0xE7, 0x25, 255]
     page.layer("Service")
-    assert page.colour_at((89, 57)) == [0x14, 0x50, 0x8C, 255]
+    assert page.colour_at((89, 57)) == [0xFE, 0xE8, 0x38, 255]
     assert f"{page.summary['served_share']:.1%} of the area is served" in page.find("#coverage").text
     assert len(page.find("#uncertainty .curve").get_attribute("points").split()) == 4
 
@@ -90,7 +90,7 @@ def test_wheel_drag_and_pinch(opened):
     for kind, pixel in (("mousePressed", peak), ("mouseMoved", other), ("mouseReleased", other)):
         page.mouse(kind, pixel, button="left")
     assert page.pixel_of(PEAK_M) == pytest.approx(other, abs=3)
-    page.find("#zoom-fit").click()
+    page.find(".zoom button:last-child").click()
     page.touch("touchStart", other, other + 40)
     page.touch("touchMove", other, other + 80)
     page.touch("touchEnd")

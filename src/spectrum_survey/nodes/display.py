@@ -10,11 +10,11 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from spectrum_survey.core.errors import suggest
-from spectrum_survey.drawing.scales import Limits, Scale
+from spectrum_survey.drawing.colours import Limits, Scale
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.topics import Topic
 from spectrum_survey.nodes.viewers import markers
-from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.scene import KINDS
 from spectrum_survey.nodes.viewers.watcher import WatcherNode
 
@@ -65,7 +65,7 @@ class DisplayNode(WatcherNode):
                 self._views["emitters"].publish(markers.emitters(layout, scene.emitters))
         self._ticks += 1
 
-    def _draw_maps(self, layout: Layout) -> None:
+    def _draw_maps(self, layout: SiteSummary) -> None:
         channel, layer, fixed_db = self._choice(layout)
         if self._is_new("maps", self.scene.changes["map"], channel, layer, fixed_db):
             pictures = self.scene.pictures(channel, layer, fixed_db)
@@ -78,7 +78,7 @@ class DisplayNode(WatcherNode):
             dots = self.scene.dots(channel)
             self._views["measurements"].publish(markers.coloured_cloud(dots[:, :3], dots[:, 3], self._scale))
 
-    def _choice(self, layout: Layout) -> tuple[int, int, Limits | None]:
+    def _choice(self, layout: SiteSummary) -> tuple[int, int, Limits | None]:
         name, layer, low_db, high_db = (self.get_parameter(name).value for name in _CHOICES)
         name, problem = str(name), ""
         if name and layout.channels and name not in layout.channels:

@@ -11,8 +11,7 @@ from typing import Any
 
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
-from spectrum_survey.nodes.viewers.page.address import listen, url_of
-from spectrum_survey.nodes.viewers.page.server import PageServer
+from spectrum_survey.nodes.viewers.page.server import PageServer, listen, url_of
 from spectrum_survey.nodes.viewers.page.state import page_state
 from spectrum_survey.nodes.viewers.watcher import WatcherNode
 

@@ -24,8 +24,8 @@ Polygons = list[list[list[list[float]]]]  # as in GeoJSON: polygon, ring, corner
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Cell [row, column] of the overview is centred at (x0_m + column * cell_m, y0_m + row * cell_m)."""
+class SiteSummary:
+    """What viewers know of a site. Cell [row, column] is centred at (x0_m + column * cell_m, y0_m + row * cell_m)."""
 
     area: Polygons
     zones: Polygons
@@ -41,7 +41,7 @@ class Layout:
     budget_m: float | None
 
     @classmethod
-    def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> Layout:
+    def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> SiteSummary:
         import shapely
 
         grid, area = site.grid, site.airspace.area
@@ -64,7 +64,7 @@ class Layout:
         )
 
     @classmethod
-    def from_json(cls, text: str) -> Layout:
+    def from_json(cls, text: str) -> SiteSummary:
         """Raises ValueError or KeyError. Keys that a later version adds are ignored."""
         try:
             keys = json.loads(text)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from spectrum_survey.nodes.viewers.page.address import listen, url_of
+from spectrum_survey.nodes.viewers.page.server import listen, url_of
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child
 

@@ -17,19 +17,21 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.scales import Scale
+from spectrum_survey.drawing.colours import DRONE, TRACK, ZONE, Scale
 from spectrum_survey.nodes.ros.clouds import cloud_message
 from spectrum_survey.nodes.ros.messages import header
-from spectrum_survey.nodes.viewers.layout import Layout, Polygons
+from spectrum_survey.nodes.viewers.layout import Polygons, SiteSummary
 from spectrum_survey.nodes.viewers.scene import KINDS, Picture, Scene
 
 Colour = tuple[float, float, float]
-# From Okabe and Ito's set, which stays distinct with any colour vision.
-WHITE, SKY, ORANGE, VERMILION = (1.0, 1.0, 1.0), (0.34, 0.71, 0.91), (0.9, 0.62, 0.0), (0.84, 0.37, 0.0)
+WHITE, SKY, ORANGE, VERMILION = (
+    (red / 255, green / 255, blue / 255)
+    for red, green, blue in (bytes.fromhex(colour[1:]) for colour in ("#ffffff", TRACK, DRONE, ZONE))
+)
 _BAR_STEPS = 24
 
 
-def map_cloud(layout: Layout, kind: str, picture: Picture | None) -> Any:
+def map_cloud(layout: SiteSummary, kind: str, picture: Picture | None) -> Any:
     """Boxes whose tops are the ground. Each kind lies a little above the last, so that two shown do not flicker."""
     values = np.empty((0, 0)) if picture is None else picture.values
     rows, columns = np.nonzero(~np.isnan(values))
@@ -45,7 +47,7 @@ def coloured_cloud(points_m: Floats, values: Floats, scale: Scale | None) -> Any
     return cloud_message(0.0, columns | {"rgb": rgb.view("<f4"), "value": values.astype("<f4")})
 
 
-def legend(layout: Layout, kind: str, picture: Picture | None, caption: str) -> MarkerArray:
+def legend(layout: SiteSummary, kind: str, picture: Picture | None, caption: str) -> MarkerArray:
     """A colour bar east of the area."""
     if picture is None:
         return _replacing([])
@@ -66,7 +68,7 @@ def legend(layout: Layout, kind: str, picture: Picture | None, caption: str) -> 
     return _replacing([bar, *labels])
 
 
-def site(layout: Layout) -> MarkerArray:
+def site(layout: SiteSummary) -> MarkerArray:
     """The area on the ground, each zone as a cage up to the highest layer, and the take-off point."""
     width_m, top_m = layout.span_m / 300, max(layout.z_m)
     area, zones = _marker(Marker.LINE_LIST, WHITE, width_m), _marker(Marker.LINE_LIST, VERMILION, width_m)
@@ -78,13 +80,13 @@ def site(layout: Layout) -> MarkerArray:
     return _replacing([area, home, *([zones] if zones.points else [])])
 
 
-def line(layout: Layout, points_m: Iterable[Sequence[float]], colour: Colour) -> MarkerArray:
+def line(layout: SiteSummary, points_m: Iterable[Sequence[float]], colour: Colour) -> MarkerArray:
     strip = _marker(Marker.LINE_STRIP, colour, layout.span_m / 300)
     strip.points = _points(points_m)
     return _replacing([strip] if len(strip.points) > 1 else [])
 
 
-def drone(layout: Layout, scene: Scene) -> MarkerArray:
+def drone(layout: SiteSummary, scene: Scene) -> MarkerArray:
     """With a plumb line, since height is hard to judge on a screen, and the flight's state."""
     if scene.position_m is None:
         return _replacing([])
@@ -97,11 +99,11 @@ def drone(layout: Layout, scene: Scene) -> MarkerArray:
     return _replacing([body, plumb, _text(words, (x_m, y_m, z_m + 4 * size_m), size_m)])
 
 
-def destination(layout: Layout, at_m: Sequence[float] | None) -> MarkerArray:
+def destination(layout: SiteSummary, at_m: Sequence[float] | None) -> MarkerArray:
     return _replacing([] if at_m is None else [_marker(Marker.CUBE, WHITE, layout.span_m / 60, at_m)])
 
 
-def emitters(layout: Layout, found: Floats) -> MarkerArray:
+def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:
     size_m, markers = layout.span_m / 40, []
     turn = np.linspace(0, 2 * np.pi, 49)
     for x_m, y_m, z_m, power_db, radius_m in found.tolist():

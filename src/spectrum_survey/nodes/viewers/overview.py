@@ -13,7 +13,7 @@ from std_msgs.msg import Int16MultiArray, MultiArrayDimension, String
 
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.nodes.ros import topics
-from spectrum_survey.nodes.viewers.layout import Cells, Layout, pack
+from spectrum_survey.nodes.viewers.layout import Cells, SiteSummary, pack
 
 if TYPE_CHECKING:
     from spectrum_survey.geo.estimate import MapEstimate
@@ -68,7 +68,7 @@ class Overview:
             self._described = node.site is None, self._channels
             site, mission = node.site or node.expected_site, node.mission
             budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
-            layout = Layout.of(site, self._channels, mission.service_threshold_db, budget_m)
+            layout = SiteSummary.of(site, self._channels, mission.service_threshold_db, budget_m)
             self._sites.publish(String(data=layout.to_json()))
 
     def _send_map(self) -> None:

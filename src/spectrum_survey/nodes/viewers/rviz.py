@@ -7,12 +7,12 @@ from typing import Any
 import yaml
 
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 
 CONFIG = "config/survey.rviz"
 
 
-def fitted_config(layout: Layout) -> str:
+def fitted_config(layout: SiteSummary) -> str:
     config = yaml.safe_load(shared_file(CONFIG).read_text(encoding="utf-8"))
     manager = config["Visualization Manager"]
     for display in displays(manager):

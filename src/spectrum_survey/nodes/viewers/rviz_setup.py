@@ -7,7 +7,7 @@ from typing import Any
 
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode, run_node
-from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.rviz import fitted_config
 
 
@@ -32,7 +32,7 @@ class RvizSetupNode(TopicNode):
         )
 
     def _on_site(self, message: Any) -> None:
-        self._file.write_text(fitted_config(Layout.from_json(message.data)), encoding="utf-8")
+        self._file.write_text(fitted_config(SiteSummary.from_json(message.data)), encoding="utf-8")
         self.done = True
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.drawing.scales import Limits, Scale, power_limits, uncertainty_limits
-from spectrum_survey.nodes.viewers.layout import Cells, Layout, unpack
+from spectrum_survey.drawing.colours import Limits, Scale, power_limits, uncertainty_limits
+from spectrum_survey.nodes.viewers.layout import Cells, SiteSummary, unpack
 
-KINDS = {"power": "viridis", "uncertainty": "magma", "service": "cividis"}  # with their palettes
+KINDS = {"power": "level", "uncertainty": "spread", "service": "service"}  # with their palettes
 MAX_TRACK = 2000
 MAX_DOTS = 2000  # shown, of one channel
 MAX_KEPT = 40_000  # of all channels
@@ -30,7 +30,7 @@ class Picture:
 class Scene:
     def __init__(self) -> None:
         self.changes: Counter[str] = Counter()  # by part, so that a viewer redraws only what is new
-        self.layout: Layout | None = None
+        self.layout: SiteSummary | None = None
         self.status = FlightStatus()
         self._begin_survey()
 
@@ -48,7 +48,7 @@ class Scene:
         self._batches = [Measurements.empty()]
         self.changes.update(("map", "position", "track", "measurements", "emitters"))
 
-    def set_layout(self, layout: Layout) -> None:
+    def set_layout(self, layout: SiteSummary) -> None:
         self.layout = layout
         self.changes.update(("layout", "map", "measurements"))
 

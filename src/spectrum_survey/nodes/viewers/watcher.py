@@ -13,7 +13,7 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import OK, flight_of, health_of, path_of, position_of
-from spectrum_survey.nodes.viewers.layout import Layout
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.overview import cells_of
 from spectrum_survey.nodes.viewers.scene import Scene
 
@@ -24,7 +24,7 @@ class WatcherNode(TopicNode):
         self.done = self.stop_requested = False
         self.scene = scene = Scene()
         self.heard_s = -math.inf  # from the bridge
-        self.subscribe(topics.SITE, lambda message: scene.set_layout(Layout.from_json(message.data)))
+        self.subscribe(topics.SITE, lambda message: scene.set_layout(SiteSummary.from_json(message.data)))
         self.subscribe(topics.OVERVIEW, lambda message: scene.set_cells(cells_of(message)))
         self.subscribe(topics.POSE, lambda message: scene.add_position(position_of(message)))
         self.subscribe(topics.MEASUREMENTS, lambda message: scene.add_measurements(measurements_of(message)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,9 +13,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
+from spectrum_survey.drawing.colours import OTHERS, SERVERS, Limits, Quantity
+from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.results.contents import Results
-from spectrum_survey.results.exports.best_server import BestServer
 
 MAX_DOTS = 3000
 _MAX_TRACK_POINTS = 20_000
@@ -23,13 +25,40 @@ _RIVAL_CELLS = 5
 
 
 @dataclass(frozen=True)
-class Quantity:
-    key: str
-    title: str
-    unit: str
-    palette: str
-    limits: tuple[float, float]
-    values: Floats  # (channels, layers, ny, nx), NaN where unknown
+class BestServer:
+    """Which channel is strongest in each cell, and by how much. Arrays are (layers, ny, nx)."""
+
+    channel: Ints  # into the estimate's channels; -1 where none was heard nearby
+    mean_db: Floats
+    std_db: Floats
+    margin_db: Floats  # over the next strongest; NaN where there is none
+
+    @classmethod
+    def of(cls, estimate: MapEstimate, competing: Bools) -> BestServer:
+        """`competing` is (channels, ny, nx)."""
+        mean_db = np.where(competing[:, None] & np.isfinite(estimate.mean_db), estimate.mean_db, -np.inf)
+        first = mean_db.argmax(axis=0)[None]
+        best_db = mean_db.max(axis=0)
+        np.put_along_axis(mean_db, first, -np.inf, axis=0)
+        second_db = mean_db.max(axis=0)
+        heard = np.isfinite(best_db)
+        best_db[~heard], second_db[np.isinf(second_db)] = np.nan, np.nan
+        std_db = np.where(heard, np.take_along_axis(estimate.std_db, first, axis=0)[0], np.nan)
+        return cls(np.where(heard, first[0], -1), best_db, std_db, best_db - second_db)
+
+    def shares(self, channels: int) -> Floats:
+        """Of the cells that have a server."""
+        counts = np.bincount(self.channel[self.channel >= 0], minlength=channels)
+        return counts / max(counts.sum(), 1)
+
+    def ranking(self, channels: int) -> list[int]:
+        return np.argsort(-self.shares(channels), kind="stable").tolist()
+
+    def key(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        """The legend's (words, colour) for each channel that serves anywhere."""
+        shares = self.shares(len(names))
+        ranked = [f"{shares[index]:.0%}  {names[index]}" for index in self.ranking(len(names)) if shares[index]]
+        return [*zip(ranked, SERVERS, strict=False)] + [("others", OTHERS)] * (len(ranked) > len(SERVERS))
 
 
 @dataclass(frozen=True)
@@ -152,7 +181,7 @@ class Shown:
         return low_m[0] - pad_m, high_m[0] + pad_m, low_m[1] - pad_m, high_m[1] + pad_m
 
     @cached_property
-    def _limits_db(self) -> tuple[tuple[float, float], tuple[float, float]]:
+    def _limits_db(self) -> tuple[Limits, Limits]:
         maps = [self.estimate, *(estimate for _, estimate in self.slots if estimate is not self.estimate)]
         truth = [] if self.results.truth_db is None else [self.results.truth_db]
         low_db, high_db = _extremes([*(each.mean_db for each in maps), *truth])
@@ -184,14 +213,19 @@ def polygons(shape: BaseGeometry | None) -> list[shapely.Polygon]:
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
-def rings_m(polygon: shapely.Polygon) -> list[Floats]:
-    """The outline, then the holes."""
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+def rings_m(polygon: BaseGeometry | None) -> list[Floats]:
+    """The outline, then the holes, of each of its parts."""
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons(polygon))]
 
 
-def printable(text: str) -> str:
-    """XML and fonts have no place for control characters."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+def lon_lat(points_m: Floats, frame: LocalFrame) -> Floats:
+    """(N, 2). Longitude runs on past 180 degrees, so that a shape on the antimeridian stays in one piece."""
+    lat, lon = frame.to_geo(points_m[:, 0], points_m[:, 1])
+    return np.column_stack([frame.lon + wrapped(lon - frame.lon), lat])
+
+
+def wrapped(lon: Floats) -> Floats:
+    return (lon + 180) % 360 - 180
 
 
 def _extremes(arrays: Iterable[Floats]) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.results.exports.display_layers import Shown, printable
+from spectrum_survey.drawing.markup import printable
+from spectrum_survey.results.exports.display_layers import Shown
 from spectrum_survey.runs.folder import FORMAT_VERSION
 
 NO_DATA = -9999.0

@@ -15,11 +15,11 @@ from PIL import Image
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing import colours
+from spectrum_survey.drawing.markup import printable
+from spectrum_survey.drawing.raster import colour_key, colour_scale
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.results.exports.degrees import lon_lat, wrapped
-from spectrum_survey.results.exports.display_layers import Shown, polygons, printable, rings_m
-from spectrum_survey.results.exports.panel import colour_key, colour_scale
+from spectrum_survey.results.exports.display_layers import Shown, lon_lat, polygons, rings_m, wrapped
 
 MAX_SHEETS = 64  # of channels and layers; map.tif has them all
 _MAX_PIXELS = 6_000_000  # over all overlays, unless that leaves less than one to a cell
@@ -105,8 +105,7 @@ def _add_layers(top: Element, shown: Shown, frame: LocalFrame) -> dict[str, Imag
     images |= {f"files/legend-{each.key}.png": colour_scale(each, 220) for each in quantities}
     if len(names := shown.estimate.channels) > 1:
         ranking = shown.best_server.ranking(len(names))
-        key = [(names[index], colour) for index, colour in zip(ranking, colours.SERVERS, strict=False)]
-        images["files/legend-server.png"] = colour_key(key + [("others", colours.OTHERS)] * (len(names) > len(key)))
+        images["files/legend-server.png"] = colour_key(shown.best_server.key(names))
         for layer, z_m in enumerate(shown.grid.z_m):
             name, pixels = f"Best server, {z_m:g} m", colours.paint_servers(shown.best_server.channel[layer], ranking)
             overlay(_add(top, "Folder", name=name, visibility="0"), name, pixels, f"server-{layer}", "legend-server")

@@ -7,12 +7,40 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from spectrum_survey.drawing.colours import OTHERS, SERVERS, UNKNOWN, paint, paint_servers
-from spectrum_survey.results.exports.display_layers import Shown
-from spectrum_survey.results.exports.panel import Panel
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.colours import EMITTER, TRACK, UNKNOWN, Pixels, paint, paint_servers
+from spectrum_survey.drawing.raster import MapImage
+from spectrum_survey.results.exports.display_layers import Shown, rings_m
 
 MAX_ROWS = 6  # of channels and layers; the report has them all
 _MAX_SERVER_LAYERS = 4
+
+
+class Panel(MapImage):
+    def __init__(self, shown: Shown, title: str, subtitle: str) -> None:
+        super().__init__(shown.view_m, title, subtitle)
+        self._shown = shown
+
+    def add_cells(self, pixels: Pixels) -> None:
+        self.cells(pixels, self._shown.grid)
+        self.outlines(rings_m(self._shown.results.area), rings_m(self._shown.results.zones))
+
+    def add_track(self, readings_m: Floats) -> None:
+        for stretch in self._shown.stretches:
+            self.line(stretch.position_m, TRACK, 3 if stretch.phase == "survey" else 1)
+        self.dots(readings_m, "white", 3 if len(readings_m) < 600 else 1)
+
+    def add_emitters(self, channel: str | None = None) -> None:
+        """Those of one channel, and those that belong to none of the map's."""
+        results = self._shown.results
+        others = set(results.estimate.channels) - {channel} if channel is not None else set()
+        for track in results.emitter_tracks:
+            if track.channel not in others:
+                self.line(track.position_m, "white", 8)
+                self.line(track.position_m, EMITTER, 4)
+        for number, each in enumerate(results.strongest_emitters(), start=1):
+            if each.channel not in others:
+                self.marker((each.x_m, each.y_m), str(number), each.radius95_m)
 
 
 def write_picture(shown: Shown, path: Path) -> None:
@@ -34,16 +62,12 @@ def write_picture(shown: Shown, path: Path) -> None:
 
 def write_best_server(shown: Shown, path: Path) -> None:
     best, names = shown.best_server, shown.estimate.channels
-    shares = best.shares(len(names))
-    ranked = [index for index in best.ranking(len(names)) if shares[index]]
-    key = [(f"{shares[index]:.0%}  {names[index]}", colour) for index, colour in zip(ranked, SERVERS, strict=False)]
-    key += [("others", OTHERS)] * (len(ranked) > len(SERVERS)) + [("unknown", UNKNOWN)]
     row = []
     for layer, z_m in enumerate(shown.grid.z_m[:_MAX_SERVER_LAYERS]):
         panel = Panel(shown, "Best server", f"{z_m:g} m" if len(shown.grid.z_m) > 1 else "")
         panel.add_cells(paint_servers(best.channel[layer], best.ranking(len(names))))
         panel.add_emitters()
-        row.append(panel.with_key(key))
+        row.append(panel.with_key([*best.key(names), ("unknown", UNKNOWN)]))
     _save([row], path)
 
 

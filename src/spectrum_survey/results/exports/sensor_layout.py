@@ -5,11 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-import shapely
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.colours import INK
+from spectrum_survey.drawing.raster import MapImage
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.results.exports.display_layers import rings_m
 from spectrum_survey.runs.folder import replacing, spare_others
 
 _MOST_LABELS = 60
@@ -34,22 +36,11 @@ def write_layout(
     if frame is not None:
         with replacing(folder / "sensors.kml") as path:
             path.write_bytes(tostring(root, "utf-8", xml_declaration=True))
+    west, south, east, north = area.buffer(0.02 * area.envelope.length).bounds
+    picture = MapImage((west, east, south, north), f"Fixed sensors: {len(places_m):,}", side=600)
+    picture.outlines(rings_m(area), rings_m(zones & area.envelope))
+    picture.dots(places_m, INK, 4)
+    for number, place_m in enumerate(places_m.tolist() if len(places_m) <= _MOST_LABELS else [], start=1):
+        picture.marker(place_m, str(number), colour=INK)
     with replacing(folder / "sensors.png") as path:
-        _draw(places_m, area, zones, path)
-
-
-def _draw(places_m: Floats, area: BaseGeometry, zones: BaseGeometry, path: Path) -> None:
-    from matplotlib.figure import Figure
-    from shapely.plotting import plot_polygon
-
-    figure = Figure(figsize=(6.5, 6), layout="constrained")
-    axes = figure.subplots()
-    for shape, colour in ((area, "tab:blue"), (zones & area.envelope, "tab:red")):
-        for part in shapely.get_parts(shape):
-            if part.area:
-                plot_polygon(part, axes, add_points=False, color=colour)
-    axes.plot(*places_m.T, "k^", markersize=6 if len(places_m) <= _MOST_LABELS else 3)
-    for number, place_m in enumerate(places_m if len(places_m) <= _MOST_LABELS else [], start=1):
-        axes.annotate(str(number), place_m, xytext=(5, 3), textcoords="offset points", fontsize=8)
-    axes.set(xlabel="east (m)", ylabel="north (m)", title=f"Fixed sensors: {len(places_m):,}", aspect="equal")
-    figure.savefig(path, format="png", dpi=110)
+        picture.framed(24, "no-fly zones are orange").save(path, format="PNG")

@@ -11,10 +11,9 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing import colours
+from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.results.exports.best_server import BestServer
-from spectrum_survey.results.exports.degrees import lon_lat
-from spectrum_survey.results.exports.display_layers import Quantity, Shown, polygons, printable, rings_m
+from spectrum_survey.results.exports.display_layers import BestServer, Shown, lon_lat, rings_m
 
 MAX_VALUES = 4_000_000  # about 11 MB of page; a larger map is shown by every nth cell
 _MAX_DOTS = 12_000  # over all channels
@@ -47,8 +46,8 @@ def viewer_data(shown: Shown) -> dict[str, Any]:
         "heights": grid.z_m,
         "times": [time_s for time_s, _ in shown.slots],
         "layers": _layers(shown, step),
-        "area": [_listed(ring_m) for polygon in polygons(results.area) for ring_m in rings_m(polygon)],
-        "zones": [_listed(ring_m) for polygon in polygons(results.zones) for ring_m in rings_m(polygon)],
+        "area": [_listed(ring_m) for ring_m in rings_m(results.area)],
+        "zones": [_listed(ring_m) for ring_m in rings_m(results.zones)],
         "track": [
             {"survey": each.phase == "survey", "points": _listed(each.position_m[:, :2])} for each in shown.stretches
         ],
@@ -58,7 +57,7 @@ def viewer_data(shown: Shown) -> dict[str, Any]:
         "emitterTracks": [
             _listed(np.column_stack([each.position_m[:, :2], each.time_s])) for each in results.emitter_tracks
         ],
-        "colours": {"ink": colours.INK, "zone": colours.ZONE, "emitter": colours.EMITTER, "unknown": colours.UNKNOWN},
+        "colours": colours.BY_NAME,
     }
 
 
@@ -88,14 +87,14 @@ def _layers(shown: Shown, step: int) -> list[dict[str, Any]]:
     return layers
 
 
-def _layer(slots: tuple[Quantity, ...]) -> dict[str, Any]:
+def _layer(slots: tuple[colours.Quantity, ...]) -> dict[str, Any]:
     first = slots[0]
     return {
         "key": first.key,
         "title": first.title,
         "limits": first.limits,
         "ticks": colours.round_values(*first.limits, 7),
-        "colours": colours.PALETTES[first.palette],
+        "colours": [f"#{rgb.tobytes().hex()}" for rgb in colours.palette(first.palette)],
         "slots": [_packed(each.values, first.limits) for each in slots],
     }
 

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.markup import Markup, joined, line_chart, section, table, tag
 from spectrum_survey.results.exports.display_layers import Shown
-from spectrum_survey.results.report.charts import line_chart
 from spectrum_survey.results.report.learning import learning_curve
-from spectrum_survey.results.report.markup import Markup, joined, section, table, tag
 
 _MAX_ROWS = 200
 _SURE = 0.9
@@ -97,7 +96,7 @@ def _coverage(shown: Shown) -> Markup:
     if len(shown.estimate.channels) > 1:
         words += " Each place counts with its strongest channel."
     chart = line_chart(x_db, above, "signal level, dB", "% of the area at or above", 100, threshold_db)
-    return section("coverage", "Area served", tag("p", words), Markup(chart))
+    return section("coverage", "Area served", tag("p", words), chart)
 
 
 def _uncertainty(shown: Shown) -> Markup:
@@ -109,7 +108,7 @@ def _uncertainty(shown: Shown) -> Markup:
         words += " It is approximate: it was replayed afterwards along the route, and scaled to end at the map's value."
     top_db = 1.1 * float(curve.std_db.max())
     chart = line_chart(curve.distance_m, curve.std_db, "distance, m", "uncertainty, dB", top_db)
-    return section("uncertainty", title, tag("p", words), Markup(chart))
+    return section("uncertainty", title, tag("p", words), chart)
 
 
 def _accuracy(shown: Shown) -> Markup:

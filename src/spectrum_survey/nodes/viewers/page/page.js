@@ -1,16 +1,15 @@
 // Polls the survey and shows it. Whatever the survey says is set as text, never as markup.
-import { decode, plot, valueAt } from "./plot.js";
-
-const POLL_MS = 500, PATIENCE_MS = 5000, SILENT_S = 3;
+const POLL_MS = 500, PATIENCE_MS = 5000, SILENT_S = 3, UNMAPPED = -32768, PER_UNIT = 100;
 const PHASES = {
   waiting: "Waiting", takeoff: "Taking off", survey: "Surveying", paused: "Paused", hold: "Holding",
   return: "Coming home", land: "Landing", pilot: "Pilot has control", landed: "Landed",
 };
-const byId = (id) => document.getElementById(id);
 const show = (id, text) => { if (byId(id).textContent !== text) byId(id).textContent = text; };
 const amount = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits).replace(/^-0$/, "0")} ${unit}`);
-const buttons = [...document.querySelectorAll("button")];
-let state = null, site = null, maps = {}, second = "uncertainty", probe = null;
+const buttons = [...document.querySelectorAll("[data-kind]")];
+const views = [["power", "Map of power"], ["second", "Map of uncertainty or service"]].map(([id, name]) =>
+  new MapView(byId(id).querySelector(".map"), byId(id).querySelector(".legend"), name, pick));
+let state = null, site = null, bounds = null, maps = {}, second = "uncertainty", probe = null;
 
 async function poll() {
   try {
@@ -29,23 +28,25 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
+function decode(map) {
+  const cells = new Int16Array(bytes(map.cells).buffer), palette = bytes(map.palette);
+  const colours = Array.from({ length: 256 }, (_, step) => palette.subarray(3 * step, 3 * step + 3));
+  const value = (cell) => (cell === null || cells[cell] === UNMAPPED ? null : cells[cell] / PER_UNIT);
+  const colourOf = (cell) => value(cell) !== null && shade(colours, (value(cell) - map.low) / (map.high - map.low));
+  const legend = ramp(colours, [map.low, map.high], map.ticks, (tick) => `${tick} ${map.unit}`);
+  return { title: map.title, value, legend, raster: raster(site, colourOf) };
+}
+
 function takeMaps(channel, layer) {
-  site = state.site;
-  maps = Object.fromEntries(Object.entries(state.maps).map(([kind, map]) => [kind, decode(map, site)]));
+  [site, bounds] = [state.site, state.bounds_m];
+  maps = Object.fromEntries(Object.entries(state.maps).map(([kind, map]) => [kind, decode(map)]));
   if (!site) return;
-  offer("channel", site.channels);
-  offer("layer", site.z_m.map((height) => `${height} m`));
+  offer(byId("channel"), site.channels);
+  offer(byId("layer"), site.z_m.map((height) => `${height} m`));
   const name = site.channels.length ? `, channel ${site.channels[channel]}` : "";
   byId("power").firstElementChild.textContent = `Power at ${site.z_m[layer]} m${name}`;
   buttons[1].hidden = !maps.service;
   buttons[1].textContent = maps.service?.title ?? "";
-}
-
-function offer(id, names) {
-  const select = byId(id), chosen = select.value;
-  if (JSON.stringify(names) === JSON.stringify([...select.options].map((option) => option.value))) return;
-  select.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
-  select.parentElement.hidden = names.length < 2;
 }
 
 function warn(text, stale) {
@@ -73,15 +74,24 @@ function showFigures() {
 
 function draw() {
   if (!site) return;
-  for (const [id, kind] of [["power", "power"], ["second", maps[second] ? second : "uncertainty"]]) {
-    const canvas = byId(id).querySelector("canvas"), metres = plot(canvas, site, maps[kind], state, probe);
-    canvas.onclick = (event) => { probe = metres([event.offsetX, event.offsetY]); draw(); };
-  }
+  const [west, south, east, north] = bounds, margin = 0.03 * Math.max(east - west, north - south) + site.cell_m / 2;
+  [maps.power, maps[second] ?? maps.uncertainty].forEach((map, index) => views[index].show({
+    view: [west - margin, east + margin, south - margin, north + margin], raster: map?.raster, legend: map && [map.legend],
+    area: site.area.flat(), zones: site.zones.flat(), track: [state.track_m], plan: [state.plan_m], dots: state.dots_m,
+    emitters: state.emitters.map(([x, y, , , radius]) => [x, y, radius]),
+    home: site.home_m, destination: state.destination_m, drone: state.position_m, probe,
+  }));
   if (!probe) return;
-  const [power, spread, served] = ["power", "uncertainty", "service"].map((kind) => maps[kind] && valueAt(maps[kind], site, probe));
+  const [power, spread, served] = ["power", "uncertainty", "service"].map((kind) => maps[kind]?.value(cellAt(site, probe)));
   const values = power == null ? "not mapped" : `${power.toFixed(1)} ± ${amount(spread, 1, "dB")}`;
   const service = served == null ? "" : `, service ${amount(served, 0, "%")}`;
   show("probe", `${amount(probe[0], 0, "m")} east, ${amount(probe[1], 0, "m")} north: ${values}${service}`);
+}
+
+function pick(place, tapped) {
+  if (!tapped) return;
+  probe = place;
+  draw();
 }
 
 for (const button of buttons) {
@@ -91,5 +101,4 @@ for (const button of buttons) {
     draw();
   };
 }
-addEventListener("resize", draw);
 poll();

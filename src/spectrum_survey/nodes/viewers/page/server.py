@@ -14,10 +14,14 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.drawing.markup import map_file
+
 State = Callable[[int, int, str], dict[str, Any]]  # of a channel, a layer, and the version that the page has
-_FILES = {"/": ("page.html", "text/html"), "/page.css": ("page.css", "text/css")} | {
-    f"/{name}": (name, "text/javascript") for name in ("page.js", "plot.js")
-}
+HOST = "127.0.0.1"
+DEFAULT_PORT = 8642
+_FILES = {"/": "page.html", "/page.css": "page.css", "/page.js": "page.js", "/plot.js": "map.js", "/map.css": "map.css"}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 # Any port, since an SSH tunnel may change it. Any other name is a web site that has pointed itself at this computer.
 _LOCAL_HOST = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 _HEADERS = {
@@ -26,6 +30,22 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+def listen(port: int | None) -> socket.socket:
+    """Without a port, the usual one, or any other if that is taken."""
+    if port is not None and not 0 <= port <= 65535:
+        raise InputError(f"{port} is not a port: choose one from 1024 to 65535", place="web port")
+    try:
+        return socket.create_server((HOST, DEFAULT_PORT if port is None else port))
+    except OSError as error:
+        if port is None:
+            return socket.create_server((HOST, 0))
+        raise InputError(f"cannot listen on {HOST}:{port} ({error.strerror})", place="web port") from None
+
+
+def url_of(listener: socket.socket) -> str:
+    return f"http://{HOST}:{listener.getsockname()[1]}/"
 
 
 class PageServer(ThreadingHTTPServer):
@@ -55,8 +75,8 @@ class _Handler(BaseHTTPRequestHandler):
         if not _LOCAL_HOST.fullmatch(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost")
         elif path in _FILES:
-            name, kind = _FILES[path]
-            self._send(Path(__file__).with_name(name).read_bytes(), kind)
+            file = Path(__file__).with_name(_FILES[path])
+            self._send(map_file(file.name).encode() if file.stem == "map" else file.read_bytes(), _TYPES[file.suffix])
         elif path == "/state":
             self._send_state(dict(parse_qsl(query)))
         else:

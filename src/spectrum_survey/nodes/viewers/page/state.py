@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.scales import palette
+from spectrum_survey.drawing.colours import palette
 from spectrum_survey.nodes.viewers.layout import to_counts
 from spectrum_survey.nodes.viewers.scene import Picture, Scene
 
@@ -40,6 +40,7 @@ def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_vers
     }
     if has_version != version:
         state["site"] = scene.layout and asdict(scene.layout)
+        state["bounds_m"] = scene.layout and scene.layout.bounds_m
         state["maps"] = {kind: _map(picture) for kind, picture in scene.pictures(channel, layer).items()}
     return state
 

@@ -13,74 +13,68 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import EMITTER, INK, TRACK, UNKNOWN, ZONE, Pixels, paint, round_values
-from spectrum_survey.results.exports.display_layers import Quantity, Shown, polygons, printable, rings_m
+from spectrum_survey.drawing.colours import EMITTER, INK, UNKNOWN, ZONE, Pixels, Quantity, paint, round_values
+from spectrum_survey.drawing.markup import printable
+from spectrum_survey.geo.grid import Grid
 
-_SIDE, _LEAST = 440, 200  # of the map, in pixels
+_LEAST = 200  # pixels, of the map's shorter side
 _LEFT, _TOP, _BOTTOM = 72, 54, 52
 _SCALE_WIDTH, _KEY_WIDTH = 84, 260
 _FINE = 2  # Pillow's lines are jagged, so the map is drawn larger and reduced
 _FAR = 20_000  # pixels; Pillow's time grows with the size of a circle
 
 
-class Panel:
-    def __init__(self, shown: Shown, title: str, subtitle: str) -> None:
-        self._shown, self._title, self._subtitle = shown, title, subtitle
-        west, east, south, north = shown.view_m
-        self._per_m = _SIDE / max(east - west, north - south)
+class MapImage:
+    def __init__(self, view_m: Sequence[float], title: str, subtitle: str = "", side: int = 440) -> None:
+        """`view_m` is west, east, south and north, and `side` the pixels of the longer side."""
+        self._title, self._subtitle = title, subtitle
+        west, east, south, north = view_m
+        self._per_m = side / max(east - west, north - south)
         self._width, self._height = (max(round(span * self._per_m), _LEAST) for span in (east - west, north - south))
         self._west_m = (west + east - self._width / self._per_m) / 2
         self._north_m = (south + north + self._height / self._per_m) / 2
         self._map = Image.new("RGB", (_FINE * self._width, _FINE * self._height), UNKNOWN)
         self._pen = ImageDraw.Draw(self._map)
 
-    def add_cells(self, pixels: Pixels) -> None:
-        """(ny, nx, 4) colours, with the outlines of the area and the zones."""
-        grid, results = self._shown.grid, self._shown.results
+    def cells(self, pixels: Pixels, grid: Grid) -> None:
+        """From (ny, nx, 4) colours."""
         west, _, _, north = grid.extent_m
         step = 1 / (_FINE * self._per_m * grid.cell_m)
         to_cells = step, 0, (self._west_m - west) / grid.cell_m, 0, step, (north - self._north_m) / grid.cell_m
         cells = Image.fromarray(pixels[::-1].copy()).transform(self._map.size, Image.Transform.AFFINE, to_cells)
         self._map.paste(cells, mask=cells)
-        for shape, colour in ((results.area, INK), (results.zones, ZONE)):
-            for ring_m in (ring_m for polygon in polygons(shape) for ring_m in rings_m(polygon)):
-                self._line(ring_m, colour, 3)
 
-    def add_track(self, readings_m: Floats) -> None:
-        for stretch in self._shown.stretches:
-            self._line(stretch.position_m, TRACK, 3 if stretch.phase == "survey" else 1)
-        radius = 3 if len(readings_m) < 600 else 1
-        for x, y in self._pixels(readings_m):
-            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), "white")
+    def outlines(self, area_m: Sequence[Floats], zones_m: Sequence[Floats]) -> None:
+        for rings_m, colour in ((area_m, INK), (zones_m, ZONE)):
+            for ring_m in rings_m:
+                self.line(ring_m, colour, 3)
 
-    def add_emitters(self, channel: str | None = None) -> None:
-        """Those of one channel, and those that belong to none of the map's."""
-        results = self._shown.results
-        others = set(results.estimate.channels) - {channel} if channel is not None else set()
-        for track in results.emitter_tracks:
-            if track.channel not in others:
-                self._line(track.position_m, "white", 8)
-                self._line(track.position_m, EMITTER, 4)
-        for number, each in enumerate(results.strongest_emitters(), start=1):
-            if each.channel in others:
-                continue
-            ((x, y),) = self._pixels(np.array([[each.x_m, each.y_m]]))
-            if (radius := each.radius95_m * _FINE * self._per_m) < _FAR:
-                self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=EMITTER, width=3)
-            self._pen.polygon([(x, y - 15), (x + 13, y + 9), (x - 13, y + 9)], EMITTER, "white", 3)
-            self._pen.text((x + 16, y - 8), str(number), INK, font(26), "lm", stroke_width=3, stroke_fill="white")
+    def line(self, points_m: Floats, colour: str, width: int) -> None:
+        self._pen.line(self._pixels(points_m), colour, width)
+
+    def dots(self, points_m: Floats, colour: str, radius: int) -> None:
+        for x, y in self._pixels(points_m):
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
+
+    def marker(self, at_m: Sequence[float], label: str, radius_m: float = math.inf, colour: str = EMITTER) -> None:
+        ((x, y),) = self._pixels(np.array([at_m]))
+        if (radius := radius_m * _FINE * self._per_m) < _FAR:
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour, width=3)
+        self._pen.polygon([(x, y - 15), (x + 13, y + 9), (x - 13, y + 9)], colour, "white", 3)
+        self._pen.text((x + 16, y - 8), label, INK, font(26), "lm", stroke_width=3, stroke_fill="white")
 
     def with_scale(self, quantity: Quantity) -> Image.Image:
-        image = self._framed(_SCALE_WIDTH)
+        image = self.framed(_SCALE_WIDTH)
         image.paste(colour_scale(quantity, self._height), (_LEFT + self._width + 12, _TOP - 26))
         return image
 
     def with_key(self, entries: Sequence[tuple[str, str]]) -> Image.Image:
-        image = self._framed(_KEY_WIDTH)
+        image = self.framed(_KEY_WIDTH)
         image.paste(colour_key(entries), (_LEFT + self._width + 12, _TOP))
         return image
 
-    def _framed(self, right: int) -> Image.Image:
+    def framed(self, right: int, note: str = "pale grey is not mapped") -> Image.Image:
+        """With titles and axes, and `right` pixels of room for a legend."""
         width, height, bottom = self._width, self._height, _TOP + self._height
         image = Image.new("RGB", (_LEFT + width + right, bottom + _BOTTOM), "white")
         image.paste(self._map.reduce(_FINE), (_LEFT, _TOP))
@@ -96,15 +90,12 @@ class Panel:
             y = _TOP + (self._north_m - y_m) * self._per_m
             pen.line((_LEFT - 5, y, _LEFT - 1, y), INK)
             pen.text((_LEFT - 8, y), f"{y_m:.10g}", INK, font(12), "rm")
-        pen.text((_LEFT + width / 2, bottom + 27), "metres east and north; grey is not mapped", INK, font(11), "mt")
+        pen.text((_LEFT + width / 2, bottom + 27), f"metres east and north; {note}", INK, font(11), "mt")
         return image
 
     def _pixels(self, points_m: Floats) -> list[tuple[float, float]]:
         scaled = (points_m[:, :2] - [self._west_m, self._north_m]) * [1, -1] * (_FINE * self._per_m)
         return [(x, y) for x, y in scaled.tolist() if math.isfinite(x + y)]
-
-    def _line(self, points_m: Floats, colour: str, width: int) -> None:
-        self._pen.line(self._pixels(points_m), colour, width)
 
 
 def colour_scale(quantity: Quantity, height: int) -> Image.Image:
