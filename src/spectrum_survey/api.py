@@ -8,8 +8,12 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.options import Options
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
-from spectrum_survey.mission import load_mission
+from spectrum_survey.mission import Mission, load_mission
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
+from spectrum_survey.results.from_folder import open_run
+from spectrum_survey.results.from_journal import simulate
+from spectrum_survey.results.from_logs import locate, map_logs
+from spectrum_survey.results.survey_result import SurveyResult
 from spectrum_survey.sensors.base import Sample, Sensor, SensorError, SensorOptions
 
 __all__ = [
@@ -17,6 +21,7 @@ __all__ = [
     "EstimatorContext",
     "InputError",
     "Measurements",
+    "Mission",
     "Options",
     "Plan",
     "Planner",
@@ -26,6 +31,11 @@ __all__ = [
     "Sensor",
     "SensorError",
     "SensorOptions",
+    "SurveyResult",
     "SurveyState",
     "load_mission",
+    "locate",
+    "map_logs",
+    "open_run",
+    "simulate",
 ]

@@ -12,9 +12,8 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import lay_site, load_mission, parse_mission
-from spectrum_survey.runs.catch_up import CatchUp
 from spectrum_survey.runs.folder import locked, prepare_folder, read_run_info, replacing
-from spectrum_survey.runs.journal import Journal, read_measurements, read_progress
+from spectrum_survey.runs.journal import CatchUp, Journal, read_measurements, read_progress
 from spectrum_survey.runs.mission_snapshot import anchored, begin_run, resumed_mission, save_mission
 from spectrum_survey.runs.owned import LEDGER
 from spectrum_survey.sensors.support.calibration import channel_name

@@ -40,7 +40,7 @@ def as_first_released(folder):
 
 @pytest.fixture(autouse=True)
 def one_export(monkeypatch):
-    monkeypatch.setattr(write, "_EXPORTS", {"track.geojson": write._EXPORTS["track.geojson"]})  # pictures are slow
+    monkeypatch.setattr(write, "_exports", lambda results: ["track.geojson"])  # pictures are slow
 
 
 @pytest.fixture

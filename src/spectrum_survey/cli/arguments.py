@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+Number = float | None
 MissionFile = Annotated[Path, typer.Argument(metavar="MISSION", help="The mission file.", show_default=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for results.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already in the folder.")]

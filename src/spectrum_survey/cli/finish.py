@@ -14,8 +14,8 @@ from spectrum_survey.core.errors import InputError
 
 def command(folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")], force: Force = False) -> None:
     """Write a run folder's results from its journal, without flying."""
+    from spectrum_survey.results.from_journal import finish_run
     from spectrum_survey.runs.folder import SUMMARY, locked, read_run_info
-    from spectrum_survey.simulation.finish import finish_run
 
     read_run_info(folder)
     if (folder / SUMMARY).exists() and not force:

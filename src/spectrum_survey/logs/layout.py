@@ -29,7 +29,7 @@ MAX_TRACK_POINTS = 50_000
 
 
 @dataclass(frozen=True)
-class Layout:
+class MapLayout:
     grid: Grid
     layers: Layers
     area: BaseGeometry | None = None  # None where the map just spans the readings
@@ -41,7 +41,7 @@ def lay_out(
     cell_m: float | None = None,
     altitudes_m: tuple[float, ...] = (),
     check: Callable[[Grid], None] = lambda grid: None,
-) -> Layout:
+) -> MapLayout:
     """`check` raises InputError for a grid that is too large; a cell size that nobody chose then grows."""
     if log.site is None:
         layers = find_layers(log, altitudes_m)
@@ -50,7 +50,7 @@ def lay_out(
             try:
                 grid = Grid.over(_extent(points_m, size_m), size_m, layers.z_m)
                 check(grid)
-                return Layout(grid, layers)
+                return MapLayout(grid, layers)
             except InputError as error:
                 refusal = InputError(error.cause, error.file, "--cell-m" if error.place == "cell_m" else error.place)
         raise refusal
@@ -70,7 +70,7 @@ def lay_out(
     if not grid.mask.any():
         raise InputError(f"no cell of {grid.cell_m:g} m falls inside the area", place="--cell-m")
     _check_overlap(log, area)
-    return Layout(grid, layers, area, zones)
+    return MapLayout(grid, layers, area, zones)
 
 
 def _default_cells_m(points_m: Floats) -> Iterator[float]:
@@ -115,7 +115,7 @@ def _check_overlap(log: Log, area: BaseGeometry) -> None:
             raise InputError(cause, log.mission.source if log.mission else None, "area")
 
 
-def reach_m(layout: Layout) -> float:
+def reach_m(layout: MapLayout) -> float:
     """How far from a reading the map is still shown: over the gaps between lanes, but not between distant roads."""
     grid, points_m = layout.grid, layout.layers.measurements.position_m[:, :2]
     if not len(points_m):
@@ -129,11 +129,7 @@ def track_of(log: Log) -> Track | None:
     """A run's own track; for other logs the line through the readings, if they follow one."""
     if log.is_one_run:
         return read_track(log.runs[0], lambda text: log.account.note(None, text))
-    ends = np.cumsum([count for _, count in log.files])
-    parts = [
-        _in_time_order(log.measurements[end - count : end]) for (_, count), end in zip(log.files, ends, strict=True)
-    ]
-    parts = [part for part in parts if _follows_a_line(part.position_m)]
+    parts = [part for part in map(_in_time_order, log.by_file()) if _follows_a_line(part.position_m)]
     if not parts:
         return None
     # The way from the end of one log to the start of the next was not surveyed.

@@ -116,12 +116,10 @@ def predict(points: Points, estimators: Mapping[str, Estimator], log: Log) -> Pr
 
 
 def _predict(estimator: Estimator, points: Points, rows: Ints, log: Log) -> Prediction:
-    if not hasattr(estimator, "predict_at"):
-        return estimator.predict(points.position_m[rows])
-    if points.clock is not Clock.NONE and log.dated != (points.clock is Clock.DATED):
+    if estimator.maps_time and points.clock is not Clock.NONE and log.dated != (points.clock is Clock.DATED):
         cause = f"its times are {points.clock.value}, unlike those of the logs; write them as in measurements.csv"
         raise InputError(cause, points.table.path)
-    if np.isnan(points.time_s).any():
+    if estimator.maps_time and np.isnan(points.time_s).any():
         log.account.note(points.table.path, "points without a time are in the last slot")
     return estimator.predict_at(points.position_m[rows], points.time_s[rows])
 

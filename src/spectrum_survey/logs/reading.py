@@ -3,30 +3,39 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.files.table import Table
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.logs.dead_radio import dead_radio_note
 from spectrum_survey.logs.formats.run_log import check_version, is_run
-from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark
+from spectrum_survey.logs.formats.table_log import Source
+from spectrum_survey.logs.options import Companions, LogOptions
+from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark, skipped_messages
 from spectrum_survey.logs.sources import Progress, placed_readings
 from spectrum_survey.logs.table.channels import chosen_channels
 from spectrum_survey.logs.table.places import mark_strays
 from spectrum_survey.logs.table.times import zone_of
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
+from spectrum_survey.mission.loading import mission_from
 from spectrum_survey.mission.site import lay_frame
 from spectrum_survey.runs.folder import MISSION
+from spectrum_survey.sensors.base import SensorOptions
+from spectrum_survey.sensors.support.health import RadioHealth, Reading
 
 MAX_SPAN_M = 2_000_000.0
 _FRAME_TOLERANCE_M = 1.0
+_MOST_READINGS = 5000  # an even sample is enough, and keeps a million rows quick
+_PERIOD_S = 0.1  # logs may have no times; with this, a flat stretch must last 100 of the sampled readings
+_WORTH_SAYING = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,14 @@ class Log:
     site: Site | None = None  # the mission's, in `frame`
     runs: tuple[Path, ...] = ()
 
+    def by_file(self) -> list[Measurements]:
+        ends = accumulate((count for _, count in self.files), initial=0)
+        return [self.measurements[start:end] for start, end in pairwise(ends)]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.account.notes + skipped_messages(self.account)
+
     @property
     def mission_is_flown(self) -> bool:
         """Whether the mission is the first run folder's own."""
@@ -55,8 +72,29 @@ class Log:
         )
 
 
+@dataclass(frozen=True)
+class LogRequest:
+    options: LogOptions
+    tracks: list[Path]
+    mission: Path | str | Mapping[str, Any] | Mission | None
+
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> LogRequest:
+        beside = Companions.among(given)
+        return cls(LogOptions.among(given), list(beside.track), beside.mission)
+
+    def read(self, paths: Sequence[Source], on_progress: Progress) -> Log:
+        mission = None if self.mission is None else mission_from(self.mission)
+        return read_logs(paths, self.options, tracks=self.tracks, mission=mission, on_progress=on_progress)
+
+    @property
+    def files(self) -> list[Path]:
+        mission = self.mission.source if isinstance(self.mission, Mission) else self.mission
+        return self.tracks + ([Path(mission)] if isinstance(mission, str | Path) else [])
+
+
 def read_logs(
-    paths: Sequence[Path | str],
+    paths: Sequence[Path | str | Table],
     options: LogOptions | None = None,
     *,
     tracks: Sequence[Path | str] = (),
@@ -70,15 +108,16 @@ def read_logs(
     """
     options, account = options or LogOptions(), Account()
     zone_of(options)  # refuses an unknown zone before any work
-    files = list({Path(path).resolve(): Path(path) for path in paths}.values())
-    if len(files) < len(paths):
+    tables = [each for each in paths if isinstance(each, Table)]
+    files = list({Path(path).resolve(): Path(path) for path in paths if not isinstance(path, Table)}.values())
+    if len(files) + len(tables) < len(paths):
         account.note(None, "a log that is named twice is read once")
     runs = tuple(path for path in files if is_run(path))
     if mission is None and runs:
         check_version(runs[0])
         mission = load_mission(runs[0] / MISSION)
-    parts = _usable(placed_readings(files, [Path(path) for path in tracks], options, account, on_progress), account)
-    parts = _chosen(parts, options, account)
+    parts = placed_readings([*files, *tables], [Path(path) for path in tracks], options, account, on_progress)
+    parts = _chosen(_usable(parts, account), options, account)
     if not parts and not runs:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in account.counts().items())
         raise InputError(f"no row gives a reading with a position ({reasons})", files[0] if len(files) == 1 else None)
@@ -117,6 +156,20 @@ def to_local_m(places: Places, frame: LocalFrame | None) -> Floats:
     if places.xy_m is not None and np.abs(points_m - places.xy_m).max(initial=0.0) < 0.01:
         return places.xy_m
     return points_m
+
+
+def dead_radio_note(rss_db: Floats) -> str | None:
+    """Whether a radio died during one file. Its readings stay in the map: only the user knows if the signal went."""
+    sample_db = rss_db[:: 1 + len(rss_db) // _MOST_READINGS].tolist()
+    readings = [Reading(index * _PERIOD_S, "", level_db) for index, level_db in enumerate(sample_db)]
+    stuck_db = [each.rss_db for each, _ in RadioHealth(SensorOptions(frozen_s=None)).judge(readings, True).rejected]
+    if len(stuck_db) <= _WORTH_SAYING * len(sample_db):
+        return None
+    return (
+        f"{len(stuck_db) / len(sample_db):.0%} of the readings fall abruptly to a flat floor near "
+        f"{sum(stuck_db) / len(stuck_db):.0f} dB, as if the receiver or the transmitter had died; they are mapped, "
+        "so remove them if the signal was really there"
+    )
 
 
 def _usable(parts: list[Readings], account: Account) -> list[Readings]:

@@ -16,9 +16,13 @@ from numpy.typing import ArrayLike, NDArray
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.rows import MAX_ROWS, too_many_rows
+from spectrum_survey.runs.cells import text_cell
+from spectrum_survey.runs.folder import replacing
+from spectrum_survey.runs.journal_file import skipped_message
 
 MAX_BINARY_BYTES = 4_000_000_000
 NO_FIX = "no fix"
+SKIPPED = "skipped.csv"
 
 # Strings as objects: equal ones are stored once, where a fixed-width array would take 256 bytes a row.
 Texts = NDArray[np.object_]
@@ -150,6 +154,18 @@ class Account:
         for each in self.skipped:
             counts[each.reason] += len(each.lines)
         return dict(counts.most_common())
+
+
+def skipped_messages(account: Account) -> list[str]:
+    return [skipped_message(each.path, each.reason, each.lines.tolist()) for each in account.skipped]
+
+
+def write_skipped(account: Account, folder: Path) -> None:
+    with replacing(folder / SKIPPED) as path, path.open("w", encoding="utf-8", errors="replace") as file:
+        file.write("file,line,reason\n")
+        for each in account.skipped:
+            name, reason = text_cell(str(each.path)), text_cell(each.reason)
+            file.writelines(f"{name},{line},{reason}\n" for line in each.lines.tolist())
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:

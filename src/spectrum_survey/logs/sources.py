@@ -17,7 +17,7 @@ from spectrum_survey.files.text import TextFile, check_file
 from spectrum_survey.logs.formats import bag, sweeps, tlog, ulog
 from spectrum_survey.logs.formats.gpx import read_gpx
 from spectrum_survey.logs.formats.run_log import is_run, read_run
-from spectrum_survey.logs.formats.table_log import TableLog
+from spectrum_survey.logs.formats.table_log import Source, TableLog
 from spectrum_survey.logs.join import join
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import MAX_BINARY_BYTES, Account, Clock, Fixes, Readings, check_count
@@ -71,7 +71,7 @@ def format_of(path: Path, options: LogOptions) -> str:
 
 
 def placed_readings(
-    paths: Sequence[Path], track_paths: Sequence[Path], options: LogOptions, account: Account, on_progress: Progress
+    paths: Sequence[Source], track_paths: Sequence[Path], options: LogOptions, account: Account, on_progress: Progress
 ) -> list[Readings]:
     """The readings of each signal log, all with places."""
     gathered = _Gathered(options, account, on_progress)
@@ -107,8 +107,10 @@ class _Gathered:
         self.tracks: list[tuple[Callable[[], Fixes], InputError]] = []  # each with why it is no signal log
         self.recordings: list[Recording] = []
 
-    def add(self, path: Path) -> None:
+    def add(self, path: Source) -> None:
         options, account = self._options, self._account
+        if not isinstance(path, Path):
+            return self._add_table(TableLog(path, options, account))
         kind = format_of(path, options)
         self._on_progress(f"Reading {path.name}", 0.0 if kind == "table" else np.nan)
         if options.where and kind in ("run", "sweeps"):

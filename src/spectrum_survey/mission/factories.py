@@ -1,4 +1,4 @@
-"""Builds the estimator, planner and sensor that a mission names."""
+"""Builds the estimator, planner and sensor that a mission names, and the limits of its flight."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from spectrum_survey.planning.base import Planner, PlannerContext
 from spectrum_survey.planning.stop import Budget
 from spectrum_survey.sensors import SENSORS
 from spectrum_survey.sensors.base import Sensor
+from spectrum_survey.vehicle.config import FlightConfig
 
 DEFAULT_LANE_CELLS = 4
 
@@ -50,6 +51,16 @@ def make_sensor(mission: Mission) -> Sensor:
     kind = SENSORS.get(mission.sensor.name)
     with _blaming(mission, "sensor"):
         return kind(kind.Options(**mission.sensor.keys))
+
+
+def flight_config(mission: Mission) -> FlightConfig:
+    return FlightConfig(
+        speed_mps=mission.speed_mps,
+        altitudes_m=tuple(mission.altitude_m),
+        budget_m=mission.budget.distance_m or math.inf,
+        budget_s=mission.budget.time_s or math.inf,
+        safety=mission.safety,
+    )
 
 
 def budget_of(mission: Mission, site: Site) -> Budget:

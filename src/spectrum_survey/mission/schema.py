@@ -9,8 +9,8 @@ from pydantic import ConfigDict, Field, PrivateAttr, StringConstraints, field_va
 
 from spectrum_survey.core.options import InputFile, Options, lower_keys
 from spectrum_survey.estimation.emitters import LocateOptions
-from spectrum_survey.mission.safety import Safety
 from spectrum_survey.planning.stop import Budget
+from spectrum_survey.vehicle.config import Safety
 
 MAX_VERTICES = 20_000
 Latitude = Annotated[float, Field(ge=-90, le=90)]

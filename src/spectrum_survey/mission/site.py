@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
@@ -40,6 +41,7 @@ class Site:
     passive: bool = False
     zone_files: tuple[Path, ...] = ()
     every_height: bool = False  # fixed sensors on poles feed the map too
+    estimator: str | None = None  # may ask for the same; by name, as most nodes never import it
 
     def for_map(self, measurements: Measurements) -> Measurements:
         """Leave out the climb and landing. A passive survey keeps no set height: readings join the nearest layer."""
@@ -47,7 +49,7 @@ class Site:
         if self.passive:
             nearest_m = layers_m[np.abs(z_m[:, None] - layers_m).argmin(axis=1)]
             return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], nearest_m]))
-        if self.every_height:
+        if self.every_height or (self.estimator and ESTIMATORS.get(self.estimator).every_height):
             return measurements
         return measurements[(z_m >= layers_m.min() - LAYER_TOLERANCE_M) & (z_m <= layers_m.max() + LAYER_TOLERANCE_M)]
 
@@ -98,7 +100,7 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         tuple(obstacles),
         mission.passive,
         zone_files,
-        mission.estimator.name == "time_variant",
+        estimator=mission.estimator.name,
     )
 
 

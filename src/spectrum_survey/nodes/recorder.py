@@ -91,7 +91,7 @@ class RecorderNode(FollowerNode):
         if self._journal.error is not None:
             raise OSError(self._journal.error.errno, self._journal.error.strerror, str(self._folder))
         if self.done and self._started:
-            from spectrum_survey.simulation.finish import finish_run
+            from spectrum_survey.results.from_journal import finish_run  # too slow to import in flight
 
             finish_run(self._folder, self.flight.end_reason or None)
 

@@ -25,6 +25,9 @@ class Emitter:
     power_db: float
     radius95_m: float
     channel: str = DEFAULT_CHANNEL
+    outside: bool = False  # of the readings' outline
+    lat: float = math.nan
+    lon: float = math.nan
 
 
 @dataclass(frozen=True)

@@ -1,74 +1,80 @@
-"""Results from the journal alone, whether the survey landed or was killed."""
+"""Results from the journal alone, whether the survey was flown or simulated, landed or was killed."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from spectrum_survey.core.errors import InputError
-from spectrum_survey.core.flight import COMPLETE_REASONS
-from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.emitters import locate
-from spectrum_survey.mission import Mission, Site
+from spectrum_survey.core.flight import FlightStatus
+from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import make_mapper
-from spectrum_survey.results.contents import Emitter, Results
-from spectrum_survey.results.time_slots import time_slots
-from spectrum_survey.runs.journal import Progress, Track, read_history, read_measurements, read_track
+from spectrum_survey.mission.loading import mission_from
+from spectrum_survey.results.contents import Results
+from spectrum_survey.results.from_readings import journal_summary, make_results, with_truth
+from spectrum_survey.results.survey_result import SurveyResult
+from spectrum_survey.results.write import summarised, write_results
+from spectrum_survey.runs.folder import MISSION, locked, read_run_info
+from spectrum_survey.runs.journal import read_history, read_measurements, read_track
+from spectrum_survey.runs.mission_snapshot import anchored, begin_run
+from spectrum_survey.simulation.survey import SimulatedSurvey
+
+
+def simulate(
+    mission: Path | str | Mapping[str, Any] | Mission,
+    out: Path | str | None = None,
+    *,
+    force: bool = False,
+    on_progress: Callable[[FlightStatus, float, float], None] = lambda status, std_db, budget_m: None,
+    on_interrupt: Callable[[], None] | None = None,
+) -> SurveyResult:
+    """Fly a mission in this process. With `on_interrupt`, Ctrl-C ends the survey early and is not raised."""
+    survey = SimulatedSurvey(mission_from(mission))
+    with TemporaryDirectory() if out is None else nullcontext(str(out)) as name:
+        folder = Path(name)
+        begin_run(anchored(survey.mission, survey.site), survey.site, folder, force)
+        with locked(folder):
+            survey.record(folder, on_progress, on_interrupt)
+            del survey  # the results need a covariance of their own
+            return result_of_run(folder, write=out is not None)
+
+
+def finish_run(folder: Path, end_reason: str | None = None) -> dict[str, Any]:
+    """The last step of every survey: write the results that the folder's journal gives."""
+    return write_results(_as_flown(folder, end_reason), folder)
+
+
+def result_of_run(folder: Path, write: bool) -> SurveyResult:
+    results = _as_flown(folder)
+    summary = write_results(results, folder) if write else summarised(results).summary
+    return SurveyResult(results, summary, read_measurements(folder, lambda damage: None))  # damage is in the summary
+
+
+def _as_flown(folder: Path, end_reason: str | None = None) -> Results:
+    read_run_info(folder)
+    mission = load_mission(folder / MISSION)
+    site = lay_site(mission)
+    return with_truth(results_from_journal(folder, mission, site, end_reason), mission, site)
 
 
 def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
-    warnings = site.warnings()
+    warnings, new_mapper = site.warnings(), partial(make_mapper, mission, site.grid)
     recorded = read_measurements(folder, warnings.append)
-    used = site.for_map(recorded)
-    mapper = make_mapper(mission, site.grid)
-    try:
-        mapper.add(used)
-    except InputError as error:  # the channels that fit are still worth their map
-        warnings.append(error.cause)
-    timed = time_slots(mapper, required=False)
+    results = make_results(new_mapper(), site.for_map(recorded), recorded, mission.locate, on_refusal=warnings.append)
     track, history = read_track(folder, warnings.append), read_history(folder, warnings.append)
-    summary = journal_summary(track, history, mission, end_reason) | {
-        "measurements": len(recorded),
-        "warnings": warnings,
-    }
-    return Results(
-        mapper.estimate(),
-        used,
-        site.frame,
-        site.airspace.area,
-        site.airspace.zones,
-        mission.service_threshold_db,
-        track,
-        history,
-        emitters=_emitters(recorded, mission),
-        slots=timed.maps,
-        emitter_tracks=timed.tracks,
-        summary=summary,
+    return replace(
+        results,
+        frame=site.frame,
+        area=site.airspace.area,
+        zones=site.airspace.zones,
+        threshold_db=mission.service_threshold_db,
+        track=track,
+        history=history,
+        summary=journal_summary(track, history, mission, end_reason) | results.summary | {"warnings": warnings},
         settings=mission.model_dump(mode="json"),
-        new_mapper=partial(make_mapper, mission, site.grid),
+        new_mapper=new_mapper,
     )
-
-
-def _emitters(measurements: Measurements, mission: Mission) -> list[Emitter] | None:
-    if mission.locate is None:
-        return None
-    return [Emitter(e.x_m, e.y_m, e.power_db, e.radius95_m, e.channel) for e in locate(measurements, mission.locate)]
-
-
-def journal_summary(
-    track: Track, history: Sequence[Progress], mission: Mission, end_reason: str | None = None
-) -> dict[str, Any]:
-    last = history[-1] if history else Progress()
-    reason = end_reason or last.end_reason or "interrupted"
-    # The battery may be the budget that the user chose, or may have cut a longer survey short.
-    at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
-    on_budget = reason == "battery" and at_end.battery_pct <= (mission.budget.battery_pct or 0.0) + 0.05
-    return {
-        "end_reason": reason,
-        "complete": reason in COMPLETE_REASONS or on_budget,
-        "distance_m": last.distance_m,
-        "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
-        "survey_s": last.survey_s,
-    }

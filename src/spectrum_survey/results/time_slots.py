@@ -1,4 +1,4 @@
-"""The maps and emitter tracks of a time-variant estimator, as results."""
+"""The maps and emitter tracks of an estimator that maps time, as results."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ import numpy as np
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.mapper import Mapper
-from spectrum_survey.estimation.time_variant.estimator import TimeVariantEstimator
-from spectrum_survey.estimation.time_variant.slots import MAX_SLOTS, Slots
+from spectrum_survey.estimation.slots import MAX_SLOTS, Slots
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.results.contents import EmitterTrack
 
@@ -35,9 +34,7 @@ def time_slots(
 
     Readings that make no slots raise InputError if `required`, and otherwise give an empty answer.
     """
-    estimators = {
-        name: each for name, each in sorted(mapper.estimators.items()) if isinstance(each, TimeVariantEstimator)
-    }
+    estimators = dict(sorted(mapper.estimators.items())) if mapper.maps_time else {}
     if slot_s is not None and not (math.isfinite(slot_s) and slot_s >= 1e-3):
         raise InputError(f"expected at least 0.001 s, not {slot_s:g}", place="--slot-s")
     if not estimators:
@@ -45,10 +42,10 @@ def time_slots(
             raise InputError("needs --estimator time_variant", place="--slot-s")
         return TimeSlots()
     first = next(iter(estimators.values()))
-    grid, time_s = first.context.grid, np.concatenate([each.readings.time_s for each in estimators.values()])
+    grid, time_s = first.context.grid, mapper.time_s
     most = min(MAX_SLOTS, MAX_VALUES // (math.prod(grid.shape) * len(estimators)))
     try:
-        slots = Slots.over(time_s, slot_s or first.options.slot_s, most)
+        slots = Slots.over(time_s, slot_s or first.preferred_slot_s(), most)
     except InputError as error:
         if required:
             raise InputError(error.cause, place=error.place and "--slot-s") from None

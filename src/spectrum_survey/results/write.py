@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,10 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.results.contents import Results
 from spectrum_survey.results.exports.display_layers import Shown
 from spectrum_survey.results.exports.map_csv import write_map_csv
-from spectrum_survey.results.exports.tables import write_emitter_tracks, write_emitters
+from spectrum_survey.results.exports.tables import write_best_server, write_emitter_tracks, write_emitters
 from spectrum_survey.results.report.held_out import held_out_error
 from spectrum_survey.runs.folder import FORMAT_VERSION, SUMMARY, replacing, spare_others, sync, withdraw_summary
 from spectrum_survey.runs.journal_file import HEADERS
-
-# File: "module:function" under results/, imported when due, so that a missing library costs only its own files.
-_EXPORTS = {
-    "map.png": "exports.picture:write_picture",
-    "map.tif": "exports.geotiff:write_geotiff",
-    "map.kmz": "exports.kmz:write_kmz",
-    "coverage.geojson": "exports.geojson:write_coverage",
-    "track.geojson": "exports.geojson:write_track",
-    "best_server.csv": "exports.tables:write_best_server",
-    "best_server.png": "exports.picture:write_best_server",
-    "best_server.tif": "exports.geotiff:write_best_server",
-    "report.html": "report.page:write_report",
-}
 
 
 def write_results(results: Results, folder: Path) -> dict[str, Any]:
@@ -45,20 +31,12 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
     for name, write in tables.items():
         with replacing(folder / name) as path:
             write(results, path)
-    shown = Shown(results, _summary(results))
+    shown = summarised(results)
     summary = shown.summary
-    if results.threshold_db is not None:
-        summary["served_share"] = round(shown.served_share(results.threshold_db), 4)
-    try:
-        if held_out := held_out_error(shown):
-            summary["held_out"] = held_out
-    except Exception as error:
-        summary["warnings"].append(f"the held-out error was not computed: {_cause(error)}")
-    for name, target in _EXPORTS.items():
+    for name in _exports(results):
         try:
-            if _applies(name, results):
-                with replacing(folder / name) as path:
-                    _export(target, shown, path)
+            with replacing(folder / name) as path:
+                _export(name, shown, path)
         except Exception as error:
             summary["warnings"].append(f"{name} was not written: {_cause(error)}")
     for name in HEADERS:  # a killed recorder's last rows may still be in memory only
@@ -69,7 +47,8 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _summary(results: Results) -> dict[str, Any]:
+def summarised(results: Results) -> Shown:
+    """The results as they are shown, with the content of summary.json."""
     summary = {
         "format_version": FORMAT_VERSION,
         "measurements": len(results.measurements),
@@ -80,18 +59,45 @@ def _summary(results: Results) -> dict[str, Any]:
     }
     if (rmse_db := results.rmse_db()) is not None:
         summary["rmse_db"] = round(rmse_db, 4)
-    return summary
+    shown = Shown(results, summary)
+    if results.threshold_db is not None:
+        summary["served_share"] = round(shown.served_share(results.threshold_db), 4)
+    try:
+        if held_out := held_out_error(shown):
+            summary["held_out"] = held_out
+    except Exception as error:
+        summary["warnings"].append(f"the held-out error was not computed: {_cause(error)}")
+    return shown
 
 
-def _applies(name: str, results: Results) -> bool:
-    if name.startswith("best_server"):
-        return len(results.estimate.channels) > 1
-    return name != "map.kmz" or results.frame is not None
+def _exports(results: Results) -> list[str]:
+    """The report comes last, to list the others' failures."""
+    names = ["map.png", "map.tif", *(["map.kmz"] if results.frame else []), "coverage.geojson", "track.geojson"]
+    servers = ["best_server.csv", "best_server.png", "best_server.tif"] if len(results.estimate.channels) > 1 else []
+    return [*names, *servers, "report.html"]
 
 
-def _export(target: str, shown: Shown, path: Path) -> None:
-    module, _, function = target.partition(":")
-    getattr(import_module(f"spectrum_survey.results.{module}"), function)(shown, path)
+def _export(name: str, shown: Shown, path: Path) -> None:
+    """Each format is imported when due, so that a missing library costs only its own files."""
+    if name.endswith(".png"):
+        from spectrum_survey.results.exports import picture
+
+        write = picture.write_picture if name == "map.png" else picture.write_best_server
+    elif name.endswith(".tif"):
+        from spectrum_survey.results.exports import geotiff
+
+        write = geotiff.write_geotiff if name == "map.tif" else geotiff.write_best_server
+    elif name.endswith(".geojson"):
+        from spectrum_survey.results.exports import geojson
+
+        write = geojson.write_track if name == "track.geojson" else geojson.write_coverage
+    elif name == "map.kmz":
+        from spectrum_survey.results.exports.kmz import write_kmz as write
+    elif name == "report.html":
+        from spectrum_survey.results.report.page import write_report as write
+    else:
+        write = write_best_server
+    write(shown, path)
 
 
 def _cause(error: Exception) -> str:

@@ -159,13 +159,17 @@ def write_run_info(folder: Path, **more: Any) -> None:
 
 
 def read_run_info(folder: Path) -> dict[str, Any]:
+    return read_versioned(folder / RUN)
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
     try:
-        info = json.loads((folder / RUN).read_bytes())
+        info = json.loads(path.read_bytes())
         version = int(info["format_version"])
     except FileNotFoundError:
-        raise InputError(f"is not a run folder: it has no {RUN}", folder) from None
+        raise InputError(f"is not a run folder: it has no {path.name}", path.parent) from None
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"is damaged: {error}", folder / RUN) from None
+        raise InputError(f"is damaged: {error}", path) from None
     if version > FORMAT_VERSION:
-        raise InputError(f"has format version {version}; upgrade Spectrum Survey to open it", folder / RUN)
+        raise InputError(f"has format version {version}; upgrade Spectrum Survey to open it", path)
     return dict(info)

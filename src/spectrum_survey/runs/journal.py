@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -31,6 +32,7 @@ from spectrum_survey.runs.journal_file import (
 Note = Callable[[str], None]  # is told of damaged rows
 _WARN: Note = logging.getLogger(__name__).warning  # a node's standard error is its log
 _SAME_CLOCK_S = 60.0  # progress is noted every second, so rows on the survey's clock follow each other closely
+_OVERLAP = 200_000  # more rows than a topic's history holds
 
 
 @dataclass(frozen=True)
@@ -142,3 +144,26 @@ def _read(path: Path, note: Note) -> JournalFile:
     for reason, lines in table.skipped.items():
         note(skipped_message(path, reason, lines))
     return table
+
+
+class CatchUp:
+    """Lets a restarted node read the journal and a replayed topic without counting a reading twice."""
+
+    def __init__(self, journalled: Measurements) -> None:
+        self._expected = Counter(_keys(journalled[-_OVERLAP:]))
+
+    def unseen(self, batch: Measurements) -> Measurements:
+        if not self._expected:
+            return batch
+        new = np.ones(len(batch), dtype=bool)
+        for row, key in enumerate(_keys(batch)):
+            if self._expected[key] > 0:
+                self._expected[key] -= 1
+                new[row] = False
+        return batch[new]
+
+
+def _keys(batch: Measurements) -> list[str]:
+    """Rows as the journal rounds them."""
+    columns = batch.time_s.tolist(), batch.channel.tolist(), batch.rss_db.tolist()
+    return [f"{time_s:.3f} {channel} {rss_db:.3f}" for time_s, channel, rss_db in zip(*columns, strict=True)]

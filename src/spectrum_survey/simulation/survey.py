@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +28,7 @@ from spectrum_survey.simulation.radio.truth import true_map_db
 ENDURANCE_S = 1500.0  # of a full battery
 CLIMB_MPS = 1.5
 _TRACK_STEP_M = 1.0
+_UPDATES = 25
 
 
 class SimulatedSurvey:
@@ -62,6 +66,28 @@ class SimulatedSurvey:
             self.path_m = np.vstack([self.path_m, piece_m[1:]])
             self._take(self.radio.move(*self._travel(piece_m, self.mission.speed_mps, Phase.SURVEY)))
         return not self.status.end_reason
+
+    def record(
+        self,
+        folder: Path,
+        on_progress: Callable[[FlightStatus, float, float], None],
+        on_interrupt: Callable[[], None] | None = None,
+    ) -> None:
+        """Fly to the end with a journal in `folder`. `on_progress` hears the status, std_db and budget_m."""
+        budget_m = self.planner.context.budget_m
+        self.journal = Journal(folder, self.site.frame)
+        with closing(self.journal):
+            try:
+                while self.fly_to(self.status.distance_m + (100.0 if math.isinf(budget_m) else budget_m / _UPDATES)):
+                    self.record_progress()
+                    on_progress(self.status, self.estimate().total_std_db(), budget_m)
+            except KeyboardInterrupt:
+                if on_interrupt is None:
+                    raise
+                on_interrupt()
+            self.come_home("operator")
+        if self.journal.error is not None:
+            raise self.journal.error
 
     def come_home(self, end_reason: str) -> None:
         """Fly back and land, without measuring. `end_reason` stands unless the survey has ended by itself."""

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Bools
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.files.header import Column
-from spectrum_survey.files.numbers import looks_numeric
-from spectrum_survey.files.table import read_table
+from spectrum_survey.files.numbers import JOINER, looks_numeric
+from spectrum_survey.files.table import Table, read_table
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import (
     Account,
@@ -33,17 +36,38 @@ from spectrum_survey.logs.table.places import read_places
 from spectrum_survey.logs.table.signals import levels_db, obvious_signal
 from spectrum_survey.logs.table.times import read_times
 
+Source = Path | Table
+
+
+def file_or_table(given: Any, name: str) -> Source:
+    """Columns in memory become a table called `name`, so that they are recognised and checked as a file's are."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if isinstance(given, Measurements):
+        columns = dict(zip(("x_m", "y_m", "z_m"), given.position_m.T, strict=True))
+        given = columns | {"time_s": given.time_s, "channel": given.channel, "rss_db": given.rss_db}
+    if not hasattr(given, "keys"):
+        raise InputError(f"expected a path, Measurements or named columns, not {type(given).__name__}", name)
+    arrays = {str(key): np.asarray(given[key]) for key in given}
+    shapes = {key: values.shape for key, values in arrays.items() if values.ndim}  # one value stands for every row
+    if [len(shape) for shape in set(shapes.values())] != [1]:
+        raise InputError(f"expected columns of one length, not of the shapes {shapes}", name)
+    (count,) = max(shapes.values())
+    blocks = [[JOINER.join(np.broadcast_to(values.astype(str), count).tolist())] for values in arrays.values()]
+    return Table(Path(name), [Column(*each) for each in enumerate(arrays)], np.arange(1, count + 1), blocks=blocks)
+
 
 class TableLog:
     def __init__(
-        self, path: Path, options: LogOptions, account: Account, on_progress: Callable[[float], None] | None = None
+        self, path: Source, options: LogOptions, account: Account, on_progress: Callable[[float], None] | None = None
     ) -> None:
-        self.path, self._options, self._account = path, options, account
-        self._table = read_table(path, recognise, encoding=options.encoding, on_progress=on_progress)
-        account.skipped += [Skipped(path, reason, np.array(lines)) for reason, lines in self._table.dropped.items()]
+        if not isinstance(path, Table):
+            path = read_table(path, recognise, encoding=options.encoding, on_progress=on_progress)
+        self.path, self._table, self._options, self._account = path.path, path, options, account
+        account.skipped += [Skipped(self.path, reason, np.array(lines)) for reason, lines in path.dropped.items()]
         if not len(self._table):
             left_out = "".join(f"; line {lines[0]}: {reason}" for reason, lines in self._table.dropped.items())
-            raise InputError(f"has no usable rows below its header{left_out}", path)
+            raise InputError(f"has no usable rows below its header{left_out}", self.path)
         self._places = read_places(self._table, options, account)
         self._time_s, self._clock = read_times(self._table, options, account)
 

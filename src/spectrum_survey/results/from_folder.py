@@ -1,0 +1,63 @@
+"""Results that are already in a folder."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from spectrum_survey.files.table import Table, read_table
+from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.grid import Grid
+from spectrum_survey.logs.layers import Layers
+from spectrum_survey.logs.layout import MapLayout, reach_m
+from spectrum_survey.results.contents import Emitter, Results
+from spectrum_survey.results.from_journal import result_of_run
+from spectrum_survey.results.survey_result import SurveyResult
+from spectrum_survey.runs.cells import cell_text
+from spectrum_survey.runs.folder import SUMMARY, read_versioned
+from spectrum_survey.runs.journal import read_measurements
+
+
+def open_run(folder: Path | str) -> SurveyResult:
+    """What `fly`, `simulate`, `map` or `locate` wrote. A run without results is mapped from its journal, in memory."""
+    folder = Path(folder)
+    if not (folder / SUMMARY).is_file():
+        return result_of_run(folder, write=False)
+    summary = read_versioned(folder / SUMMARY)
+    notes = list(summary.get("notes", ()))
+    readings, table = read_measurements(folder, notes.append), read_table(folder / "map.csv")
+    table.require_whole()
+    slots, frame = _maps(table), None
+    if table.has_values(table.column("lat")):
+        frame = LocalFrame.through(*(table.numbers(name)[0] for name in ("lat", "lon", "x_m", "y_m")))
+    results = Results(slots[-1][1], readings, frame, slots=slots if table.find("time_s") else ())
+    if "skipped" in summary:  # made from logs
+        grid = results.estimate.grid
+        results = replace(results, reach_m=reach_m(MapLayout(grid, Layers(grid.z_m, readings))))
+    if (folder / "emitters.csv").is_file():
+        table = read_table(folder / "emitters.csv")
+        numbers = (table.numbers(name, blanks=True).tolist() for name in ("x_m", "y_m", "power_db", "radius95_m"))
+        results = replace(results, emitters=list(map(Emitter, *numbers, map(cell_text, table.texts("channel")))))
+    return SurveyResult(results, summary, readings, notes)
+
+
+def _maps(table: Table) -> list[tuple[float, MapEstimate]]:
+    """Undoes `write_map_csv`, but for outer rows and columns in which no cell is mapped."""
+    x_m, y_m, z_m, mean_db, std_db = map(table.numbers, ("x_m", "y_m", "z_m", "mean_db", "std_db"))
+    times_s, slot = np.unique(table.numbers("time_s") if table.find("time_s") else 0 * x_m, return_inverse=True)
+    names = table.texts("channel")
+    channels = {name: index for index, name in enumerate(dict.fromkeys(names))}
+    # Places are rounded to the millimetre, so the gaps of one cell are averaged.
+    gaps_m = np.concatenate([np.diff(np.unique(each)) for each in (x_m, y_m)])
+    cell_m = float(gaps_m[gaps_m < 1.5 * gaps_m.min()].mean()) if len(gaps_m) else 1.0
+    mask = np.zeros([round(np.ptp(each) / cell_m) + 1 for each in (y_m, x_m)], dtype=bool)
+    grid = Grid(x_m.min(), y_m.min(), cell_m, tuple(dict.fromkeys(z_m.tolist())), mask, mask.copy())
+    layer, row, column = grid.nearest(np.column_stack([x_m, y_m, z_m]))
+    mask[row, column] = True
+    values = np.full((len(times_s), len(channels), *grid.shape, 2), np.nan)
+    values[slot, [channels[name] for name in names], layer, row, column] = np.column_stack([mean_db, std_db])
+    maps = (MapEstimate(grid, tuple(map(cell_text, channels)), each[..., 0], each[..., 1]) for each in values)
+    return list(zip(times_s.tolist(), maps, strict=True))

@@ -1,0 +1,92 @@
+"""The steps that flights, simulations and logs all take, from readings to maps and emitters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.flight import COMPLETE_REASONS
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation.emitters import LocateOptions, locate
+from spectrum_survey.estimation.mapper import Mapper
+from spectrum_survey.mission import Mission, Site
+from spectrum_survey.results.contents import Emitter, Results
+from spectrum_survey.results.time_slots import time_slots
+from spectrum_survey.runs.journal import Progress, Track
+from spectrum_survey.simulation.radio.sensor import SimulatedOptions
+from spectrum_survey.simulation.radio.truth import true_map_db
+from spectrum_survey.simulation.radio.worlds import make_world
+
+_BATCH = 20_000
+
+
+def make_results(
+    mapper: Mapper,
+    used: Measurements,
+    heard: Measurements,
+    locating: LocateOptions | None,
+    slot_s: float | None = None,
+    slots_required: bool = False,
+    on_progress: Callable[[str, float], None] = lambda doing, share: None,
+    on_refusal: Callable[[str], None] | None = None,
+) -> Results:
+    """The map is made from `used`, and emitters from all that was `heard`, climbs included. Notes are in the summary.
+
+    With `on_refusal`, readings that the mapper refuses are no error: the channels that fit are still worth their map.
+    """
+    refusal = None
+    for start in range(0, len(used), _BATCH):
+        on_progress("Taking in readings", start / len(used))
+        try:
+            mapper.add(used[start : start + _BATCH])
+        except InputError as error:
+            if on_refusal is None:
+                raise
+            refusal = error.cause
+    if refusal and on_refusal:
+        on_refusal(refusal)
+    on_progress("Estimating the map", math.nan)
+    timed = time_slots(mapper, slot_s, on_progress, slots_required)
+    notes, emitters = timed.notes, None
+    if locating is not None:
+        on_progress("Locating", math.nan)
+        found = locate(heard, locating, lambda name, why: notes.append(f"No emitter found on channel '{name}': {why}."))
+        emitters = [Emitter(e.x_m, e.y_m, e.power_db, e.radius95_m, e.channel, e.outside) for e in found]
+    summary = {"measurements": len(heard), "notes": notes} | ({} if emitters is None else {"emitters": len(emitters)})
+    return Results(
+        mapper.estimate(), used, summary=summary, emitters=emitters, emitter_tracks=timed.tracks, slots=timed.maps
+    )
+
+
+def journal_summary(
+    track: Track, history: Sequence[Progress], mission: Mission, end_reason: str | None = None
+) -> dict[str, Any]:
+    last = history[-1] if history else Progress()
+    reason = end_reason or last.end_reason or "interrupted"
+    # The battery may be the budget that the user chose, or may have cut a longer survey short.
+    at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
+    on_budget = reason == "battery" and at_end.battery_pct <= (mission.budget.battery_pct or 0.0) + 0.05
+    return {
+        "end_reason": reason,
+        "complete": reason in COMPLETE_REASONS or on_budget,
+        "distance_m": last.distance_m,
+        "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
+        "survey_s": last.survey_s,
+    }
+
+
+def with_truth(results: Results, mission: Mission, site: Site) -> Results:
+    """The results with the world that they were measured in, if that was simulated."""
+    if mission.sensor.name != "simulated":
+        return results
+    options = SimulatedOptions(**mission.sensor.keys)
+    world = make_world(options.world, site.airspace.area.bounds, mission.seed)
+    if world.channels != results.estimate.channels:
+        return results
+    time_s = float(np.nanmax(results.measurements.time_s, initial=0.0))
+    return replace(results, truth_db=true_map_db(world, results.estimate.grid, time_s) + options.offset_db)
