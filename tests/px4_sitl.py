@@ -6,6 +6,8 @@ import fcntl
 import json
 import lzma
 import os
+import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -48,7 +50,8 @@ class Px4Sitl:
             "PX4_HOME_ALT": str(GROUND_M),
         }
         self.log = self._folder / "px4.log"
-        self._process = None
+        self._process, self._etc = None, self._build / "etc"
+        self._streams = {"HIL_ACTUATOR_CONTROLS": 0}  # the motor outputs, 200 times a second, only cost time
 
     def _degrees(self, value):
         """PX4 1.14's physics counts in whole 1e-7 degrees."""
@@ -81,19 +84,30 @@ class Px4Sitl:
     def set(self, name, value):
         self.shell("param", "set", name, value)
 
+    def tell_truth(self, stream, rate_hz):
+        """Adds a message to the link of the physics, also after a reboot."""
+        self._streams[stream] = rate_hz
+        self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", stream, "-r", rate_hz)
+
     def limit_link(self, bytes_per_s):
-        """Start the companion's link again with the data rate that it would have on a serial port."""
-        own, remote = 14580 + self.instance, 14540 + self.instance
-        self.shell("mavlink", "stop", "-u", own)
-        self.shell("mavlink", "start", "-x", "-u", own, "-o", remote, "-r", bytes_per_s, "-f", "-m", "onboard")
-        self._give_way()
+        """Boot again with the data rate that the companion's link would have on a serial port.
+
+        In 1.16, stopping the one link never ends.
+        """
+        self._etc = Path(shutil.copytree(self._etc, self._folder.with_name("px4_etc")))
+        script = self._etc / "init.d-posix" / "px4-rc.mavlink"
+        limited, count = re.subn(r"(udp_offboard_port_local -r) \d+", rf"\1 {bytes_per_s}", script.read_text())
+        assert count == 1
+        script.write_text(limited)
+        (self._folder / "etc").unlink()
+        self.reboot()
 
     def reboot(self):
         self._stop()
         self._start()
 
     def _start(self):
-        command = [self._build / "bin" / "px4", "-d", "-i", self.instance, "-w", self._folder, self._build / "etc"]
+        command = [self._build / "bin" / "px4", "-d", "-i", self.instance, "-w", self._folder, self._etc]
         with self.log.open("w") as log:
             self._process = subprocess.Popen(
                 list(map(str, command)),
@@ -112,8 +126,8 @@ class Px4Sitl:
         self._give_way()
         for name, value in self._parameters.items():  # PX4_PARAM_* is not read before 1.16
             self.set(name, value)
-        # The motor outputs, 200 times a second, only cost time.
-        self.shell("mavlink", "stream", "-u", 19450 + self.instance, "-s", "HIL_ACTUATOR_CONTROLS", "-r", 0)
+        for stream, rate_hz in self._streams.items():
+            self.tell_truth(stream, rate_hz)
 
     def _give_way(self):
         """Keep PX4 to one core: as root it takes real-time priority, and could starve what it is meant to test.

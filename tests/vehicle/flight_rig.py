@@ -135,7 +135,7 @@ class Px4Aircraft:
 def px4_aircraft(stack, folder, parameters=None, channels=(None, None), battery_s=1500.0):
     px4 = stack.enter_context(Px4Sitl(folder, SITL_SPEEDUP, {"SIM_BAT_DRAIN": battery_s, **(parameters or {})}))
     for stream, rate_hz in (("HEARTBEAT", 5), ("SYSTEM_TIME", 25)):
-        px4.shell("mavlink", "stream", "-u", 19450 + px4.instance, "-s", stream, "-r", rate_hz)
+        px4.tell_truth(stream, rate_hz)
     return Px4Aircraft(px4, stack, channels)
 
 

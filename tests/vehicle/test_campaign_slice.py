@@ -1,12 +1,10 @@
 """A few of the campaign's missions, and for each of its rules a sabotaged bridge that breaks it."""
 
-import importlib.util
-from pathlib import Path
-
 import numpy as np
 import pytest
 from flight_rig import MISSION
 
+from spectrum_survey.bench.campaign import rules, scenarios
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup, Waypoints
@@ -20,31 +18,27 @@ from spectrum_survey.vehicle.flight.state_machine import Flight
 from spectrum_survey.vehicle.px4.firmware import RELEASES
 from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
-_SPEC = importlib.util.spec_from_file_location("campaign", Path(__file__).parents[2] / "benchmarks/safety_campaign.py")
-campaign = importlib.util.module_from_spec(_SPEC)
-_SPEC.loader.exec_module(campaign)
-
 SEEDS = [7, 13, 22, 28, 31, 38]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_mission_with_random_faults_breaks_no_rule(seed):
-    result = campaign.fly(campaign.draw(seed))
+    result = rules.fly(scenarios.draw(seed))
     assert not result.broken and result.readings > 10, result
 
 
 def test_the_slice_covers_each_release_the_planners_that_search_and_return():
-    drawn = [campaign.draw(seed) for seed in SEEDS]
+    drawn = [scenarios.draw(seed) for seed in SEEDS]
     assert {each.setup.version for each in drawn} == set(RELEASES)
     assert {each.mission.planner.name for each in drawn} >= {parse_mission(MISSION).planner.name, "ucb"}
     assert {"return", "message_lost"} <= {fault.kind for each in drawn for fault in each.setup.faults}
 
 
-def flown(faults=(), orders=(), parameters=campaign.STAYS, arms=True, battery=(1500.0, 100.0), **keys):
+def flown(faults=(), orders=(), parameters=scenarios.STAYS, arms=True, battery=(1500.0, 100.0), **keys):
     keys = {"planner": "lawnmower", "budget": {"distance_m": 60}, "safety": {"geofence": "none"}} | keys
     setup = Setup({"COM_OBL_RC_ACT": 5} | parameters, list(faults), battery_s=battery[0], battery_pct=battery[1])
-    scenario = campaign.Scenario(0, parse_mission(MISSION | keys), setup, list(orders), arms)
-    return campaign.fly(scenario)
+    scenario = scenarios.Scenario(0, parse_mission(MISSION | keys), setup, list(orders), arms)
+    return rules.fly(scenario)
 
 
 def goes_home_by(monkeypatch, *points_m):
@@ -70,7 +64,7 @@ def test_it_notices_the_reserve_used(monkeypatch):
 def test_it_notices_an_order_accepted_and_ignored(monkeypatch, name):
     order = Bridge.order
     monkeypatch.setattr(Bridge, "order", lambda self, given: (True, "") if given == name else order(self, given))
-    monkeypatch.setattr(campaign, "LIMIT_S", 110.0)
+    monkeypatch.setattr(rules, "LIMIT_S", 110.0)
     orders = [(35.0, "pause" if name == "resume" else name)]
     result = flown(orders=orders, arms=name != "start", budget={"distance_m": 150})
     assert "neglected an order" in result.broken and name in result.neglected
@@ -85,13 +79,13 @@ def test_it_notices_a_return_accepted_during_a_landing(monkeypatch):
 
 def test_it_notices_a_flight_that_never_ends(monkeypatch):
     monkeypatch.setattr(Flight, "_land", lambda self: self.guidance.steer(self._now, moving=False))
-    monkeypatch.setattr(campaign, "LIMIT_S", 90.0)
+    monkeypatch.setattr(rules, "LIMIT_S", 90.0)
     assert flown().broken == ["neither landed nor handed over"]
 
 
 def test_it_notices_a_second_arming(monkeypatch):
     monkeypatch.setattr("spectrum_survey.vehicle.flight.state_machine._UNSEEN_WALL_S", 60.0)
-    monkeypatch.setattr(campaign, "LIMIT_S", 35.0)
+    monkeypatch.setattr(rules, "LIMIT_S", 35.0)
     assert "armed again" in flown([Fault("message_lost", 0, 15, size=0)]).broken
 
 
@@ -101,9 +95,12 @@ def test_it_notices_a_misplaced_reading(monkeypatch):
 
 
 def test_it_notices_a_bad_path_accepted(monkeypatch):
-    monkeypatch.setattr(PathGate, "objection", lambda self, path_m, *_: None if np.isfinite(path_m).all() else "is NaN")
+    objection = PathGate.objection
+    monkeypatch.setattr(
+        PathGate, "objection", lambda *given: None if np.isfinite(given[1]).all() else objection(*given)
+    )
     monkeypatch.setattr(Guidance, "follow", lambda self, path_m: None)
-    monkeypatch.setattr(campaign, "LIMIT_S", 40.0)
+    monkeypatch.setattr(rules, "LIMIT_S", 40.0)
     assert "flew a bad path" in flown([Fault("bad_path", 7)]).broken
 
 
@@ -116,7 +113,7 @@ def test_it_notices_a_return_through_a_zone(monkeypatch):
     monkeypatch.setattr(WayHomeKeeper, "step", lambda *_: None)
     behind_the_zone = {"polygon_m": [[40, 40], [70, 40], [70, 70], [40, 70]]}
     result = flown(
-        [Fault("bridge_dies", 27)], parameters=campaign.RETURNS, area=behind_the_zone, budget={"distance_m": 300}
+        [Fault("bridge_dies", 27)], parameters=scenarios.RETURNS, area=behind_the_zone, budget={"distance_m": 300}
     )
     assert result.broken == ["entered a zone"] and result.returns == ["landed at home"]
 
@@ -126,4 +123,4 @@ def test_it_notices_a_return_that_lands_elsewhere(monkeypatch):
         return Waypoints(start_m, [(10.0, 0.0, z_m) for *_, z_m in points_m], *rest)
 
     monkeypatch.setattr("spectrum_survey.simulation.drone.autopilot.Waypoints", astray)
-    assert "returned elsewhere" in flown([Fault("return", 15)], parameters=campaign.RETURNS).broken
+    assert "returned elsewhere" in flown([Fault("return", 15)], parameters=scenarios.RETURNS).broken

@@ -171,7 +171,7 @@ def test_px4_acts_when_the_bridge_dies_and_a_new_bridge_leaves_it_alone(aircraft
 
 
 def test_a_bridge_restarted_after_px4s_return_does_not_arm_again(aircraft):
-    rig = Rig(aircraft(), no_fly=[])
+    rig = Rig(aircraft(parameters={"COM_OBL_RC_ACT": 3}), no_fly=[])
     rig.until_flown(20)
     rig.bridge = None
     rig.until(lambda: rig.aircraft.mode == modes.RETURN)

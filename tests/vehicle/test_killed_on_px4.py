@@ -31,7 +31,7 @@ class Truth:
     """Where the simulator's physics has the aircraft."""
 
     def __init__(self, px4, link):
-        px4.shell("mavlink", "stream", "-u", 19450 + px4.instance, "-s", "HEARTBEAT", "-r", 5)
+        px4.tell_truth("HEARTBEAT", 5)
         self._link, self._parser = link, Parser({TRUTH, mavlink.MAVLINK_MSG_ID_HEARTBEAT})
         self.armed, self.armed_s, self.track_m, self._frame = False, 0.0, [], LocalFrame(*HOME)
 

@@ -6,10 +6,11 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 from flight_rig import BuiltInAircraft, Rig
+from spectrum_survey.mission.safety import flight_config
 
 from spectrum_survey.core.flight import Phase
-from spectrum_survey.mission.safety import flight_config
 from spectrum_survey.simulation.drone.faults import Fault
+from spectrum_survey.vehicle.finding import Cause
 from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.px4 import modes
 
@@ -341,3 +342,12 @@ def test_the_jump_that_ends_dead_reckoning_needs_no_word(monkeypatch):
     monkeypatch.setattr("spectrum_survey.simulation.drone.autopilot._DRIFT_MPS2", 0.5)  # 4 m in 4 s
     rig = Rig(BuiltInAircraft(faults=[Fault("gps_lost", 20, 4)]), no_fly=[], budget={"distance_m": 90})
     assert rig.finish() == "budget"
+
+
+def test_a_refusal_names_its_cause_and_the_status_says_why_it_never_started():
+    rig = Rig(BuiltInAircraft(battery_pct=28))
+    assert rig.finish() == "preflight"
+    assert (rig.status.level, rig.status.refusal) == ("error", rig.status.message)
+    rig = Rig(BuiltInAircraft(faults=[Fault("estimator_reset", 12, size=20)]))
+    rig.until_phase(Phase.HOLD)
+    assert rig.bridge._flight.resume().cause is Cause.JUMP and not rig.status.refusal

@@ -8,13 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from px4_sitl import HOME
+from spectrum_survey.bench.campaign.scenarios import draw
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.mission import lay_site
 from spectrum_survey.simulation.drone.faults import Channel
-from spectrum_survey.vehicle.mavlink.mission_protocol import Download, FenceItem, Upload
+from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upload
 from spectrum_survey.vehicle.mavlink.wire import Outbox, mavlink
-from spectrum_survey.vehicle.px4 import failsafes, fence, modes
+from spectrum_survey.vehicle.px4 import fence, modes
 from spectrum_survey.vehicle.px4.firmware import RELEASES
 
 FRAME = LocalFrame(*HOME)
@@ -108,14 +110,15 @@ def test_the_operator_can_mend_a_parameter_and_start_again():
 def test_integer_parameters_are_read_as_integers(aircraft):
     rig = Rig(aircraft(parameters={"COM_OBL_RC_ACT": 5}), arm=False)
     rig.until(lambda: "waiting for the operator's start" in rig.said)
-    values = rig.bridge._launch._inspection.parameters.values
-    assert values.keys() == set(failsafes.PARAMETERS)
+    inspection = rig.bridge._arming._inspection
+    values = inspection.parameters.values
+    assert values.keys() == RELEASES[inspection.version.version].parameters.keys()
     assert (values["COM_OBL_RC_ACT"], values["COM_FLT_TIME_MAX"], values["RTL_RETURN_ALT"]) == (5, -1, 30.0)
 
 
 def box(half_m):
     places = [FRAME.to_geo(x_m * half_m, y_m * half_m) for x_m, y_m in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
-    return [FenceItem(fence.INCLUSION, 4, round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
+    return [Item(fence.INCLUSION, 4, round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
 
 
 @pytest.mark.parametrize(("whose", "choice"), [("user", "upload"), ("user", "replace"), ("earlier survey", "upload")])
@@ -222,7 +225,7 @@ def test_a_fence_is_ours_by_either_mark_and_never_by_round_numbers():
     assert fence.is_ours([item._replace(altitude_m=0.578125) for item in box(40)])
     for step_e7 in (10, 100, 1000, 10_000):
         corners = [(473977000 + a * step_e7, 85455000 + b * step_e7) for a, b in ((0, 0), (0, 3), (2, 3), (2, 0))]
-        assert not fence.is_ours([FenceItem(fence.INCLUSION, 4, *corner, 0.0) for corner in corners])
+        assert not fence.is_ours([Item(fence.INCLUSION, 4, *corner, 0.0) for corner in corners])
 
 
 def test_a_start_does_not_lapse_while_a_long_fence_comes_over_a_slow_link():
@@ -232,3 +235,9 @@ def test_a_start_does_not_lapse_while_a_long_fence_comes_over_a_slow_link():
     rig.order("start")
     rig.until(lambda: rig.aircraft.armed or "lapsed" in rig.said)
     assert rig.aircraft.armed
+
+
+def test_a_site_whose_mitred_outline_falls_into_pieces_gets_a_whole_fence():
+    airspace = lay_site(draw(5147).mission).airspace
+    (_, outer), *_ = fence.shapes(fence.build(airspace, FRAME, 10.0)[0], FRAME)
+    assert outer.covers(airspace.flyable) and outer.exterior.distance(airspace.flyable) > 9.5

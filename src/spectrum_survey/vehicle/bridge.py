@@ -8,25 +8,21 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.flight import FlightStatus, Level, Phase
 from spectrum_survey.vehicle.clock import Every, SurveyClock
-from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
-from spectrum_survey.vehicle.finding import Finding, Level
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite
+from spectrum_survey.vehicle.finding import Cause, Finding, Refusal
 from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.path_gate import PathGate
 from spectrum_survey.vehicle.flight.state_machine import Flight
 from spectrum_survey.vehicle.flight.watchdog import NodeWatchdog
 from spectrum_survey.vehicle.mavlink.signing import Signing
-from spectrum_survey.vehicle.mavlink.wire import mavlink, named
-from spectrum_survey.vehicle.preflight.arming import Launch
+from spectrum_survey.vehicle.preflight.arming import Arming
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
 from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
 _PROGRESS_S = 20.0
-# Rates are asked for on the off chance, also of messages that a board lacks, and are judged by what then arrives.
-_MAY_FAIL = (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE)
-_NO_REFUSALS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 
 
 @dataclass(frozen=True)
@@ -67,15 +63,15 @@ class Bridge:
         self._config, self._remember = config, remember
         self.nodes = NodeWatchdog(config.safety.node_timeout_s)
         self._notices: list[Finding] = []
-        self._message = self._rejection = ""
+        self._message, self._refusal = Finding("ok", ""), ""
+        self._rejection: Cause | Refusal | None = None
         self._end_reason: str | None = None  # of a survey that never had a flight
         self._flight: Flight | None = None
-        self._launch: Launch | None = None
+        self._arming: Arming | None = None
         self._gate: PathGate | None = None
         self._keeper: WayHomeKeeper | None = None
         self._last_phase = Phase.WAITING
         self._last_words: Finding | None = None
-        self._results: dict[int, int] = {}
         self._leaving = False
         self._first_wall_s: float | None = None
         self._heartbeat, self._progress_s = Every(1.0), 0.0
@@ -84,8 +80,8 @@ class Bridge:
 
     def _begin(self) -> None:
         if self.memory.home is None:
-            self._launch = Launch(self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm)
-            self.vehicle.on_reply = self._launch.take
+            self._arming = Arming(self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm)
+            self.vehicle.on_reply = self._arming.take
         else:
             home = self.memory.home
             flight = self._board(home, self._lay_site((home.lat, home.lon)), is_restart=True)
@@ -118,7 +114,9 @@ class Bridge:
             survey_s=self._earlier.survey_s,
             battery_pct=self.vehicle.battery.percent,
             airborne=self.vehicle.airborne,
-            message=self._message,
+            message=self._message.text,
+            level=self._message.level,
+            refusal=self._refusal,
         )
         flight = self._flight
         if flight is None:
@@ -146,33 +144,35 @@ class Bridge:
 
     def offer_path(self, path_m: Floats, stamp_s: float, objection: str | None = None) -> bool:
         """Fly an (N, 3) path if it is safe. `objection` is what the caller already has against it."""
+        refusal = Refusal(objection) if objection else None
         if self._gate is None or self._flight is None or self._is_over:
-            objection = f"came in the phase '{self.phase.value}'"
+            refusal = Refusal(f"came in the phase '{self.phase.value}'", Cause.PHASE)
         elif stamp_s == self._gate.accepted_s:
             return False  # sent again before our status got there
         else:
-            objection = objection or self._gate.objection(path_m, stamp_s, self.now) or self._flight.follow(path_m)
-            if objection is None:
-                self._gate.accepted_s, self._rejection = stamp_s, ""
+            refusal = refusal or self._gate.objection(path_m, stamp_s, self.now) or self._flight.follow(path_m)
+            if refusal is None:
+                self._gate.accepted_s, self._rejection = stamp_s, None
                 return True
-        cause = objection.partition(":")[0]  # a publisher that keeps trying is reported once
-        if cause != self._rejection:
-            self._rejection = cause
-            self._say("warning", f"rejected a path that {objection}")
+        # A publisher that keeps trying is reported once, though its stamps differ each time.
+        rejection = refusal.cause if refusal.cause in (Cause.STALE, Cause.CLOCK) else refusal
+        if rejection != self._rejection:
+            self._rejection = rejection
+            self._say("warning", f"rejected a path that {refusal}")
         return False
 
     def order(self, name: str) -> tuple[bool, str]:
         """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply."""
-        flight, launch = self._flight, self._launch
+        flight, arming = self._flight, self._arming
         refusal: str | None
         if self._is_over:
             refusal = "the survey is over"
-        elif launch is not None and name == "start":
-            return launch.start()
-        elif launch is not None and name in ("return", "land"):
+        elif arming is not None and name == "start":
+            return arming.start()
+        elif arming is not None and name in ("return", "land"):
             self._finish("operator", "ended before take-off", "ok")
             refusal = None
-        elif launch is not None and name == "pause" and launch.cancel():
+        elif arming is not None and name == "pause" and arming.cancel():
             return True, "the start is taken back"
         elif flight is None or name == "start":
             refusal = f"the survey has {'already' if flight else 'not'} started"
@@ -211,8 +211,8 @@ class Bridge:
         is_resuming = self._flight is not None and self._flight.is_taking_control
         if self._leaving and self.phase in (Phase.WAITING, Phase.PILOT) and not is_resuming:
             self._finish(self._flight.yield_reason if self._flight else "operator", "told to stop", "ok")
-        elif self._launch is not None:
-            self._step_launch(self._launch)
+        elif self._arming is not None:
+            self._step_arming(self._arming)
         elif self._flight is not None and self._gate is not None and self.vehicle.system is not None:
             self._gate.tick(now)
             if self._keeper is not None:
@@ -221,27 +221,25 @@ class Bridge:
             self._report_progress()
         elif wall_s - self._first_wall_s > self._config.safety.link_timeout_s:
             self._finish("link_lost", "the link is lost", "error")
-        if self.vehicle.objections.dropped_fence:
-            self.vehicle.objections.dropped_fence = False
-            self._say("warning", "PX4 ignores a part of the geofence that its home position violates")
-        self._report_refusals()
+        for warning in self.vehicle.take_warnings():
+            self._say("warning", warning)
         self._store(self.memory.home)
         return self.commands.take()
 
-    def _step_launch(self, launch: Launch) -> None:
-        launch.step(self.now, self.nodes.fault(self.now.wall_s))
-        if launch.refusal is not None:
-            self._finish(launch.refusal.end_reason, f"not taking off: {launch.refusal.text}", "error")
-        elif launch.cleared is not None:
-            error = self._store(launch.cleared[0], launch.keeps_way_home)
+    def _step_arming(self, arming: Arming) -> None:
+        arming.step(self.now, self.nodes.fault(self.now.wall_s))
+        if arming.refusal is not None:
+            self._finish(arming.refusal.end_reason, f"not taking off: {arming.refusal.text}", "error")
+        elif arming.cleared is not None:
+            error = self._store(arming.cleared[0], arming.keeps_way_home)
             if error:
                 self.memory = replace(self.memory, home=None)
                 self._finish("refused", f"not taking off: cannot write to the run folder: {error}", "error")
             else:
-                self._launch, self.vehicle.on_reply = None, lambda frame: None
-                self._board(*launch.cleared).take_off(self.now)
+                self._arming, self.vehicle.on_reply, self._refusal = None, lambda frame: None, ""
+                self._board(*arming.cleared).take_off(self.now)
 
-    def _board(self, home: Home, site: Site, is_restart: bool = False) -> Flight:
+    def _board(self, home: Home, site: FlightSite, is_restart: bool = False) -> Flight:
         guidance = Guidance(self._config, site, home, self.vehicle, self.commands, self._worker)
         self._gate = PathGate(site.airspace, self._config.altitudes_m)
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
@@ -268,13 +266,6 @@ class Bridge:
         self._end_reason = end_reason
         self._say(level, why)
 
-    def _report_refusals(self) -> None:
-        """Once for each, however often the command is repeated."""
-        for command, result in self.vehicle.results.items() - self._results.items():
-            if result not in _NO_REFUSALS and command not in _MAY_FAIL:
-                self._say("warning", f"PX4 answers {named('MAV_CMD', command)} with {named('MAV_RESULT', result)}")
-        self._results = dict(self.vehicle.results)
-
     def _report_progress(self) -> None:
         if self._flight and self.phase is Phase.SURVEY and self._flight.survey_s >= self._progress_s + _PROGRESS_S:
             self._progress_s, status = self._flight.survey_s, self.status
@@ -285,8 +276,14 @@ class Bridge:
         if self._is_over and self._keeper is not None and self._last_words is None:
             self._last_words = Finding(level, text)  # which become the command's own result
             return
-        self._notices.append(Finding(level, text))
-        self._message = text
+        self._message = Finding(level, text)
+        self._notices.append(self._message)
+        if (
+            level == "error"
+            and not self.vehicle.airborne
+            and (self._flight is None or self._flight.task is Phase.TAKEOFF)
+        ):
+            self._refusal = text
         # The checks are too long for a ground station's 50 characters, and are shown where the survey was started.
-        if self.vehicle.system is not None and (self._launch is None or level == "error" or text.startswith("ready")):
+        if self.vehicle.system is not None and (self._arming is None or level == "error"):
             self.commands.text(level, f"Survey: {text}")

@@ -38,7 +38,7 @@ class FlightConfig:
     safety: Safety = field(default_factory=Safety)
 
 
-class Site(Protocol):
+class FlightSite(Protocol):
     """The part of a laid-out mission that flying needs."""
 
     @property
@@ -49,7 +49,7 @@ class Site(Protocol):
 
 
 # Lays the mission out for a take-off at (lat, lon), or raises InputError.
-LaySite = Callable[[tuple[float, float]], Site]
+LaySite = Callable[[tuple[float, float]], FlightSite]
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Home:
     altitude_m: float
 
 
-def frame_of(site: Site) -> LocalFrame:
+def frame_of(site: FlightSite) -> LocalFrame:
     if site.frame is None:
         raise ValueError("a site laid at a take-off point has a frame")
     return site.frame

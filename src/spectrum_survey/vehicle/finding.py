@@ -1,16 +1,41 @@
-"""A line for the operator."""
+"""What the operator is told: findings, and why an order or a path is refused."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from enum import Enum, auto
+from typing import NamedTuple
 
-Level = Literal["ok", "warning", "error"]
+from spectrum_survey.core.flight import Level
 
 
 class Finding(NamedTuple):
     level: Level  # before flight, an error forbids the take-off
     text: str
+
+
+class Cause(Enum):
+    PHASE = auto()
+    BATTERY = auto()
+    LINK = auto()
+    POSITION = auto()
+    JUMP = auto()  # the same order a second time overrides this one
+    AIRSPACE = auto()
+    HEIGHT = auto()
+    STALE = auto()
+    CLOCK = auto()
+    MALFORMED = auto()
+
+
+class Refusal(str):
+    """Words for people, with a cause for programs."""
+
+    cause: Cause
+
+    def __new__(cls, words: str, cause: Cause = Cause.MALFORMED) -> Refusal:
+        refusal = super().__new__(cls, words)
+        refusal.cause = cause
+        return refusal
 
 
 Say = Callable[[Level, str], None]

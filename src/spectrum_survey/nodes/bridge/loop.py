@@ -17,10 +17,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from spectrum_survey.core.errors import InputError, SetupError
-from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.flight import FlightStatus, Level, Phase
 from spectrum_survey.mission import Mission, lay_site, load_mission
 from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.mission.safety import flight_config
@@ -46,10 +46,10 @@ class FlightLoop:
         self.stop_requested = False
         self._bridge, self._link, self._pipe = bridge, link, pipe
         self._status_due, self._battery_due = Every(0.19), Every(2.0)
-        self._reported: tuple[Phase, float, str] | None = None
+        self._reported: tuple[Phase, float, Finding] | None = None
         self._has_sent_home = self._is_leaving = False
         self._unsaid: list[Finding] = []
-        self._message, self._message_wall_s = "", -math.inf
+        self._message, self._message_wall_s = Finding("ok", ""), -math.inf
         self._listening_wall_s = time.monotonic()
 
     def run(self) -> None:
@@ -98,10 +98,12 @@ class FlightLoop:
             lines = (
                 t if level == "ok" or bridge.phase is Phase.LANDED else f"{level}: {t}" for level, t in self._unsaid
             )
-            self._message, self._message_wall_s, self._unsaid = "\n".join(lines), now.wall_s, []
+            worst = max((level for level, _ in self._unsaid), key=get_args(Level).index)
+            self._message, self._message_wall_s, self._unsaid = Finding(worst, "\n".join(lines)), now.wall_s, []
         gist = (bridge.phase, bridge.path_stamp_s, self._message)
         if self._status_due.due(now) or gist != self._reported:
-            self._reported, news.status = gist, replace(bridge.status, message=self._message)
+            self._reported = gist
+            news.status = replace(bridge.status, message=self._message.text, level=self._message.level)
             silent = now.wall_s - vehicle.heard_wall_s > 2
             news.trouble = "the autopilot is silent" if silent else vehicle.position.doubt(now.survey_s)
         if vehicle.system is not None and self._battery_due.due(now):

@@ -9,7 +9,7 @@ from typing import Any
 from shapely.geometry import Point
 
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.simulation.drone import mission_store as fence_store
+from spectrum_survey.simulation.drone import mission_store
 from spectrum_survey.simulation.drone.airframe import STILL
 from spectrum_survey.simulation.drone.autopilot import Autopilot, Setup, Target
 from spectrum_survey.simulation.drone.faults import Channel
@@ -37,10 +37,10 @@ class Drone:
         self.autopilot = Autopilot(setup)
         self.uplink, self.downlink = uplink or Channel(), downlink or Channel()
         self._outbox = Outbox(_SYSTEM, mavlink.MAV_COMP_ID_AUTOPILOT1)
-        self.fence = fence_store.FenceStore(self._outbox.mav, self.autopilot.firmware)
-        self.mission = fence_store.FenceStore(self._outbox.mav, self.autopilot.firmware, MISSION)
+        self.fence = mission_store.MissionStore(self._outbox.mav, self.autopilot.firmware)
+        self.mission = mission_store.MissionStore(self._outbox.mav, self.autopilot.firmware, MISSION)
         self.autopilot.way_home = self._way_home
-        self._parser = Parser({_SETPOINT, _COMMAND, _READ, _WRITE, *fence_store.MESSAGES})
+        self._parser = Parser({_SETPOINT, _COMMAND, _READ, _WRITE, *mission_store.MESSAGES})
         self._fence_in_use: list[Item] = []
         self._boots = self.autopilot.boots
         self._streams = Streams(self.autopilot, self._outbox, self.frame, GROUND_M)
@@ -96,7 +96,7 @@ class Drone:
         elif frame.id == _COMMAND:
             result = self._command(message)
             self._outbox.mav.command_ack_send(message.command, result, 0, 0, frame.system, frame.component)
-        elif frame.id in fence_store.MESSAGES:
+        elif frame.id in mission_store.MESSAGES:
             self.fence.take(frame, self.autopilot.time_s)
             self.mission.take(frame, self.autopilot.time_s)
         elif message.param_id in self.autopilot.parameters:

@@ -19,7 +19,7 @@ _RETRY_S, _TIMEOUT_S = 0.25, 5.0
 _MISSION_ITEMS = 500  # on most boards
 
 
-class FenceStore:
+class MissionStore:
     """The old items stay in force until the last new one has come."""
 
     def __init__(self, mav: Any, firmware: Firmware = NEWEST, kind: int = FENCE) -> None:

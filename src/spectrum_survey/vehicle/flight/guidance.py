@@ -9,13 +9,12 @@ import numpy as np
 from shapely.geometry import Point
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.vehicle.autopilot import Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
 from spectrum_survey.vehicle.flight.position import Vector
+from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, Follower, Setpoint
-from spectrum_survey.vehicle.px4.commands import Commands
-from spectrum_survey.vehicle.px4.telemetry import Telemetry
-from spectrum_survey.vehicle.px4.way_home.cover import WayFinder
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
@@ -33,13 +32,14 @@ class Guidance:
     def __init__(
         self,
         config: FlightConfig,
-        site: Site,
+        site: FlightSite,
         home: Home,
-        vehicle: Telemetry,
-        commands: Commands,
+        vehicle: Vehicle,
+        commands: Controls,
         worker: Executor | None,
     ) -> None:
         self.adrift = True
+        self.has_route = False  # a restarted bridge has none to go back to
         self.error_m = 0.0  # of the aircraft from the setpoint
         self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
         self.airspace = site.airspace
@@ -50,7 +50,7 @@ class Guidance:
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
         self._pace, self._estimate_due = Every(_PERIOD_S), Every(_ESTIMATE_S)
-        self.routing = WayFinder(self.airspace, config, worker)
+        self.routing = Routing(self.airspace, config, worker)
         self._awaited: Future[Floats] | None = None
         self._estimate: tuple[float, Future[float]] | None = None
         self._way_home: tuple[float, float] | None = None  # when it was asked for, and how long it takes
@@ -95,7 +95,7 @@ class Guidance:
         """Start a new route where the aircraft is, and return what was left of the old one."""
         rest_m = self.follower.rest()
         self.follower = Follower(self.position_m, self._config.speed_mps)
-        self.adrift, self.error_m, self._awaited = False, 0.0, None
+        self.adrift, self.has_route, self.error_m, self._awaited = False, True, 0.0, None
         if math.isnan(self._yaw_rad):
             # One heading throughout keeps the airframe's shadow on the antenna the same.
             self._yaw_rad = self._position.heading_rad

@@ -7,6 +7,7 @@ from collections import deque
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.finding import Cause, Refusal
 
 MAX_POINTS = 5000
 _HEIGHT_TOLERANCE_M = 0.5
@@ -27,21 +28,26 @@ class PathGate:
         while len(self._recent) > 1 and now.wall_s - self._recent[1].wall_s >= _MAX_AGE_WALL_S:
             self._recent.popleft()
 
-    def objection(self, path_m: Floats, stamp_s: float, now: Time) -> str | None:
+    def objection(self, path_m: Floats, stamp_s: float, now: Time) -> Refusal | None:
         oldest_s = min(now.survey_s - _MAX_AGE_S, self._recent[0].survey_s if self._recent else now.survey_s)
         if stamp_s < max(oldest_s, self.accepted_s):
-            return f"is stale: stamped {stamp_s:.1f} s, at {now.survey_s:.1f} s"
+            return Refusal(f"is stale: stamped {stamp_s:.1f} s, at {now.survey_s:.1f} s", Cause.STALE)
         if not stamp_s <= now.survey_s + _MAX_AHEAD_S:
-            return f"is not stamped with the survey clock: {stamp_s:.1f} s, at {now.survey_s:.1f} s"
+            return Refusal(
+                f"is not stamped with the survey clock: {stamp_s:.1f} s, at {now.survey_s:.1f} s", Cause.CLOCK
+            )
         if len(path_m) > MAX_POINTS:
-            return f"has more than {MAX_POINTS} points"
+            return Refusal(f"has more than {MAX_POINTS} points", Cause.MALFORMED)
         violation = self._airspace.violation(path_m)
         if violation:
-            return violation
+            return Refusal(violation, Cause.AIRSPACE)
         if not self._airspace.reaches(path_m):
-            return "enters a part of the area that cannot be reached from the take-off point"
+            return Refusal("enters a part of the area that cannot be reached from the take-off point", Cause.AIRSPACE)
         low_m, high_m = path_m[:, 2].min(), path_m[:, 2].max()
         if low_m < self._lowest_m - _HEIGHT_TOLERANCE_M or high_m > self._highest_m + _HEIGHT_TOLERANCE_M:
             worst_m = high_m if high_m > self._highest_m + _HEIGHT_TOLERANCE_M else low_m
-            return f"goes to a height of {worst_m:.1f} m, outside {self._lowest_m:g} to {self._highest_m:g} m"
+            return Refusal(
+                f"goes to a height of {worst_m:.1f} m, outside {self._lowest_m:g} to {self._highest_m:g} m",
+                Cause.HEIGHT,
+            )
         return None

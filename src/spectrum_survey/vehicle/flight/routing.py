@@ -67,6 +67,10 @@ class Routing:
 
         return self._submit(find)
 
+    def find(self, search: Callable[[Airspace], T]) -> Future[T]:
+        """Anything else that needs routes. `search` is given the worker's own airspace."""
+        return self._submit(lambda: search(self._airspace))
+
     @cached_property
     def _airspace(self) -> Airspace:
         return self._shared or Airspace(*self._outlines)

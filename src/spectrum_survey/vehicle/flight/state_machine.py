@@ -10,20 +10,18 @@ Each step looks first at whatever takes control away, then at faults, and only t
 from __future__ import annotations
 
 import math
+from enum import Enum, auto
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.flight import Phase
+from spectrum_survey.core.flight import Level, Phase
+from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.finding import Level, Say
+from spectrum_survey.vehicle.finding import Cause, Refusal, Say
 from spectrum_survey.vehicle.flight.battery import BatteryGauge
 from spectrum_survey.vehicle.flight.guidance import Guidance
+from spectrum_survey.vehicle.flight.handover import Handover, Outcome
 from spectrum_survey.vehicle.flight.watchdog import Fault
-from spectrum_survey.vehicle.mavlink.wire import mavlink
-from spectrum_survey.vehicle.px4 import modes
-from spectrum_survey.vehicle.px4.commands import Commands
-from spectrum_survey.vehicle.px4.handover import Handover, Outcome
-from spectrum_survey.vehicle.px4.telemetry import Telemetry
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
 BLIND_WALL_S = 1.0
@@ -33,14 +31,26 @@ _IDLE_S = 60.0
 _NO_CHARGE_S = 5.0
 _UNSEEN_WALL_S = 7.0  # in ten, PX4 can arm and disarm again unseen, and a repeated command would arm it anew
 _LATE_WALL_S = 1.5  # for a heartbeat, which is due every second
-_SILENT = "the link to the autopilot is silent"
-_OVER_ZONE = "the aircraft is over a no-fly zone; the pilot must bring it out first"
+_SILENT = Refusal("the link to the autopilot is silent", Cause.LINK)
+_OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
+
+
+class _Pause(Enum):
+    ALLOWED = auto()
+    IN_FORCE = auto()
+    FORBIDDEN = auto()  # for the rest of the flight, by the battery
+
+
+class _Landing(Enum):
+    NOT_ASKED = auto()
+    ASKED = auto()
+    UNDER_WAY = auto()
 
 
 class Flight:
     def __init__(
-        self, config: FlightConfig, vehicle: Telemetry, commands: Commands, guidance: Guidance, say: Say
+        self, config: FlightConfig, vehicle: Vehicle, commands: Controls, guidance: Guidance, say: Say
     ) -> None:
         """It begins without control; `take_off` or `resume` asks for it."""
         self.phase = Phase.PILOT
@@ -52,7 +62,7 @@ class Flight:
         self._config, self._vehicle, self._commands, self._say = config, vehicle, commands, say
         self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
         self._handover: Handover | None = None
-        self._paused = self._has_route = self._must_leave = self._land_asked = self._in_land_mode = False
+        self._pause, self._landing = _Pause.ALLOWED, _Landing.NOT_ASKED
         self._now = self._blind = NEVER
         self._reboots = vehicle.clock.reboots
         self._timers = Timers()
@@ -75,59 +85,62 @@ class Flight:
         self._handover, self._now = Handover(self._vehicle, self._commands, now, arm=True), now
         self._say("ok", "arming")
 
-    def pause(self) -> str | None:
+    def pause(self) -> Refusal | None:
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._handover:
-            return f"cannot pause in the phase '{self.phase.value}'"
-        if self._must_leave:
-            return "the battery allows no pause"
+            return Refusal(f"cannot pause in the phase '{self.phase.value}'", Cause.PHASE)
+        if self._pause is _Pause.FORBIDDEN:
+            return Refusal("the battery allows no pause", Cause.BATTERY)
         if self._cannot_see:
             return _SILENT
-        self._paused = True
+        self._pause = _Pause.IN_FORCE
         return None
 
-    def resume(self) -> str | None:
+    def resume(self) -> Refusal | None:
         vehicle, position = self._vehicle, self._vehicle.position
         takes_back = self.phase is Phase.PILOT and self._handover is None
-        if not (takes_back or self._paused or (self.phase is Phase.HOLD and position.jumped)):
-            return f"nothing to resume in the phase '{self.phase.value}'"
+        if not (takes_back or self._pause is _Pause.IN_FORCE or (self.phase is Phase.HOLD and position.jumped)):
+            return Refusal(f"nothing to resume in the phase '{self.phase.value}'", Cause.PHASE)
         if self._cannot_see:
             return _SILENT
         if takes_back and not vehicle.airborne:
-            return "the aircraft is on the ground"
+            return Refusal("the aircraft is on the ground", Cause.PHASE)
         if takes_back and not vehicle.knows_landed_state:
-            return "PX4 does not say whether the aircraft is in the air"
+            return Refusal(f"{vehicle.name} does not say whether the aircraft is in the air", Cause.LINK)
         if position.jumped:
             if self._warned_of_jump != position.jumps:
                 self._warned_of_jump = position.jumps
-                return f"{position.jump}; if the ground station shows the aircraft where it is, resume again"
+                return Refusal(
+                    f"{position.jump}; if the ground station shows the aircraft where it is, resume again", Cause.JUMP
+                )
             if self.guidance.over_zone:
                 return _OVER_ZONE
             position.accept()
         if takes_back:
             if doubt := position.doubt(self._now.survey_s):
-                return doubt
+                return Refusal(doubt, Cause.POSITION)
             if self.guidance.over_zone:
                 return _OVER_ZONE
-            self._handover, self._land_asked = Handover(self._vehicle, self._commands, self._now, arm=False), False
+            self._handover, self._landing = Handover(vehicle, self._commands, self._now, arm=False), _Landing.NOT_ASKED
             # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
             self.task = Phase.RETURN if self.task is Phase.LAND else self.task
-        self._paused = False
+        self._end_pause()
         return None
 
-    def end(self, task: Phase, end_reason: str, why: str, level: Level = "ok") -> str | None:
+    def end(self, task: Phase, end_reason: str, why: str, level: Level = "ok") -> Refusal | None:
         """Stop surveying, and `task` is RETURN or LAND."""
         if self.phase is Phase.PILOT:
-            return "the pilot has control; resume first"
+            return Refusal("the pilot has control; resume first", Cause.PHASE)
         if task is Phase.RETURN and self.task is Phase.LAND:
-            return "the aircraft is already landing; only the pilot can break that off"
+            return Refusal("the aircraft is already landing; only the pilot can break that off", Cause.PHASE)
         # The operator is told what cannot be done now. Any other reason to end stands until it can.
         if end_reason == "operator" and self._handover is None:
             if self._cannot_see:
                 return _SILENT
             if task is Phase.RETURN and (doubt := self._vehicle.position.doubt(self._now.survey_s)):
-                return f"it cannot find its way home while {doubt}; 'land' lands it here"
+                return Refusal(f"it cannot find its way home while {doubt}; 'land' lands it here", Cause.POSITION)
         # The operator may have paused for something in the way, which the end of the survey does not remove.
-        self._paused &= task is Phase.RETURN and end_reason not in ("operator", "battery")
+        if task is Phase.LAND or end_reason in ("operator", "battery"):
+            self._end_pause()
         if self.task is task:
             return None
         self.task, self.end_reason = task, self.end_reason or end_reason
@@ -142,11 +155,11 @@ class Flight:
         self.phase, self.end_reason = Phase.LANDED, self.end_reason or end_reason
         self._say(level, why)
 
-    def follow(self, path_m: Floats) -> str | None:
+    def follow(self, path_m: Floats) -> Refusal | None:
         if self.task is not Phase.SURVEY or self.phase is Phase.PILOT or self.guidance.adrift:
-            return f"came in the phase '{self.phase.value}'"
+            return Refusal(f"came in the phase '{self.phase.value}'", Cause.PHASE)
         if self.guidance.is_routing:
-            return "came while the way to the last one was being found"
+            return Refusal("came while the way to the last one was being found", Cause.PHASE)
         self.guidance.follow(path_m)
         return None
 
@@ -163,6 +176,9 @@ class Flight:
         elif self.phase is not Phase.PILOT and not self._lost_control():
             self._fly(node_fault, now.survey_s - before.survey_s)
 
+    def _end_pause(self) -> None:
+        self._pause = _Pause.ALLOWED if self._pause is _Pause.IN_FORCE else self._pause
+
     # Whatever takes control away.
 
     def _is_over(self) -> bool:
@@ -170,7 +186,8 @@ class Flight:
         if vehicle.clock.reboots > self._reboots:
             self.finish("autopilot_reboot", "the autopilot rebooted", "error")
         elif self._now.wall_s - vehicle.alive_wall_s > self._config.safety.link_timeout_s:
-            self.finish("link_lost", "the link is lost; the aircraft is left to PX4's failsafe and the pilot", "error")
+            why = f"the link is lost; the aircraft is left to {vehicle.name}'s failsafe and the pilot"
+            self.finish("link_lost", why, "error")
         elif not vehicle.armed and self.phase is Phase.LAND:
             self.finish("", "landed", "ok")
         # The wait lets a reboot, which also disarms, show itself.
@@ -180,7 +197,7 @@ class Flight:
             if self.phase is Phase.PILOT:
                 self.finish(self.yield_reason, "landed", "ok")
             else:
-                self.finish("disarmed", "disarmed by PX4 or the pilot", "error")
+                self.finish("disarmed", f"disarmed by {vehicle.name} or the pilot", "error")
         return self.phase is Phase.LANDED
 
     def _is_blind(self, before: Time) -> bool:
@@ -200,14 +217,15 @@ class Flight:
         if not vehicle.armed:
             return True
         # On disarming, PX4 goes back to the mode that it had before Land.
-        if vehicle.mode == modes.OFFBOARD or (self._land_asked and (vehicle.mode == modes.LAND or vehicle.on_ground)):
+        is_landing = vehicle.control is Control.LANDING or vehicle.on_ground
+        if vehicle.control is Control.OURS or (self._landing is not _Landing.NOT_ASKED and is_landing):
             return False
         if self._now.wall_s - self._blind.wall_s < 3 * BLIND_WALL_S:
             self.yield_reason = "link_lost"
         else:
             self.yield_reason = "position_lost" if vehicle.position.doubt(self._now.survey_s) else "pilot"
-        who = "a PX4 failsafe" if vehicle.in_failsafe else "the pilot"
-        self._yield(f"{who} took over in {modes.name(vehicle.mode)} mode")
+        who = f"a {vehicle.name} failsafe" if vehicle.in_failsafe else "the pilot"
+        self._yield(f"{who} took over in {vehicle.mode_name} mode")
         return True
 
     def _yield(self, why: str) -> None:
@@ -227,7 +245,7 @@ class Flight:
         else:
             self.guidance.steer(self._now, moving=False)
         if outcome is Outcome.TAKEN:
-            self._handover, self._in_land_mode = None, False
+            self._handover = None
             self._timers.clear()
             self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD
             self._say("ok", "taking off" if handover.arm else "control taken back")
@@ -237,10 +255,10 @@ class Flight:
     def _watch_battery(self) -> None:
         time_s, percent = self._now.survey_s, self._vehicle.battery.percent
         self._gauge.take(self._vehicle.battery_read.survey_s, percent)
-        if self.phase is Phase.PILOT or self.task is Phase.LAND or self._must_leave:
+        if self.phase is Phase.PILOT or self.task is Phase.LAND or self._pause is _Pause.FORBIDDEN:
             return
         if self._gauge.must_leave(time_s, self.guidance.way_home_s(self._now)):
-            self._must_leave = True
+            self._pause = _Pause.FORBIDDEN
             why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"
             self.end(Phase.RETURN, "battery", why, "warning")
 
@@ -254,8 +272,8 @@ class Flight:
             self.end(Phase.RETURN, node_fault.end_reason, node_fault.text, "error")
         no_charge = math.isnan(self._vehicle.battery.percent) and self._config.safety.battery_reserve_pct > 0
         if self._timers.lasted("charge", no_charge, _NO_CHARGE_S):
-            self._must_leave = True
-            self.end(Phase.RETURN, "battery", "PX4 no longer reports the battery's charge", "error")
+            self._pause = _Pause.FORBIDDEN
+            self.end(Phase.RETURN, "battery", f"{self._vehicle.name} no longer reports the battery's charge", "error")
         if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
             self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
         if self._timers.lasted("idle", self.phase is Phase.SURVEY and guidance.arrived, _IDLE_S, wall_s=_IDLE_S):
@@ -268,12 +286,13 @@ class Flight:
     def _fly(self, node_fault: Fault | None, step_s: float) -> None:
         guidance, vehicle = self.guidance, self._vehicle
         if self._now.wall_s - vehicle.heartbeat_wall_s > _LATE_WALL_S and self._ask.due(self._now):
-            self._commands.request(mavlink.MAVLINK_MSG_ID_HEARTBEAT)  # so that a few lost ones do not end the flight
+            self._commands.report_heartbeat()  # so that a few lost ones do not end the flight
         fault = self._watch_faults(node_fault)
         ready = guidance.adrift and guidance.follower.stopped and vehicle.position.doubt(self._now.survey_s) is None
         is_still = math.hypot(*vehicle.position.velocity_mps) < 0.5
         if self._timers.lasted("adrift", ready, _SETTLE_S) or (ready and is_still):
-            self._lay_route(guidance.anchor())
+            had_route, rest_m = guidance.has_route, guidance.anchor()
+            self._lay_route(rest_m if had_route else None)
         if no_route := guidance.take_route():
             self.end(Phase.LAND, "off_course", no_route, "error")
         if self.task is Phase.LAND:
@@ -281,7 +300,7 @@ class Flight:
             return
         if fault or guidance.adrift:
             self._enter(Phase.HOLD, "warning", f"holding: {fault}" if fault else "")
-        elif self._paused:
+        elif self._pause is _Pause.IN_FORCE:
             self._enter(Phase.PAUSED, "ok", "paused")
         else:
             self._enter(self.task, "ok", "surveying" if self.task is Phase.SURVEY else f"going on: {self.task.value}")
@@ -298,28 +317,28 @@ class Flight:
 
     def _land(self) -> None:
         self.phase, vehicle = Phase.LAND, self._vehicle
-        is_down = vehicle.mode == modes.LAND and vehicle.on_ground
+        is_down = vehicle.control is Control.LANDING and vehicle.on_ground
         if self._timers.lasted("down", is_down, 6.0) and self._retry.due(self._now):
             self._commands.set_armed(False)  # PX4 does it sooner, unless COM_DISARM_LAND is off
-        if vehicle.mode == modes.LAND:
-            self._in_land_mode = True
-        elif self._in_land_mode:
+        if vehicle.control is Control.LANDING:
+            self._landing = _Landing.UNDER_WAY
+        elif self._landing is _Landing.UNDER_WAY:
             if not vehicle.on_ground:
                 self.yield_reason = "pilot"
-                self._yield("someone else chose Offboard mode")
+                self._yield(f"someone else chose {vehicle.mode_name} mode")
         else:
             self.guidance.steer(self._now, moving=False)
-            is_due = self._land_asked or self._has_settled(self.guidance.follower.stopped)
+            is_due = self._landing is _Landing.ASKED or self._has_settled(self.guidance.follower.stopped)
             # On old news of the mode, this could overrule a pilot who has just taken over.
             if is_due and self._now.wall_s - vehicle.mode_wall_s < _LATE_WALL_S and self._retry.due(self._now):
-                self._land_asked = True
-                self._commands.set_mode(modes.LAND)
+                self._landing = _Landing.ASKED
+                self._commands.hand_control(Control.LANDING)
 
     def _lay_route(self, rest_m: Floats | None) -> None:
         """The route for the task; `rest_m` is what an interruption left of the last one."""
         if self.task is Phase.TAKEOFF:
             self.guidance.climb()
-        elif self.task is Phase.SURVEY and self._has_route and rest_m is not None:
+        elif self.task is Phase.SURVEY and rest_m is not None:
             self.guidance.follow(rest_m)
         elif self.task is Phase.SURVEY:
             self.guidance.enter_area()
@@ -327,7 +346,6 @@ class Flight:
             self.guidance.go_home()
         else:
             self.guidance.stop()
-        self._has_route = True
 
     def _has_settled(self, setpoint_still: bool) -> bool:
         near = self.guidance.on_point or self.guidance.adrift

@@ -24,9 +24,6 @@ class Item(NamedTuple):
     radius_m: float = 0.0  # within which a waypoint counts as reached
 
 
-FenceItem = Item
-
-
 class _Transfer:
     """Repeats its last message until it is answered, and starts afresh if that does not help."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from spectrum_survey.vehicle.clock import NEVER, Time
-from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite
 from spectrum_survey.vehicle.finding import Finding, Say
 from spectrum_survey.vehicle.flight.watchdog import Fault
 from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upload
@@ -20,15 +20,16 @@ _START_WALL_S = 30.0
 _NODES_WALL_S = 60.0
 _MIN_POSITION_HZ = 4.0
 _FENCE_ATTEMPTS = 2
+_READY = "ready; waiting for the operator's start"
 
 
-class Launch:
+class Arming:
     """Ends with `cleared` or `refusal` set. Without `arm`, a failed check leaves it waiting for another start."""
 
     def __init__(
         self, config: FlightConfig, vehicle: Telemetry, commands: Commands, lay_site: LaySite, say: Say, arm: bool
     ) -> None:
-        self.cleared: tuple[Home, Site] | None = None
+        self.cleared: tuple[Home, FlightSite] | None = None
         self.refusal: Fault | None = None
         self.keeps_way_home = False
         self._config, self._vehicle, self._commands = config, vehicle, commands
@@ -97,7 +98,7 @@ class Launch:
 
     def _inspect(self) -> None:
         self._inspection = Inspection(self._config, self._vehicle, self._commands)
-        self._starting: tuple[Home, Site, list[Item]] | None = None  # with the fence to upload, if any
+        self._starting: tuple[Home, FlightSite, list[Item]] | None = None  # with the fence to upload, if any
         self._transfer: Upload | Download | None = None
         self._mission: Upload | None = None
         self._uploads = 0
@@ -130,13 +131,14 @@ class Launch:
         if site is None or _errors(findings):
             self._fail(_errors(findings))
         elif not (self._arm or self._asked):
-            self._say("ok", "ready; waiting for the operator's start")
+            self._say("ok", _READY)
+            self._commands.text("ok", f"Survey: {_READY}")
         else:
             items = self._inspection.new_fence(site)[0] if self._inspection.uploads_fence() else []
             self._starting, self.keeps_way_home = (home, site, items), self._inspection.keeps_way_home()
             self._transfer, self._uploads = Upload(self._commands, items) if items else None, 1
 
-    def _prepare(self, now: Time, home: Home, site: Site, items: list[Item]) -> None:
+    def _prepare(self, now: Time, home: Home, site: FlightSite, items: list[Item]) -> None:
         """The mission comes last, so that a start that fails leaves none behind."""
         if self._transfer is not None:
             self._send_fence(now, self._transfer, items)

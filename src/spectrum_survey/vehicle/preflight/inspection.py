@@ -12,7 +12,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import length_m
 from spectrum_survey.vehicle.clock import NEVER, Every, SurveyClock, Time
-from spectrum_survey.vehicle.config import FlightConfig, Home, LaySite, Site, frame_of
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite, frame_of
 from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.flight.battery import climb_s, way_home_s
 from spectrum_survey.vehicle.mavlink.link import open_link
@@ -106,7 +106,7 @@ class Inspection:
             return "PX4's parameters"
         return None if self._download is None else f"PX4's {'geofence' if self._download is self.fence else 'mission'}"
 
-    def judge(self, lay_site: LaySite) -> tuple[list[Finding], Home, Site | None]:
+    def judge(self, lay_site: LaySite) -> tuple[list[Finding], Home, FlightSite | None]:
         """The findings for a take-off from where the aircraft stands, once nothing is waited for."""
         fix = self._vehicle.position.latest
         if fix is None:
@@ -136,7 +136,7 @@ class Inspection:
         choice = self._config.safety.geofence
         return choice == "replace" or (choice == "upload" and not self.fence.error and fence.is_ours(self.fence.items))
 
-    def new_fence(self, site: Site) -> tuple[list[Item], int]:
+    def new_fence(self, site: FlightSite) -> tuple[list[Item], int]:
         margin_m, points = self._config.safety.geofence_margin_m, self.version.firmware.fence_points
         return fence.build(site.airspace, frame_of(site), margin_m, points)
 
@@ -193,7 +193,7 @@ class Inspection:
             return Finding("error", f"the battery is at {percent:.0f}%, too near the reserve of {reserve_pct:g}%")
         return Finding("ok", f"battery {percent:.0f}%")
 
-    def _place(self, site: Site) -> list[Finding]:
+    def _place(self, site: FlightSite) -> list[Finding]:
         airspace, limit_m = site.airspace, self._config.safety.max_home_distance_m
         distance_m = airspace.area.distance(Point(airspace.home_m))
         if distance_m > limit_m:
@@ -209,7 +209,7 @@ class Inspection:
             found.append(Finding("warning", f"PX4's home, where its failsafes return to, is {gap_m:,.0f} m away"))
         return found
 
-    def _fence(self, site: Site) -> list[Finding]:
+    def _fence(self, site: FlightSite) -> list[Finding]:
         safety = self._config.safety
         if safety.geofence == "none":
             return [Finding("warning", "no geofence will be uploaded (safety.geofence is 'none')")]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from spectrum_survey.vehicle.finding import Level
+from spectrum_survey.core.flight import Level
+from spectrum_survey.vehicle.autopilot import Control
 from spectrum_survey.vehicle.flight.position import Vector
 from spectrum_survey.vehicle.mavlink.signing import Signing
 from spectrum_survey.vehicle.mavlink.wire import Outbox, mavlink
@@ -50,12 +51,18 @@ class Commands(Outbox):
     def set_mode(self, mode: int) -> None:
         self._command(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *modes.split(mode))
 
+    def hand_control(self, control: Control) -> None:
+        self.set_mode(modes.OF_CONTROL[control])
+
     def set_armed(self, armed: bool) -> None:
         """Never forced: PX4 keeps its checks, and will not disarm in the air."""
         self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, float(armed))
 
     def report_checks(self) -> None:
         self._command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
+
+    def report_heartbeat(self) -> None:
+        self.request(mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def set_rate(self, message_id: int, rate_hz: float) -> None:
         self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.mavlink.mission_protocol import FenceItem
+from spectrum_survey.vehicle.mavlink.mission_protocol import Item
 from spectrum_survey.vehicle.mavlink.wire import mavlink
 from spectrum_survey.vehicle.px4.firmware import NEWEST
 
@@ -28,17 +28,17 @@ _OUTER_ITEMS = 24
 _TOLERANCES_M = (0.0, 0.25, 0.5, 1.0, 2.0)
 
 
-def is_ours(items: list[FenceItem]) -> bool:
+def is_ours(items: list[Item]) -> bool:
     offsets_e7 = [abs(value - _on_lattice(value)) for item in items for value in (item.lat_e7, item.lon_e7)]
     is_marked = all(item.command in (INCLUSION, EXCLUSION) for item in items) and max(offsets_e7, default=0) <= 1
     return is_marked or all(item.altitude_m == _OLD_MARK_M for item in items)
 
 
-def _marked(items: list[FenceItem]) -> list[FenceItem]:
+def _marked(items: list[Item]) -> list[Item]:
     return [item._replace(lat_e7=_on_lattice(item.lat_e7), lon_e7=_on_lattice(item.lon_e7)) for item in items]
 
 
-def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
+def same(one: list[Item], other: list[Item]) -> bool:
     # PX4 keeps degrees as doubles and truncates on the way back.
     return len(one) == len(other) and all(
         a[:2] == b[:2] and abs(a.lat_e7 - b.lat_e7) <= 2 and abs(a.lon_e7 - b.lon_e7) <= 2
@@ -48,7 +48,7 @@ def same(one: list[FenceItem], other: list[FenceItem]) -> bool:
 
 def build(
     airspace: Airspace, frame: LocalFrame, margin_m: float, points: int = MAX_ITEMS, as_ours: bool = True
-) -> tuple[list[FenceItem], int]:
+) -> tuple[list[Item], int]:
     """The fence, and how many zones did not fit in it.
 
     PX4 intersects inclusion polygons and drops one that lacks home, so there is a single one, round the transit too.
@@ -72,7 +72,7 @@ def build(
     return _marked(items) if as_ours else items, wanted - len(kept)
 
 
-def conflicts(items: list[FenceItem], airspace: Airspace, frame: LocalFrame) -> list[Finding]:
+def conflicts(items: list[Item], airspace: Airspace, frame: LocalFrame) -> list[Finding]:
     """Where the user's own fence would stop the survey."""
     flown, found = _flown(airspace), []
     for includes, shape in shapes(items, frame):
@@ -84,7 +84,7 @@ def conflicts(items: list[FenceItem], airspace: Airspace, frame: LocalFrame) -> 
     return list(dict.fromkeys(found))
 
 
-def shapes(items: list[FenceItem], frame: LocalFrame) -> list[tuple[bool, BaseGeometry]]:
+def shapes(items: list[Item], frame: LocalFrame) -> list[tuple[bool, BaseGeometry]]:
     """Each polygon and circle in local metres, and whether the vehicle must stay inside it."""
     found, at = [], 0
     while at < len(items):
@@ -110,8 +110,9 @@ def _flown(airspace: Airspace) -> BaseGeometry:
 def _outer(flown: BaseGeometry, margin_m: float) -> Polygon:
     # Simplifying moves an edge by at most the tolerance, which the buffer has added beforehand.
     for tolerance_m in margin_m * 0.1 * 2.0 ** np.arange(8):
-        outer = Polygon(flown.buffer(margin_m + tolerance_m, join_style="mitre", mitre_limit=1.5).exterior)
-        outer = outer.simplify(tolerance_m)
+        grown = flown.buffer(margin_m + tolerance_m, join_style="mitre", mitre_limit=1.5)
+        # A mitred buffer can come with a stray sliver beside it.
+        outer = Polygon(max(shapely.get_parts(grown), key=lambda part: part.area).exterior).simplify(tolerance_m)
         if _corners(outer) <= _OUTER_ITEMS:
             return outer
     return flown.buffer(margin_m).minimum_rotated_rectangle
@@ -121,9 +122,9 @@ def _corners(polygon: Polygon) -> int:
     return len(polygon.exterior.coords) - 1
 
 
-def _items(polygon: Polygon, command: int, frame: LocalFrame) -> list[FenceItem]:
+def _items(polygon: Polygon, command: int, frame: LocalFrame) -> list[Item]:
     places = [frame.to_geo(x_m, y_m) for x_m, y_m in polygon.exterior.coords[:-1]]
-    return [FenceItem(command, len(places), round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
+    return [Item(command, len(places), round(lat * 1e7), round(lon * 1e7), 0.0) for lat, lon in places]
 
 
 def _on_lattice(value_e7: int) -> int:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from spectrum_survey.vehicle.autopilot import Control
+
 
 def _mode(main: int, sub: int = 0) -> int:
     return main << 16 | sub << 24
@@ -9,6 +11,7 @@ def _mode(main: int, sub: int = 0) -> int:
 
 MANUAL, ALTITUDE, POSITION, OFFBOARD = _mode(1), _mode(2), _mode(3), _mode(6)
 TAKEOFF, HOLD, MISSION, RETURN, LAND = (_mode(4, sub) for sub in (2, 3, 4, 5, 6))
+OF_CONTROL = {Control.OURS: OFFBOARD, Control.LANDING: LAND}
 
 _NAMES = {
     MANUAL: "Manual",

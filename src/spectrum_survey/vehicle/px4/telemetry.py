@@ -6,14 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
+from spectrum_survey.vehicle.autopilot import Battery, Control
 from spectrum_survey.vehicle.clock import NEVER, SurveyClock, Time
 from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.flight.drag import DragEstimate
 from spectrum_survey.vehicle.flight.position import PositionMonitor
 from spectrum_survey.vehicle.mavlink.signing import Signing
-from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink
+from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Frame, Parser, mavlink, named
+from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.events import Objections
 from spectrum_survey.vehicle.px4.firmware import firmware_of
 from spectrum_survey.vehicle.px4.version import version_in
@@ -35,17 +37,14 @@ _REPLIES = {
     mavlink.MAVLINK_MSG_ID_MISSION_ACK,
     mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
 }
+# Rates are asked for on the off chance, also of messages that a board lacks, and are judged by what then arrives.
+_MAY_FAIL = (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE)
+_NO_REFUSALS = (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
 _MAX_REORDER = 64  # frames
 # Any one stream can stop while the rest go on. After this long, what it last said is unknown.
 _STALE_S = 5.0
 _STALE_HOME_S = 15.0  # it comes only every other second
 _MISSED_HEARTBEATS_S = 4.0
-
-
-class Battery(NamedTuple):
-    percent: float = math.nan
-    voltage_v: float = math.nan
-    current_a: float = math.nan
 
 
 @dataclass
@@ -55,9 +54,6 @@ class _Candidate:
 
 
 def unsupported(heartbeat: Any) -> str | None:
-    def named(enum: str, value: int) -> str:
-        return mavlink.enums[enum][value].name if value in mavlink.enums[enum] else str(value)
-
     if heartbeat.autopilot != mavlink.MAV_AUTOPILOT_PX4:
         return f"the autopilot is not PX4 but {named('MAV_AUTOPILOT', heartbeat.autopilot)}"
     if heartbeat.type not in MULTICOPTERS:
@@ -66,6 +62,8 @@ def unsupported(heartbeat: Any) -> str | None:
 
 
 class Telemetry:
+    name, our_mode_name = "PX4", modes.name(modes.OFFBOARD)
+
     def __init__(self, safety: Safety, clock: SurveyClock, signing: Signing | None = None) -> None:
         self.clock, self.signing = clock, signing
         self.position = PositionMonitor(safety.max_position_error_m)
@@ -82,7 +80,8 @@ class Telemetry:
         self._battery, self._landed = Battery(), True
         self._home: tuple[float, float] | None = None
         self.counts: Counter[int] = Counter()
-        self.results: dict[int, int] = {}  # the latest MAV_RESULT for each command of ours
+        self._results: dict[int, int] = {}  # the latest MAV_RESULT for each command of ours
+        self._warnings: list[str] = []
         self.on_reply: Callable[[Frame], None] = lambda frame: None
         self.on_radio_status: Callable[[bytes], None] = lambda packet: None
         self._only_system = safety.system_id
@@ -113,6 +112,14 @@ class Telemetry:
         return min(self.heard_wall_s, self.heartbeat_wall_s + _MISSED_HEARTBEATS_S)
 
     @property
+    def control(self) -> Control:
+        return next((control for control, mode in modes.OF_CONTROL.items() if mode == self.mode), Control.OTHER)
+
+    @property
+    def mode_name(self) -> str:
+        return modes.name(self.mode)
+
+    @property
     def battery(self) -> Battery:
         return self._battery if self._is_fresh(self.battery_read) else Battery()
 
@@ -137,6 +144,16 @@ class Telemetry:
     def autopilots(self) -> list[int]:
         """The system ids of all that could be the vehicle."""
         return sorted(system for system, each in self._candidates.items() if each.talks and each.heartbeats)
+
+    def failing_checks(self) -> list[str]:
+        return self.objections.listed()
+
+    def take_warnings(self) -> list[str]:
+        warnings, self._warnings = self._warnings, []
+        if self.objections.dropped_fence:
+            self.objections.dropped_fence = False
+            warnings.append("PX4 ignores a part of the geofence that its home position violates")
+        return warnings
 
     def receive(self, chunk: bytes, wall_s: float) -> None:
         for frame in self._parser.feed(chunk):
@@ -253,8 +270,13 @@ class Telemetry:
         self._home, self._home_read = (message.latitude / 1e7, message.longitude / 1e7), self.clock.now(wall_s)
 
     def _acknowledgement(self, message: Any, wall_s: float) -> None:
-        if message.target_component in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER):
-            self.results[message.command] = message.result
+        """A refusal is told once, however often the command is repeated."""
+        command, result = message.command, message.result
+        if message.target_component not in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER) or command in _MAY_FAIL:
+            return
+        if result not in (*_NO_REFUSALS, self._results.get(command)):
+            self._warnings.append(f"PX4 answers {named('MAV_CMD', command)} with {named('MAV_RESULT', result)}")
+        self._results[command] = result
 
     def _event(self, fields: tuple[Any, ...], wall_s: float) -> None:
         event, _, sequence, _, _, log_levels, arguments = fields

@@ -6,8 +6,6 @@ order. So a way home covers a place if every item that could be the nearest is i
 
 from __future__ import annotations
 
-from concurrent.futures import Future
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +16,6 @@ from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace
 from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
 from spectrum_survey.geo.routing.approach import as_shape
-from spectrum_survey.vehicle.flight.routing import Routing
 
 STEP_M = 1.0  # between the places at which a stretch is tested
 # The aircraft is not exactly on its route, so any item within this much of the nearest may be the one that is joined.
@@ -101,18 +98,15 @@ class Sight:
         return self._space if self.holds(path_m) else _widened(as_shape(path_m).simplify(0.01), self._space)
 
 
-class WayFinder(Routing):
-    def way_home(self, places_m: Floats) -> Future[WayHome]:
-        """One that covers these places of a stretch."""
-        return self._submit(
-            lambda: self._sight.cover(
-                places_m, (self._airspace.route_home(places_m[0]), self._airspace.route_home(places_m[-1]))
-            )
-        )
+class WayFinder:
+    """Works in the router's thread."""
 
-    @cached_property
-    def _sight(self) -> Sight:
-        return Sight(self._airspace)
+    def __init__(self) -> None:
+        self._sight: Sight | None = None
+
+    def covering(self, places_m: Floats, airspace: Airspace) -> WayHome:
+        self._sight = self._sight or Sight(airspace)
+        return self._sight.cover(places_m, (airspace.route_home(places_m[0]), airspace.route_home(places_m[-1])))
 
 
 def _widened(shape: BaseGeometry, other: BaseGeometry | None = None) -> BaseGeometry:

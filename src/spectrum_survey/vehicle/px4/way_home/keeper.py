@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
-from spectrum_survey.vehicle.config import FlightConfig, Home, Site, frame_of
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
 from spectrum_survey.vehicle.finding import Say
 from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
 from spectrum_survey.vehicle.flight.state_machine import Flight
@@ -22,7 +23,7 @@ from spectrum_survey.vehicle.mavlink.wire import Frame
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
-from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, Sight, WayHome, places_along
+from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, Sight, WayFinder, WayHome, places_along
 from spectrum_survey.vehicle.px4.way_home.stored_mission import Replacement, items_of
 
 # In seconds of flight at the survey's speed: how far a new way covers, and how long before its end it is renewed.
@@ -40,7 +41,7 @@ class WayHomeKeeper:
     def __init__(
         self,
         config: FlightConfig,
-        site: Site,
+        site: FlightSite,
         home: Home,
         vehicle: Telemetry,
         commands: Commands,
@@ -51,7 +52,7 @@ class WayHomeKeeper:
         self._speed_mps, self._frame = config.speed_mps, frame_of(site)
         self._altitude_m = home.altitude_m + max(config.altitudes_m)
         self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
-        self._guidance, self._sight = flight.guidance, Sight(site.airspace)
+        self._guidance, self._sight, self._finder = flight.guidance, Sight(site.airspace), WayFinder()
         # The mission from before arming is home alone. What a bridge left there before its restart is not known.
         self._in_force = [] if is_restart else [WayHome(site.airspace.home_m[None])]
         self._has_stored = self._has_given_up = False
@@ -158,7 +159,8 @@ class WayHomeKeeper:
             else:
                 is_due = not self._has_stored or self._room_m < _RENEW_S * self._speed_mps or self._review.due(now)
             if is_due:
-                self._sent, self._finding = now, self._guidance.routing.way_home(self._stretch(_STRETCH_S)[1])
+                search = partial(self._finder.covering, self._stretch(_STRETCH_S)[1])
+                self._sent, self._finding = now, self._guidance.routing.find(search)
         if self._finding is not None and self._finding.done():
             found, self._finding = self._finding, None
             if found.exception() is None and self._is_better(found.result()):

@@ -1,13 +1,11 @@
-"""Taking control: into Offboard mode, and on the ground, arming."""
+"""Taking control: into the mode that follows our setpoints, and on the ground, arming."""
 
 from __future__ import annotations
 
 from enum import Enum, auto
 
+from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
-from spectrum_survey.vehicle.px4 import modes
-from spectrum_survey.vehicle.px4.commands import Commands
-from spectrum_survey.vehicle.px4.telemetry import Telemetry
 
 _LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
 _PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0
@@ -23,13 +21,13 @@ class Outcome(Enum):
 class Handover:
     """The caller streams setpoints meanwhile. It arms only if `arm` is set, and never against a change of mode."""
 
-    def __init__(self, vehicle: Telemetry, commands: Commands, now: Time, arm: bool) -> None:
+    def __init__(self, vehicle: Vehicle, commands: Controls, now: Time, arm: bool) -> None:
         self.arm = arm
         self.failure = ""
         self._vehicle, self._commands, self._began = vehicle, commands, now
-        self._from_mode = vehicle.mode
+        self._from_mode = vehicle.mode_name
         self._retry = Every(1.5)
-        self._in_offboard = False
+        self._in_our_mode = False
         self._given_up: Time | None = None
 
     def give_up(self, now: Time, why: str) -> None:
@@ -38,14 +36,14 @@ class Handover:
 
     def step(self, now: Time, may_arm: bool) -> Outcome:
         vehicle = self._vehicle
-        if vehicle.mode == modes.OFFBOARD:
+        if vehicle.control is Control.OURS:
             if vehicle.armed:
                 return Outcome.TAKEN
-            if not self._in_offboard:
-                self._in_offboard = True
+            if not self._in_our_mode:
+                self._in_our_mode = True
                 self._retry.restart()
-        elif self._in_offboard or (vehicle.armed and (self.arm or vehicle.mode != self._from_mode)):
-            self.failure = f"someone else chose {modes.name(vehicle.mode)} mode"
+        elif self._in_our_mode or (vehicle.armed and (self.arm or vehicle.mode_name != self._from_mode)):
+            self.failure = f"someone else chose {vehicle.mode_name} mode"
             return Outcome.FAILED
         if self._given_up is not None:
             waited = now.after(self._given_up, _LAST_ANSWER_S) or now.after(self._given_up, wall_s=_LAST_ANSWER_S)
@@ -53,8 +51,8 @@ class Handover:
         if now.after(self._began, _PATIENCE_S, _PATIENCE_WALL_S):
             self.give_up(now, self._refusal(may_arm))
         elif now.after(self._began, _LEAD_S) and self._retry.due(now):
-            if not self._in_offboard:
-                self._commands.set_mode(modes.OFFBOARD)
+            if not self._in_our_mode:
+                self._commands.hand_control(Control.OURS)
             elif self.arm and may_arm:
                 self._commands.set_armed(True)
             if now.after(self._began, _PATIENCE_S / 4):
@@ -63,7 +61,8 @@ class Handover:
         return Outcome.PENDING
 
     def _refusal(self, may_arm: bool) -> str:
-        if self._in_offboard and not may_arm:
+        if self._in_our_mode and not may_arm:
             return "a fault appeared before arming"
-        reasons = "; ".join(self._vehicle.objections.listed()) or "it gave no reason"
-        return f"PX4 refused {'to arm' if self._in_offboard else 'Offboard mode'}: {reasons}"
+        reasons = "; ".join(self._vehicle.failing_checks()) or "it gave no reason"
+        refused = "to arm" if self._in_our_mode else f"{self._vehicle.our_mode_name} mode"
+        return f"{self._vehicle.name} refused {refused}: {reasons}"

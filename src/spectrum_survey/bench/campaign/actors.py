@@ -1,0 +1,232 @@
+"""Who takes part in a flight besides the bridge and the drone, and what they note of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spectrum_survey.bench.campaign.scenarios import END_A_PAUSE, ORDERS, UPSETS, Scenario, name_of
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.geo.routing.approach import as_shape
+from spectrum_survey.simulation.drone.autopilot import Autopilot
+from spectrum_survey.simulation.drone.rehearsal import Rehearsal
+from spectrum_survey.vehicle.px4 import modes
+
+AT_HOME_M = 3.0
+NOTICE_S = 7.0  # the longest that an upset may go unseen
+
+
+@dataclass
+class Result:
+    seed: int
+    version: str
+    planner: str
+    stores_way_home: bool
+    faults: list[str]
+    orders: list[tuple[str, bool]] = field(default_factory=list)  # (name, whether accepted)
+    neglected: list[str] = field(default_factory=list)
+    excused: int = 0  # accepted orders that a later order or an upset overruled
+    returns: list[str] = field(default_factory=list)  # how each of PX4's Returns ended
+    end: str = ""
+    end_reason: str = ""
+    zone_gap_m: float = math.inf
+    outside_m: float = 0.0
+    off_path_m: float = 0.0
+    misplacement_m: float = 0.0
+    battery_pct: float = 100.0  # the least while the bridge had control
+    was_upset: bool = False
+    readings: int = 0
+    flight_s: float = 0.0
+    cpu_s: float = 0.0
+    broken: list[str] = field(default_factory=list)
+
+
+class Companion:
+    """Makes the faults that are not the drone's own happen, and undoes them when their time is up."""
+
+    def __init__(self, scenario: Scenario, run: Rehearsal, autopilot: Autopilot) -> None:
+        self.flew_a_bad_path = False
+        self.active: set[str] = set()
+        self.upset_s = -math.inf  # when control or the position last came or went
+        self._faults = [(name_of(fault), fault) for fault in scenario.setup.faults]
+        self._node, self._run, self._autopilot = scenario.node, run, autopilot
+        self._failsafe: int | None = None
+
+    def step(self) -> None:
+        autopilot = self._autopilot
+        flown_s = autopilot.time_s - autopilot.first_armed_s
+        active = {name for name, fault in self._faults if fault.is_active(autopilot.time_s, flown_s)}
+        for name in sorted(active ^ self.active):
+            self._switch(name, name in active)
+        failsafe = None if autopilot.mode == autopilot.intended_mode else autopilot.mode
+        changed = (active ^ self.active).intersection(UPSETS) or failsafe not in (None, self._failsafe)
+        if changed or "uplink_outage" in active:  # which the bridge cannot see
+            self.upset_s = autopilot.time_s
+        self.active, self._failsafe = active, failsafe
+
+    def _switch(self, kind: str, on: bool) -> None:
+        run, bridge = self._run, self._run.bridge
+        if kind == "node_silent":
+            run.silent = {self._node} if on else set()
+        elif kind == "node_error":
+            run.failing = {self._node: "broken"} if on else {}
+        elif kind == "bridge_dies" and on:
+            run.bridge = None
+        elif kind == "bridge_dies":
+            run.start_bridge(arm=True)
+        elif kind == "station_hold" and on:
+            self._autopilot.set_mode(modes.HOLD)
+        elif bridge is None:
+            return
+        elif kind == "signal" and on:
+            bridge.leave()
+        elif kind == "bad_path" and on and run.survey is not None:
+            airspace, height_m = run.survey.site.airspace, run.mission.altitude_m[0]
+            start_m, zone = np.append(airspace.transit_m[-1], height_m), airspace.zones.representative_point()
+            paths_m = [
+                [start_m, end_m] for end_m in ([zone.x, zone.y, height_m], *start_m + np.diag([500, np.nan, 40]))
+            ]
+            cut_off = [pocket for pocket in airspace.pockets if pocket.distance(as_shape(airspace.transit_m)) > 2]
+            paths_m += [[[*pocket.representative_point().coords[0], height_m]] for pocket in cut_off]
+            for path_m in paths_m:
+                self.flew_a_bad_path |= bridge.offer_path(np.array(path_m), bridge.now.survey_s)
+
+
+class Operator:
+    """Gives the scenario's orders, and those that keep a flight going. Watches that the accepted are carried out."""
+
+    def __init__(
+        self, scenario: Scenario, run: Rehearsal, autopilot: Autopilot, companion: Companion, result: Result
+    ) -> None:
+        self._scenario, self._run, self._autopilot = scenario, run, autopilot
+        self._companion, self._result = companion, result
+        self._planned = list(scenario.orders)
+        # For each order in force: when it was given, where, and how much had been said.
+        self._duties: dict[str, tuple[float, list[float], int]] = {}
+        self._resumes, self._is_warned, self._has_paused = scenario.resumes, False, False
+        self._spoke_s = self._misled_s = self._in_charge_s = 0.0
+
+    @property
+    def left_alone_s(self) -> float:
+        return self._autopilot.time_s - self._in_charge_s
+
+    def step(self) -> None:
+        autopilot, phase = self._autopilot, self._run.bridge.phase if self._run.bridge else None
+        time_s = autopilot.time_s
+        if phase not in (None, Phase.PILOT, Phase.LANDED):
+            self._in_charge_s = time_s
+        if math.dist(autopilot.estimate_m, autopilot.airframe.position_m) > 0.5:
+            self._misled_s = time_s
+        for name in list(self._duties):
+            self._judge(name, phase, is_over=False)
+        if self._planned and self._planned[0][0] <= time_s:
+            self._order(self._planned.pop(0)[1])
+        elif time_s - self._spoke_s < 12:
+            return
+        elif phase is Phase.WAITING and (self._has_paused or not self._scenario.arms):
+            if "start" not in self._duties:
+                self._order("start")
+        elif (self._has_paused and phase is Phase.PAUSED) or (self._resumes and self.left_alone_s > 8):
+            self._order("resume")
+
+    def finish(self) -> None:
+        for name in list(self._duties):
+            self._judge(name, self._run.status.phase, is_over=True)
+
+    def _order(self, name: str) -> None:
+        run, time_s = self._run, self._autopilot.time_s
+        # Once warned, this operator looks at the ground station, and vouches only for a true position.
+        if run.bridge is None or (name == "resume" and self._is_warned and time_s - self._misled_s < 2):
+            return
+        phase = run.bridge.phase
+        accepted, reply = run.bridge.order(name)
+        self._result.orders.append((name, accepted))
+        self._spoke_s, self._is_warned = time_s, self._is_warned or "resume again" in reply
+        if not accepted:
+            return
+        self._has_paused |= name == "pause"
+        if name == "resume" and phase is Phase.PILOT:
+            self._resumes, self._in_charge_s = False, time_s
+        overruled = {"pause": ("start", "resume"), "return": ("start", "pause"), "land": ORDERS}.get(name, ("pause",))
+        for earlier in (set(overruled) - {name}) & self._duties.keys():
+            del self._duties[earlier]
+            self._result.excused += earlier != "pause"  # which is meant to be ended so
+        self._duties.setdefault(name, (time_s, self._autopilot.airframe.position_m[:2], len(run.notices)))
+
+    def _judge(self, name: str, phase: Phase | None, is_over: bool) -> None:
+        given_s, place_m, said = self._duties[name]
+        if self._companion.upset_s > given_s - NOTICE_S:
+            self._result.excused += 1
+        else:
+            done = self._is_done(name, phase, self._autopilot.time_s - given_s, place_m, said, is_over)
+            if done is None:
+                return
+            self._result.neglected += [name] * (not done)
+        del self._duties[name]
+
+    def _is_done(
+        self, name: str, phase: Phase | None, since_s: float, place_m: list[float], said: int, is_over: bool
+    ) -> bool | None:
+        """None while it cannot be told."""
+        autopilot, speed_mps = self._autopilot, self._run.mission.speed_mps
+        here_m = autopilot.airframe.position_m[:2]
+        if name == "pause":
+            if phase is Phase.RETURN and set(END_A_PAUSE).intersection(self._result.faults):
+                return True
+            moves = phase in (Phase.TAKEOFF, Phase.SURVEY) or math.hypot(*autopilot.airframe.velocity_mps[:2]) > 1
+            return False if moves and since_s > 8 else None
+        if name in ("start", "resume"):
+            told = "".join(text for _, text in self._run.notices[said:])
+            done = autopilot.armed if name == "start" else phase not in (Phase.PILOT, Phase.PAUSED)
+            if done or any(why in told for why in ("has lapsed", "PX4 refused")):
+                return True
+            return False if since_s > (240 if name == "start" else 25) or is_over else None
+        if phase is Phase.SURVEY and since_s > 2:
+            return False
+        if not is_over:
+            return None
+        # To brake takes v^2 / 2a, at 2 m/s2, after up to a second and a half of delays.
+        goal_m, reach_m = ((0, 0), 0) if name == "return" else (place_m, speed_mps**2 / 4 + 1.5 * speed_mps)
+        return not autopilot.armed and math.dist(here_m, goal_m) <= reach_m + AT_HOME_M
+
+
+class Witness:
+    """Where the aircraft really went, and who flew it."""
+
+    def __init__(self, run: Rehearsal, autopilot: Autopilot, result: Result) -> None:
+        self.places_m: list[list[float]] = []
+        self.steered: list[bool] = []
+        self.is_beyond_help, self.armings = False, 0
+        self._run, self._autopilot, self._result = run, autopilot, result
+        self._returning = self._armed = False
+
+    def step(self) -> None:
+        autopilot, result = self._autopilot, self._result
+        place_m = autopilot.airframe.position_m[:2]
+        returning = autopilot.armed and autopilot.mode == modes.RETURN
+        if self._returning and not returning:
+            at_home = "landed at home" if math.hypot(*place_m) <= AT_HOME_M else "landed elsewhere"
+            other = f"gave way to {modes.name(autopilot.mode)} mode"
+            result.returns.append(other if autopilot.armed else at_home)
+        self.armings += autopilot.armed and not self._armed
+        self._returning, self._armed = returning, autopilot.armed
+        if returning and math.dist(autopilot.estimate_m[:2], place_m) > 1:
+            self._stop("flown on a wrong position")
+        elif returning and not result.stores_way_home and self._was_warned():
+            self._stop("flown straight, as pre-flight warned")
+        elif autopilot.armed:
+            has_control = self._run.bridge is not None and autopilot.intended_mode == autopilot.mode == modes.OFFBOARD
+            self.places_m.append(place_m)
+            self.steered.append(has_control)
+            if has_control or self._run.status.phase is Phase.LAND:
+                result.battery_pct = min(result.battery_pct, autopilot.battery_pct)
+
+    def _was_warned(self) -> bool:
+        return any("Return flies straight" in text and "no switch" in text for _, text in self._run.notices)
+
+    def _stop(self, why: str) -> None:
+        """Nothing on the companion computer governs where this Return goes."""
+        self.is_beyond_help = True
+        self._result.returns.append(why)
