@@ -14,7 +14,7 @@ from missions import keys
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import parse_mission
-from spectrum_survey.planning.ucb.field import MAX_PLACES, Field, Memory
+from spectrum_survey.planning.ucb.field import MAX_PLACES, Memory, SignalField
 from spectrum_survey.planning.ucb.planner import OPTIMISERS, beta
 from spectrum_survey.planning.ucb.unicycle import Rollout
 from spectrum_survey.simulation.radio.shadowing import Shadowing
@@ -58,7 +58,7 @@ def test_the_rewards_gradient_is_the_numerical_one(start_m):
 
 def test_the_process_is_scikit_learns():
     gaussian_process = pytest.importorskip("sklearn.gaussian_process")
-    field, asked_m = Field(93.0), POINTS_M[:20, :2] + 3
+    field, asked_m = SignalField(93.0), POINTS_M[:20, :2] + 3
     field.fit(np.column_stack([POINTS_M[:, :2], LEVELS_DB, np.ones(60)]), np.empty((0, 2)))
     kernel = gaussian_process.kernels.Matern(field.length_m, "fixed", nu=1.5)
     other = gaussian_process.GaussianProcessRegressor(kernel, alpha=field.noise_ratio)
@@ -70,7 +70,7 @@ def test_hyperparameters_are_learned():
     points_m, learned = np.random.default_rng(2).uniform(0, 300, (120, 2)), []
     for wavelength_m, noise_db in ((100, 0.1), (600, 2.0)):
         level_db = 6 * np.sin(2 * np.pi * points_m / wavelength_m).sum(axis=1) + noise_db * RNG.normal(size=120)
-        field = Field(300.0)
+        field = SignalField(300.0)
         for _ in range(20):
             field.learn(np.column_stack([points_m, level_db, np.ones(120)]))
         learned.append((field.length_m, field.noise_ratio))

@@ -7,11 +7,10 @@ from scipy.interpolate import RegularGridInterpolator
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.training.data import readings
-from spectrum_survey.training.data.dataset import jobs
+from spectrum_survey.training.data.dataset import jobs, write_worlds
 from spectrum_survey.training.data.examples import Examples
 from spectrum_survey.training.data.fields import shadowing
-from spectrum_survey.training.data.maps import Flight, Site, read_source
-from spectrum_survey.training.data.world_files import write_worlds
+from spectrum_survey.training.data.maps import FlightReadings, SiteMaps, read_source
 from spectrum_survey.training.sites.meshes import Mesh
 from spectrum_survey.training.sites.towns import Building, make_old_quarter, make_town, triangles
 
@@ -19,7 +18,7 @@ from spectrum_survey.training.sites.towns import Building, make_old_quarter, mak
 def make_site(ny=40, nx=40):
     blocked = np.zeros((ny, nx), dtype=bool)
     blocked[2 : ny // 2, 3 : nx // 2] = True
-    return Site(np.random.default_rng(0).normal(-80, 5, (2, ny, nx)), blocked, 3.0)
+    return SiteMaps(np.random.default_rng(0).normal(-80, 5, (2, ny, nx)), blocked, 3.0)
 
 
 def test_no_real_district_is_in_two_splits_and_etoile_is_only_for_testing():
@@ -77,7 +76,7 @@ def test_readings_between_cells_match_scipy():
 @given(st.integers(8, 70), st.integers(8, 70), st.sampled_from([32, 64]), st.integers(0, 10**6))
 def test_examples_from_any_map_or_flight_are_finite_and_have_a_truth(ny, nx, side, seed):
     rng = np.random.default_rng(seed)
-    flight = Flight(rng.uniform(0, (nx**2, ny), (20 + nx, 2)), rng.normal(60, 5, 20 + nx))
+    flight = FlightReadings(rng.uniform(0, (nx**2, ny), (20 + nx, 2)), rng.normal(60, 5, 20 + nx))
     for source in (make_site(ny, nx), flight):
         image = Examples([source], 0).draw(side, rng).image(kriged=False)
         assert image.shape == (3, side, side)

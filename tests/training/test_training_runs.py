@@ -9,7 +9,7 @@ from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.neural.inputs import UNIT_DB
 from spectrum_survey.estimation.neural.network import load_model
 from spectrum_survey.training.data.examples import Examples
-from spectrum_survey.training.data.maps import Site
+from spectrum_survey.training.data.maps import SiteMaps
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 pytest.importorskip("onnx", reason="needs the 'train' extra")
@@ -26,7 +26,7 @@ MODELS_V1 = Path(__file__).parents[1] / "estimation" / "models_v1"
 
 def make_site():
     rows, columns = np.indices((40, 40))
-    return Site((-50 - 0.5 * rows - 20.0 * (columns > 20))[None], (abs(columns - 20) < 3) & (rows > 6), 3.0)
+    return SiteMaps((-50 - 0.5 * rows - 20.0 * (columns > 20))[None], (abs(columns - 20) < 3) & (rows > 6), 3.0)
 
 
 def make_trainer(steps, loss="drue"):

@@ -28,16 +28,22 @@ def read_flight(file: Path) -> Floats:
 
 
 def grid_under(flight: Floats) -> Grid:
+    """As `map` lays it: over the readings, about 100 cells a side."""
     low_m, high_m = flight[:, :2].min(axis=0), flight[:, :2].max(axis=0)
     return Grid.over(box(*low_m, *high_m), float((high_m - low_m).max()) / 100, [float(np.median(flight[:, 2]))])
 
 
-def fed(name: str, grid: Grid, rows: Floats) -> Estimator:
-    """An estimator with its default keys, given rows of x_m, y_m, z_m, rss_db."""
+def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
+    """An estimator with its default keys, given these readings."""
     kind = ESTIMATORS.get(name)
     estimator = kind(kind.Options(), EstimatorContext(grid))
-    estimator.add(Measurements.of(rows[:, :3], rows[:, 3]))
+    estimator.add(Measurements.of(points_m, rss_db))
     return estimator
+
+
+def fed(name: str, grid: Grid, rows: Floats) -> Estimator:
+    """The same from rows of x_m, y_m, z_m, rss_db."""
+    return fitted(name, grid, rows[:, :3], rows[:, 3])
 
 
 def random_field(seed: int, std_db: float = 6.0, half_m: float = 50.0) -> Callable[[Floats], Floats]:

@@ -10,10 +10,6 @@ from scipy.ndimage import label
 from spectrum_survey.bench.experiment import Bench
 from spectrum_survey.bench.surveys import Keys, paper_mission
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation import ESTIMATORS
-from spectrum_survey.estimation.base import Estimator, EstimatorContext
-from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.world_file import read_world
 
 NAMES = ("auto", "drue", "hybrid")
@@ -39,13 +35,6 @@ def can_be_flown(file: Path) -> bool:
     """Whether nearly all of the open cells are joined. No planner can help a drone that is shut in a courtyard."""
     world = read_world(file)
     return world.regular is not None and _largest_space(world.regular.rss_db).sum() > 0.8 * len(world.rss_db)
-
-
-def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
-    kind = ESTIMATORS.get(name)
-    estimator = kind(kind.Options(), EstimatorContext(grid))
-    estimator.add(Measurements.of(points_m, rss_db))
-    return estimator
 
 
 def _largest_space(rss_db: Floats) -> Bools:

@@ -25,6 +25,10 @@ class FieldModel:
     fading_db: float  # fading and receiver noise together
     vertical_correlation_m: float
 
+    def scaled(self, points_m: Floats) -> Floats:
+        """Coordinates in which correlation halves with each unit of distance."""
+        return points_m / (self.correlation_m, self.correlation_m, self.vertical_correlation_m)
+
 
 @dataclass(frozen=True, eq=False)
 class MapEstimate:

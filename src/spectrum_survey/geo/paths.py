@@ -38,3 +38,11 @@ def without_repeats(path_m: Floats) -> Floats:
 
 def at_height(path_m: Floats, z_m: float) -> Floats:
     return np.column_stack([path_m[:, :2], np.full(len(path_m), float(z_m))])
+
+
+def with_heights(way_m: Floats, start_z_m: float, end_z_m: float) -> Floats:
+    """A flat way that climbs evenly from one height to the other."""
+    knots_m = along_m(way_m)
+    if knots_m[-1] < 1e-9:
+        return np.array([[*way_m[0], start_z_m], [*way_m[0], end_z_m]])
+    return np.column_stack([way_m, start_z_m + (end_z_m - start_z_m) * knots_m / knots_m[-1]])

@@ -44,6 +44,17 @@ def group_means(group: Ints, values: Floats, weights: Floats | None = None) -> F
     return np.bincount(group, values if weights is None else values * weights) / np.bincount(group, weights)
 
 
+def merge(group: Ints, counts: Floats | None, *columns: Floats) -> list[Floats]:
+    """A row for each group: the mean of each column, and last the readings in it. None counts each row as one."""
+    return [*(group_means(group, column, counts) for column in columns), np.bincount(group, counts).astype(float)]
+
+
+def merge_clouds(group: Ints, share: Floats, points_m: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each group's centre and value, and each row's offset from its centre. The shares of a group sum to one."""
+    centres_m = np.column_stack([group_sums(group, share * axis) for axis in points_m.T])
+    return centres_m, group_sums(group, share * values), points_m - centres_m.take(group, axis=0)
+
+
 def _box_keys(points_m: Floats, box_m: float) -> Ints:
     """One integer per cube: sorting those is many times quicker than sorting rows."""
     keys = np.zeros(len(points_m), dtype=np.int64)

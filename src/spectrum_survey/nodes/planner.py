@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.mission import Site
 from spectrum_survey.mission.factories import budget_of, make_planner
 from spectrum_survey.nodes.ros import topics
@@ -34,9 +35,9 @@ class PlannerNode(FollowerNode):
         self._worker: Worker[Leg | None] = Worker(self.create_guard_condition(lambda: None).trigger)
         self._dispatcher: Dispatcher | None = None
         self._planner: Planner | None = None
-        self._map: Any = None
-        self._model: FieldModel | None = None
-        self._std_db, self._mapped = math.nan, 0
+        self._map: MapEstimate | None = None
+        self._model: FieldModel | None = None  # for an estimator node that states it only in its diagnostics
+        self._std_db, self._map_s, self._mapped = math.nan, 0.0, 0
         self._batches: list[Measurements] = []
         self._pace = FixClock()
         self._planning_wall_s = 0.2
@@ -67,8 +68,8 @@ class PlannerNode(FollowerNode):
         lead_s = STATUS_PERIOD_S + self._pace.rate * (self._planning_wall_s + DELIVERY_WALL_S)
         if self._dispatcher.due(time.monotonic(), lead_s):
             self._batches = [Measurements.join(self._batches)]
-            estimate = map_of(self._map, self.site.grid, self._model)
-            state = self._dispatcher.state(lambda: estimate, seconds(self._map), self.site.for_map(self._batches[0]))
+            estimate = replace(self._map, model=self._map.model or self._model)
+            state = self._dispatcher.state(lambda: estimate, self._map_s, self.site.for_map(self._batches[0]))
             self._worker.start(partial(self._plan, self.site, state))
 
     def _plan(self, site: Site, state: SurveyState) -> Leg | None:
@@ -85,8 +86,8 @@ class PlannerNode(FollowerNode):
 
     def _on_map(self, message: Any) -> None:
         assert self.site is not None
-        self._std_db = map_of(message, self.site.grid).total_std_db()
-        self._map = message
+        self._map, self._map_s = map_of(message, self.site.grid), seconds(message)
+        self._std_db = self._map.total_std_db()
 
     def _on_diagnostics(self, message: Any) -> None:
         if estimator := health_of(message).get("estimator"):

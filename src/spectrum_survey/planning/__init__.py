@@ -11,7 +11,7 @@ PLANNERS: Registry[Planner] = Registry(
         "lawnmower": "planning.patterns.lawnmower:LawnmowerPlanner",
         "spiral": "planning.patterns.spiral:SpiralPlanner",
         "random": "planning.uncertainty.random_walk:RandomPlanner",
-        "max_uncertainty": "planning.uncertainty.max_uncertainty:MaxUncertaintyPlanner",
+        "max_uncertainty": "planning.uncertainty.steering:MaxUncertaintyPlanner",
         "ucb": "planning.ucb.planner:UcbPlanner",
     },
 )

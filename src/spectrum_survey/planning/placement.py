@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError, suggest
+from spectrum_survey.gp.kernels import halving
 
 MAX_SENSORS = 1000
 DEFAULT_METHOD = "variance"
@@ -74,12 +75,14 @@ def _variance(choice: _Choice, rng: np.random.Generator) -> None:
     """Each sensor goes where it most lowers the map's total variance, under Gudmundson shadowing."""
     cells_m, noise = choice.candidates_m, 0.05
     half_m = max(float(np.ptp(cells_m, axis=0).max()), 1e-3) / math.sqrt(choice.count)
-    prior = np.exp2(-cdist(cells_m, cells_m) / half_m)
+    prior = halving(cdist(cells_m, cells_m) / half_m)
     # The posterior is prior - taken.T @ taken. Its columns' squared lengths are kept, so it is never formed.
     taken, variance, squares = np.zeros((choice.count, len(cells_m))), np.ones(len(cells_m)), np.sum(prior**2, axis=0)
     for step in range(choice.count):
         index, before = choice.take(squares / (variance + noise)), taken[:step]
+        # With P the posterior, a sensor at i makes it P - g g', where g = P[i] / sqrt(P[i, i] + noise).
         gain = (prior[index] - before[:, index] @ before) / math.sqrt(variance[index] + noise)
+        # |P[j] - g[j] g|**2 = |P[j]|**2 + g[j]**2 g'g - 2 g[j] (P g)[j]
         squares += gain**2 * (gain @ gain) - 2 * gain * (prior @ gain - (before @ gain) @ before)
         variance -= gain**2
         taken[step] = gain

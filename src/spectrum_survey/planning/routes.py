@@ -7,7 +7,7 @@ import shapely
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
+from spectrum_survey.geo.paths import along_m, length_m, points_at, with_heights, without_repeats
 
 MIN_LEG_M = 0.1
 ON_PATH_M = 0.05
@@ -29,10 +29,8 @@ def leg(airspace: Airspace, start_m: Floats, end_m: Floats) -> Floats:
     route_m = airspace.route(start_m, end_m)
     if len(start_m) == 2:
         return route_m
-    if len(route_m) == 1:
-        return without_repeats(np.array([start_m, [*route_m[0], end_m[2]]]))
-    knots_m = along_m(route_m)
-    return np.column_stack([route_m, start_m[2] + (end_m[2] - start_m[2]) * knots_m / knots_m[-1]])
+    path_m = with_heights(route_m, start_m[2], end_m[2])
+    return without_repeats(path_m) if len(route_m) == 1 else path_m
 
 
 def through(airspace: Airspace, points_m: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.gp.kernels import squared_gaps
 
 EXACT_READINGS = 320  # up to here all readings form one block
 BLOCK_READINGS = 48
@@ -22,8 +23,8 @@ class Blocks:
         self.index = index
         self.real = index >= 0
         x_m, y_m, z_m = (points_m[:, axis][index] for axis in range(3))
-        self.flat_m2 = _squared_gaps(x_m) + _squared_gaps(y_m)
-        self.height_m2 = _squared_gaps(z_m) if np.ptp(z_m) > 0 else None
+        self.flat_m2 = squared_gaps(x_m) + squared_gaps(y_m)
+        self.height_m2 = squared_gaps(z_m) if np.ptp(z_m) > 0 else None
 
     def distance_m(self, stretch: float) -> Floats:
         return np.sqrt(self.flat_m2 if self.height_m2 is None else self.flat_m2 + stretch**2 * self.height_m2)
@@ -64,8 +65,3 @@ def partition(points_m: Floats) -> Ints:
         order = np.argpartition(axes_m[longest[:, None], index], index.shape[1] // 2, axis=1)
         index = np.take_along_axis(index, order, axis=1).reshape(2 * len(index), -1)
     return np.where(index < count, index, -1)
-
-
-def _squared_gaps(values: Floats) -> Floats:
-    gaps = values[:, :, None] - values[:, None, :]
-    return np.square(gaps, out=gaps)

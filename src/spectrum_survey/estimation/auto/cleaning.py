@@ -42,8 +42,7 @@ class Cleaner:
     def screen(self, field: Field) -> bool:
         """Set outliers aside and impute censored readings. True if that changed anything."""
         if field != self._field:
-            distance_m = self.blocks.distance_m(field.stretch)
-            self._covariance = field.local_covariance(distance_m) + field.fade_covariance(distance_m)
+            self._covariance = field.shared_covariance(self.blocks.distance_m(field.stretch))
             self._field = field
         self._invert(field)
         outliers = self._find_outliers(field, *self._predict())

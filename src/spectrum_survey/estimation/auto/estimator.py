@@ -40,18 +40,18 @@ class AutoEstimator(Estimator):
         super().__init__(options, context)
         self._span_m = span_of(context.grid)
         self._model = learning.Model(usual_field(self._span_m))
-        self._history = History()
+        self.history = History()
         self._boxes = Boxes.of(np.empty((0, 3)), np.empty(0), np.empty(0))
         self._boxed = 0  # readings
         self._kriging: TiledKriging | None = None
 
     def add(self, measurements: Measurements) -> None:
-        self._history.add(measurements)
-        if len(self._history) - self._boxed > SETTLE_READINGS:
+        self.history.add(measurements)
+        if len(self.history) - self._boxed > SETTLE_READINGS:
             self._digest()  # now, so that a caller's progress bar follows the work
 
     def predict(self, points_m: Floats) -> Prediction:
-        if not len(self._history) or not len(points_m):
+        if not len(self.history) or not len(points_m):
             return self._model.unread(len(points_m))
         self._digest()
         if self._kriging is None:
@@ -59,7 +59,7 @@ class AutoEstimator(Estimator):
             if self._boxed <= SETTLE_READINGS or box_side_m(field) > self.context.grid.cell_m / 2:
                 boxes = boxes.merged(box_side_m(field), self.context.grid.z_m[0])
             self._kriging = TiledKriging(Sites.of(boxes, field), field)
-        found, rss_db = self._model.prediction(*self._kriging.predict(points_m)), self._history.rss_db
+        found, rss_db = self._model.prediction(*self._kriging.predict(points_m)), self.history.rss_db
         return replace(found, mean_db=np.clip(found.mean_db, rss_db.min() - BEYOND_DB, rss_db.max() + BEYOND_DB))
 
     def field_model(self) -> FieldModel:
@@ -71,7 +71,7 @@ class AutoEstimator(Estimator):
         return self._model
 
     def _digest(self) -> None:
-        count, points_m, rss_db = len(self._history), self._history.points_m, self._history.rss_db
+        count, points_m, rss_db = len(self.history), self.history.points_m, self.history.rss_db
         if count == self._boxed:
             return
         if self._model.is_stale(count):

@@ -6,9 +6,10 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.auto.blocks import invert
-from spectrum_survey.estimation.auto.field import LN2, Field
+from spectrum_survey.estimation.auto.field import Field
 from spectrum_survey.estimation.auto.scales import Scale
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.gp.kernels import CAP, LN2, exponential, matern32
 
 LOWEST = np.log(Field(0.1, 4.0, 0.1, 5.0, 0.03, 0.03, 0.05, 0.2))
 HIGHEST = np.log(Field(60.0, 1000.0, 100.0, 1e5, 30.0, 1.5, 60.0, 50.0))
@@ -87,11 +88,11 @@ def likelihood(field: Field, scale: Scale, values_db: Floats, extra_db2: Floats)
     # The derivative of the covariance by the logarithm of each parameter; that of a std is twice its term.
     change = np.zeros((len(field), *distance_m.shape))
     u = distance_m * (LN2 / field.correlation_m)
-    change[0] = 2 * field.shadowing_db**2 * np.exp(-np.minimum(u, 40))
+    change[0] = 2 * field.shadowing_db**2 * exponential(u, CAP)
     change[1] = change[0] * u / 2
     u = distance_m / field.trend_m
-    decay = field.trend_db**2 * np.exp(-np.minimum(u, 40))
-    change[2] = 2 * (1 + u) * decay
+    decay = field.trend_db**2 * exponential(u, CAP)
+    change[2] = 2 * matern32(u, decay)
     change[3] = u * u * decay
     change[4] = 2 * field.fade_covariance(distance_m)
     change[5] = change[4] * distance_m * (LN2 / field.fade_m / 2)
@@ -102,6 +103,7 @@ def likelihood(field: Field, scale: Scale, values_db: Floats, extra_db2: Floats)
         vertical = field.stretch**2 * blocks.height_m2 / np.maximum(distance_m**2, 1e-18)
         change[7] = -(change[1] + change[3] + change[5]) * vertical
     inverse, log_determinant = invert((change[0] + change[2] + change[4]) / 2, own[6] / 2 + extra_db2)
+    # With w = K^-1 y and D a derivative of K: 2 slope = w'D w - trace(K^-1 D), and 2 information = w'D K^-1 D w.
     weights = inverse @ values_db[:, :, None]
     moved = (change @ weights)[..., 0].transpose(1, 2, 0)  # (blocks, readings, parameters)
     slope = (weights * moved).sum(axis=(0, 1)) - change.reshape(len(field), -1) @ inverse.ravel()

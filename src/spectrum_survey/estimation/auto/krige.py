@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import get_blas_funcs
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.auto.field import Field
 from spectrum_survey.estimation.auto.reading_octree import Sites
+from spectrum_survey.gp.conditioning import factorise
 
 POINTS_AT_ONCE = 512  # so that their covariances stay in the cache
 MERGING_ERROR = 0.15  # of the local mean's variance within a site, added to its noise
@@ -32,7 +33,7 @@ def krige(
     site_columns = site_rows[:, [0, 1, 2, 4, 3]] * np.array([-2, -2, -2, 1, 1], precision)
     own_db2 = field.local_db2 - (1 - MERGING_ERROR) * within_db2(field, sites.spread_m2) + sites.noise_db2
     known: Floats = np.array([np.ones(len(sites)), sites.values_db - np.repeat(centres_db, site_counts)], precision)
-    factorise, solve = get_lapack_funcs("potrf", dtype=precision), get_blas_funcs("trsm", dtype=precision)
+    solve = get_blas_funcs("trsm", dtype=precision)
 
     # With everything whitened, u the ones, y the values and k a point's covariances: u'u, u'y; k'u, k'y, k'k.
     tile_products, point_products = np.empty((len(site_ends), 2)), np.empty((3, len(points_m)))
@@ -41,12 +42,7 @@ def krige(
         seen = slice(first_site, site_end)
         covariance = _covariance(field, site_rows[seen], site_columns[seen])
         covariance.ravel()[:: len(covariance) + 1] = own_db2[seen]
-        root, failed = factorise(covariance.T, lower=1, clean=0)
-        jitter_db2 = 1e-6 * field.local_db2
-        while failed:  # rounding, with noiseless readings close together
-            jitter_db2 *= 4
-            covariance.ravel()[:: len(covariance) + 1] = own_db2[seen] + jitter_db2
-            root, failed = factorise(covariance.T, lower=1, clean=0)
+        root = factorise(covariance.T, field.local_db2)
         whitened = solve(1.0, root, known[:, seen], side=1, lower=1, trans_a=1)
         tile_products[tile] = whitened @ whitened[0]
         for start in range(first_point, point_end, POINTS_AT_ONCE):
@@ -59,6 +55,7 @@ def krige(
 
     uu, uy = np.repeat(tile_products, point_counts, axis=0).T
     ku, ky, kk = point_products
+    # mean = k'y + (1 - k'u) u'y / u'u, and variance = prior - k'k + (1 - k'u)**2 / u'u
     return np.repeat(centres_db, point_counts) + ky + (1 - ku) * uy / uu, field.local_db2 - kk + (1 - ku) ** 2 / uu
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.gp.bins import group_by_box, group_sums
+from spectrum_survey.gp.bins import group_by_box, group_sums, merge_clouds
 
 CODE_BITS = 21  # per axis
 
@@ -38,12 +38,11 @@ class Boxes:
         if len(total) == len(group):
             return self
         share = self.weights / total[group]
-        points_m = np.column_stack([group_sums(group, share * axis) for axis in self.points_m.T])
-        gap_m2 = (self.points_m - points_m[group]) ** 2
+        points_m, values_db, gaps_m = merge_clouds(group, share, self.points_m, self.values_db)
+        gap_m2 = gaps_m**2
         flat_m2 = group_sums(group, share * (self.spread_m2[:, 0] + gap_m2[:, 0] + gap_m2[:, 1]))
         height_m2 = group_sums(group, share * (self.spread_m2[:, 1] + gap_m2[:, 2]))
-        values_db, counts = group_sums(group, share * self.values_db), group_sums(group, self.counts)
-        return Boxes(points_m, np.column_stack([flat_m2, height_m2]), values_db, total, counts)
+        return Boxes(points_m, np.column_stack([flat_m2, height_m2]), values_db, total, group_sums(group, self.counts))
 
 
 @dataclass(frozen=True)
@@ -74,10 +73,9 @@ class Sites:
         group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(self)))
         noise_db2 = 1 / group_sums(group, 1 / self.noise_db2)
         share = noise_db2[group] / self.noise_db2
-        points_m = np.column_stack([group_sums(group, share * axis) for axis in self.points_m.T])
-        gaps_m = self.points_m - points_m.take(group, axis=0)
+        points_m, values_db, gaps_m = merge_clouds(group, share, self.points_m, self.values_db)
         spread_m2 = group_sums(group, share * (self.spread_m2 + np.einsum("ij,ij->i", gaps_m, gaps_m)))
-        return Sites(points_m, spread_m2, group_sums(group, share * self.values_db), noise_db2)
+        return Sites(points_m, spread_m2, values_db, noise_db2)
 
 
 class Octree:

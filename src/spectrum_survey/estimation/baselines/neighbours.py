@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from spectrum_survey.core import options
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.baselines.smoother import Smoother
+from spectrum_survey.gp.kernels import distances_within
 
 SAME_PLACE_M = 1e-3
 
@@ -39,8 +40,7 @@ class KnnEstimator(Smoother):
         weights = self.weights(distance_m)
         weights /= weights.sum(axis=1, keepdims=True)
         offsets_m = field.stretched(self.history.points_m[near] - points_m[:, None])
-        among_m = np.sqrt(sum((axis[:, :, None] - axis[:, None]) ** 2 for axis in offsets_m.transpose(2, 0, 1)))
-        among = field.local_covariance(among_m) + field.fade_covariance(among_m) + field.scatter_db**2 * np.eye(count)
+        among = field.shared_covariance(distances_within(offsets_m)) + field.scatter_db**2 * np.eye(count)
         towards = field.local_covariance(np.linalg.norm(offsets_m, axis=2))
         variance = field.local_db2 + (weights * ((among @ weights[:, :, None])[..., 0] - 2 * towards)).sum(axis=1)
         return (weights * self.history.rss_db[near]).sum(axis=1), variance

@@ -3,11 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
-from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.emitters.options import Located, LocateOptions
+from pydantic import Field
+
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
+from spectrum_survey.core.options import Options
 
 __all__ = ["LocateOptions", "Located", "locate"]
+
+
+class LocateOptions(Options):
+    method: Literal["model", "peaks"] = "model"
+    max_emitters: int = Field(10, ge=1, le=20)  # on each channel
+    exponent: float | None = Field(None, ge=1.5, le=6)  # of path loss; fitted if left out
+    position_error_m: float = Field(1.0, ge=0, le=1000)  # the standard error that all fixes share, east and north
+
+
+@dataclass(frozen=True)
+class Located:
+    x_m: float
+    y_m: float
+    z_m: float  # rough; from one altitude, above and below look alike and below is taken
+    power_db: float  # the level a metre away, on the readings' scale
+    radius95_m: float
+    channel: str = DEFAULT_CHANNEL
+    exponent: float = 2.0
+    outside: bool = False  # of the readings' outline
 
 
 def locate(

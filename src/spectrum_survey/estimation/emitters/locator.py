@@ -8,7 +8,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.emitters.options import Located, LocateOptions
+from spectrum_survey.estimation.emitters import Located, LocateOptions
 from spectrum_survey.estimation.emitters.pattern import Pattern
 from spectrum_survey.estimation.emitters.peaks import map_peaks_m
 from spectrum_survey.estimation.emitters.places import Places
@@ -16,11 +16,11 @@ from spectrum_survey.estimation.emitters.radius import SIGMAS_95, edge_radius_m,
 from spectrum_survey.estimation.emitters.scene import Problem
 from spectrum_survey.estimation.emitters.search import Fit, Search
 from spectrum_survey.estimation.emitters.sources import POWER
+from spectrum_survey.estimation.history import LIMIT_DB
 
 PLACES = 350
 LEAST_PLACES = 12
 LEAST_SPAN_M = 2.0
-LIMIT_DB = 1000.0  # beyond this a value is corrupt
 PATTERN_PRICE = 18.0  # in log likelihood; on shadowing alone the pattern has gained up to 16
 
 

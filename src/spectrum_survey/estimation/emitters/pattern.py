@@ -12,16 +12,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.residual import LEAST_NOISE_DB, Residual
 from spectrum_survey.estimation.emitters.scene import FARTHEST_SPANS, Problem
 from spectrum_survey.estimation.emitters.sources import DB, NEAR_M2
+from spectrum_survey.gp.conditioning import LevelFit, factorise
+from spectrum_survey.gp.kernels import exponential, matern32
 
 # The parameters: the position in spans from the middle, then the logarithms of these.
-DROP, GAIN_DB, LOBE, SHADOWING_DB, CORRELATION, NOISE_DB, EXPONENT, WARP = range(2, 10)  # a warp of 1 is amplitude
+DROP, GAIN_DB, LOBE, SHADOWING_DB, DECAY, NOISE_DB, EXPONENT, WARP = range(2, 10)  # a warp of 1 is amplitude
 _ROOT_3 = 3**0.5
 
 
@@ -77,7 +79,7 @@ class Pattern:
         """With the emitter so far below that its gain is only more shadowing. The fitted scale and the second
         covariance gain something on any map, and that must not count for an emitter."""
         span_m, spread_db = self._places.span_m, max(residual.shadowing_db, 0.3)
-        sizes = [100 * span_m, spread_db / 2, 8e-4, spread_db, residual.correlation_m, residual.noise_db]
+        sizes = [100 * span_m, spread_db / 2, 8e-4, spread_db, residual.decay_m, residual.noise_db]
         start, bounds = np.append([0, 0], np.log([*sizes, self._exponent[0], 0.4])), self._bounds.copy()
         held = [0, 1, DROP, EXPONENT]
         bounds[held], bounds[LOBE] = start[held, None], np.log([2e-4, 2e-3])
@@ -110,8 +112,7 @@ class Pattern:
 
     def _rest(self, parameters: Floats) -> Floats:
         """The covariance of ordinary shadowing."""
-        scaled = np.minimum(self._places.apart_m / np.exp(parameters[CORRELATION]), 30.0)
-        return np.exp(2 * parameters[SHADOWING_DB] - scaled)
+        return np.exp(2 * parameters[SHADOWING_DB]) * exponential(self._places.apart_m / np.exp(parameters[DECAY]), 30)
 
     def _evaluate(
         self, parameters: Floats, rest: Floats | None = None, with_gradient: bool = False
@@ -123,8 +124,8 @@ class Pattern:
         rays = away_m / range_m * (_ROOT_3 / size[LOBE])
         squares = np.sum(rays**2, axis=1)
         chord = np.sqrt(np.maximum(squares[:, None] + squares - 2 * rays @ rays.T, 0.0))
-        decay = size[GAIN_DB] ** 2 * np.exp(-np.minimum(chord, 30.0))
-        gain = (1 + chord) * decay  # Matern 3/2
+        decay = size[GAIN_DB] ** 2 * exponential(chord, cap=30)
+        gain = matern32(chord, decay)
         rest = self._rest(parameters) if rest is None else rest
 
         # Box and Cox's transform, taken as straight over the noise, which is in dB. With the gains centred, its
@@ -133,16 +134,14 @@ class Pattern:
         power_db = float(np.mean(self._smooth_db + loss_db))
         warp, gain_db = size[WARP] / (2 * DB), self._smooth_db + loss_db - power_db
         stretch = np.exp(np.clip(warp * gain_db, -10.0, 10.0))
-        values = np.column_stack([(stretch - 1) / warp + stretch * self._scatter_db, np.ones(len(places))])
         noise_db2 = size[NOISE_DB] ** 2 * places.noise_share * stretch**2
         covariance = gain + rest
         covariance[np.diag_indices(len(places))] += noise_db2
-        root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
-        solved, level = cho_solve((root, True), values, check_finite=False).T
-        pull = solved - level * solved.sum() / level.sum()
+        root = factorise(covariance.T)
+        fit = LevelFit(root, (stretch - 1) / warp + stretch * self._scatter_db)
+        pull, level = fit.weights, fit.ones
         steep = (size[EXPONENT] - self._exponent[0]) / self._exponent[1]
-        misfit = pull @ values[:, 0] + steep**2 + np.sum(parameters[:2] ** 2) / 4
-        cost = float(misfit / 2 + np.log(np.diag(root)).sum() + np.log(level.sum()) / 2)
+        cost = float(fit.restricted_cost() + steep**2 / 2 + np.sum(parameters[:2] ** 2) / 8)
         gradient = np.zeros(len(parameters))
         if not with_gradient:
             return cost, gradient, power_db
@@ -162,7 +161,7 @@ class Pattern:
         gradient[GAIN_DB] = np.vdot(weight, gain)
         gradient[LOBE] = -np.vdot(by_ray, rays)
         gradient[SHADOWING_DB] = np.vdot(weight, rest)
-        gradient[CORRELATION] = np.vdot(weight * rest, places.apart_m) / size[CORRELATION] / 2
+        gradient[DECAY] = np.vdot(weight * rest, places.apart_m) / size[DECAY] / 2
         gradient[NOISE_DB] = np.diag(weight) @ noise_db2
         gradient[EXPONENT] = by_loss @ loss_db + steep * size[EXPONENT] / self._exponent[1]
         gradient[WARP] = by_stretch @ gain_db - pull @ (stretch - 1) / warp

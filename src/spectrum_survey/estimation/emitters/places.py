@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.gp.bins import group_means, group_to_at_most
+from spectrum_survey.gp.bins import group_means, group_to_at_most, merge
 
 MAX_READINGS = 40_000  # beyond this, neighbours are averaged before anything else
 POINTS_PER_PLACE = 3
@@ -40,23 +40,16 @@ class Places:
     def of(cls, position_m: Floats, rss_db: Floats, limit: int) -> Places:
         count: Floats = np.ones(len(rss_db))
         if len(rss_db) > MAX_READINGS:
-            group = group_to_at_most(position_m, MAX_READINGS)
-            position_m, rss_db = group_means(group, position_m), group_means(group, rss_db)
-            count = np.bincount(group).astype(float)
+            position_m, rss_db, count = merge(group_to_at_most(position_m, MAX_READINGS), None, position_m, rss_db)
         kept = ~lone_outliers(position_m, rss_db)
         position_m, rss_db, count = position_m[kept], rss_db[kept], count[kept]
         place, point = _split(position_m, rss_db, (limit, POINTS_PER_PLACE * limit))
         place_of_point = np.zeros(point.max() + 1, dtype=int)
         place_of_point[point] = place
-        total = np.bincount(place, count)
-        shares = np.bincount(point, count) / total[place_of_point]
-        return cls(
-            group_means(place, position_m, count),
-            group_means(place, rss_db, count),
-            1 / total + (1 - 1 / total) / MOST_INDEPENDENT,
-            group_means(point, position_m, count),
-            sparse.csr_matrix((shares, (place_of_point, np.arange(len(shares))))),
-        )
+        centre_m, level_db, total = merge(place, count, position_m, rss_db)
+        points_m, in_point = merge(point, count, position_m)
+        average = sparse.csr_matrix((in_point / total[place_of_point], (place_of_point, np.arange(len(in_point)))))
+        return cls(centre_m, level_db, 1 / total + (1 - 1 / total) / MOST_INDEPENDENT, points_m, average)
 
     def __len__(self) -> int:
         return len(self.level_db)

@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.places import Places
+from spectrum_survey.gp.kernels import exponential
 
 # No model is truer than this. Without a limit, the rounding of a clean log would be explained by more emitters.
 LEAST_NOISE_DB = 0.1
@@ -33,7 +34,7 @@ class Residual:
     log_root_det: float
     shadowing_db: float
     noise_db: float
-    correlation_m: float  # where it has fallen to 1/e
+    decay_m: float  # where correlation has fallen to 1/e
     power: int  # 1 is Gudmundson's shape, and 2 a smooth one
 
     def weights(self, level_db: Floats) -> Floats:
@@ -42,7 +43,7 @@ class Residual:
         return self.whiten.T @ (white - ones * (ones @ white) / (ones @ ones))
 
     def covariance_db2(self, apart_m: Floats) -> Floats:
-        return self.shadowing_db**2 * np.exp(-((apart_m / self.correlation_m) ** self.power))
+        return self.shadowing_db**2 * exponential((apart_m / self.decay_m) ** self.power)
 
 
 class Residuals:
@@ -54,10 +55,10 @@ class Residuals:
         self._span_m, self._shapes = places.span_m, _TIMED_SHAPES if places.timed else _SHAPES
         values, rotations = [], []
         for spans, power, changing in self._shapes:
-            shape = np.exp(-np.minimum((places.apart_m / (spans * places.span_m)) ** power, 30.0))
+            shape = exponential((places.apart_m / (spans * places.span_m)) ** power, cap=30)
             if changing:
                 times = places.centre_m[:, 3] / (np.ptp(places.centre_m[:, 3]) + 1e-9)
-                shape *= 1 - changing + changing * np.exp(-2 * np.abs(times[:, None] - times))
+                shape *= 1 - changing + changing * exponential(2 * np.abs(times[:, None] - times))
             value, vectors = eigh(scale[:, None] * shape * scale, check_finite=False, driver="evd")
             values.append(np.maximum(value, 0.0))
             rotations.append(vectors.T * scale)
@@ -74,6 +75,7 @@ class Residuals:
         squares, cross, ones = np.moveaxis(self._precisions @ products, 2, 0)
         squares = squares - cross**2 / ones
         noise_db2 = np.maximum(squares / count, LEAST_NOISE_DB**2)
+        # -2 log likelihood = misfit / noise + (n - 1) log noise + log |K| + log 1' K^-1 1, with K in units of the noise
         cost = squares / noise_db2 + count * np.log(noise_db2) + self._log_dets + np.log(ones)
         length, ratio = np.unravel_index(cost.argmin(), cost.shape)
         noise_db = float(np.sqrt(noise_db2[length, ratio]))

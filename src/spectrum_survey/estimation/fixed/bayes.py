@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import blas, cholesky, solve_triangular
+from scipy.linalg import blas, solve_triangular
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -17,6 +17,8 @@ from spectrum_survey.estimation.base import Estimator, EstimatorContext, Predict
 from spectrum_survey.estimation.fixed.gudmundson import JITTER, GudmundsonModel, GudmundsonOptions
 from spectrum_survey.geo.estimate import FieldModel
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.gp.conditioning import factorise, local_weights
+from spectrum_survey.gp.kernels import distances_within
 
 MAX_COVARIANCE_BYTES = 2**30  # over all channels
 STENCIL_CELLS = 16
@@ -92,11 +94,9 @@ class BayesEstimator(Estimator):
         """Each point as `weights @ state[index]`, and the variance of shadowing that those cells leave open."""
         count = min(STENCIL_CELLS, len(self._cells))
         distance, near = (a.reshape(-1, count) for a in self._tree.query(self._model.scaled(points_m), count))
-        offsets = self._cells[near][:, :, None] - self._cells[near][:, None]
-        among = self._model.covariance_db2(np.sqrt(np.einsum("nijk,nijk->nij", offsets, offsets)))
-        towards = self._model.covariance_db2(distance)
-        weights = np.linalg.solve(among, towards[:, :, None])[:, :, 0]
-        residual = np.maximum(self._model.shadowing_db2 - (weights * towards).sum(axis=1), 0.0)
+        among = self._model.covariance_db2(distances_within(self._cells[near]))
+        weights, explained = local_weights(among, self._model.covariance_db2(distance))
+        residual = np.maximum(self._model.shadowing_db2 - explained, 0.0)
         index = np.column_stack([near, np.full(len(near), len(self._cells))])
         return index, np.column_stack([weights, 1 - weights.sum(axis=1)]), residual
 
@@ -135,7 +135,8 @@ class BayesEstimator(Estimator):
             strip = upper[start : start + 256]
             cross[:, start : start + 256] += observed @ strip.take(used, axis=1).T
         cross[:, used] -= observed.toarray() * upper[used, used]  # both triangles hold the diagonal
-        root = cholesky(observed @ cross[:, used].T + np.diag(noise), lower=True, check_finite=False)
+        # With H P H' + R = L L' and G = L^-1 H P: mean += G' L^-1 surprise, and P -= G'G.
+        root = factorise(observed @ cross[:, used].T + np.diag(noise))
         gain = solve_triangular(root, cross, lower=True, check_finite=False)
         self._mean += solve_triangular(root, surprise, lower=True, check_finite=False) @ gain
         blas.dsyrk(-1.0, gain, beta=1.0, c=covariance, trans=1, lower=1, overwrite_c=1)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.gp.kernels import halving
 
 LIGHT_MPS = 299_792_458.0
 NEAR_FIELD_M = 1.0  # path loss stops falling inside this distance
@@ -79,12 +80,10 @@ class GudmundsonModel:
         return np.logaddexp.reduce([each.received_db(points_m) * nepers for each in self._transmitters]) / nepers
 
     def scaled(self, points_m: Floats) -> Floats:
-        """Coordinates in which correlation halves with each unit of distance."""
-        return points_m / (self.field.correlation_m, self.field.correlation_m, self.field.vertical_correlation_m)
+        return self.field.scaled(points_m)
 
     def covariance_db2(self, scaled_distance: Floats) -> Floats:
         """shadowing**2 * 2**-distance, written over its argument because that may fill a gigabyte."""
-        np.negative(scaled_distance, out=scaled_distance)
-        np.exp2(scaled_distance, out=scaled_distance)
+        halving(scaled_distance, out=scaled_distance)
         scaled_distance *= self.shadowing_db2
         return scaled_distance

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from pydantic import Field
-from scipy.linalg import blas, cholesky, lapack
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
@@ -12,7 +11,8 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
 from spectrum_survey.estimation.fixed.gudmundson import JITTER, GudmundsonModel, GudmundsonOptions
 from spectrum_survey.geo.estimate import FieldModel
-from spectrum_survey.gp.bins import group_means, group_to_at_most
+from spectrum_survey.gp.bins import group_to_at_most, merge
+from spectrum_survey.gp.conditioning import Posterior
 
 BLOCK_POINTS = 1024
 
@@ -30,7 +30,7 @@ class KrigingEstimator(Estimator):
         super().__init__(options, context)
         self._model = GudmundsonModel(options, context.channel)
         self._batches: list[Measurements] = []
-        self._solved: _Solved | None = None
+        self._solved: tuple[Floats, Posterior] | None = None
 
     def add(self, measurements: Measurements) -> None:
         if len(measurements):
@@ -44,41 +44,23 @@ class KrigingEstimator(Estimator):
         if self._batches:
             if self._solved is None:
                 self._batches = [Measurements.join(self._batches)]
-                self._solved = _Solved(model, self._batches[0], self.options.max_points)
+                self._solved = self._solve(self._batches[0])
+            places, posterior = self._solved
             for start in range(0, len(points_m), BLOCK_POINTS):
                 rows = slice(start, start + BLOCK_POINTS)
-                deviation_db, variance[rows] = self._solved.at(points_m[rows])
+                cross = model.covariance_db2(cdist(model.scaled(points_m[rows]), places)).T
+                deviation_db, variance[rows] = posterior.at(cross, model.shadowing_db2)
                 mean_db[rows] += deviation_db
         return Prediction.of(mean_db, variance, model.scatter_db2)
 
     def field_model(self) -> FieldModel:
         return self._model.field
 
-
-class _Solved:
-    """The readings whitened by the inverse Cholesky factor of their covariance."""
-
-    def __init__(self, model: GudmundsonModel, readings: Measurements, max_points: int) -> None:
-        self._model = model
-        scaled = model.scaled(readings.position_m)
-        group = group_to_at_most(scaled, max_points, smallest_m=1e-9)
-        self._places = group_means(group, scaled)
-        values_db = group_means(group, readings.rss_db - model.trend_db(readings.position_m))
-        covariance = model.covariance_db2(cdist(self._places, self._places)).T
-        covariance[np.diag_indices(len(values_db))] += (
-            model.scatter_db2 / np.bincount(group) + JITTER * model.shadowing_db2
-        )
-        root = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-        self._whiten = lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
-        self._ones = self._whiten.sum(axis=1)
-        whitened = self._whiten @ values_db
-        # Generalised least squares gives the level and its variance.
-        self._level_db2 = 0.0 if model.level_known else 1 / (self._ones @ self._ones)
-        self._level_db = self._level_db2 * (self._ones @ whitened)
-        self._residuals = whitened - self._level_db * self._ones
-
-    def at(self, points_m: Floats) -> tuple[Floats, Floats]:
-        cross = self._model.covariance_db2(cdist(self._model.scaled(points_m), self._places)).T
-        cross = blas.dtrmm(1.0, self._whiten, cross, lower=1, overwrite_b=1)
-        unexplained = self._model.shadowing_db2 - np.einsum("ij,ij->j", cross, cross)
-        return self._level_db + self._residuals @ cross, unexplained + self._level_db2 * (1 - self._ones @ cross) ** 2
+    def _solve(self, readings: Measurements) -> tuple[Floats, Posterior]:
+        """The scaled places of the merged readings, and the posterior."""
+        model, scaled = self._model, self._model.scaled(readings.position_m)
+        group = group_to_at_most(scaled, self.options.max_points, smallest_m=1e-9)
+        places, values_db, counts = merge(group, None, scaled, readings.rss_db - model.trend_db(readings.position_m))
+        covariance = model.covariance_db2(cdist(places, places)).T
+        covariance[np.diag_indices(len(places))] += model.scatter_db2 / counts + JITTER * model.shadowing_db2
+        return places, Posterior(covariance, values_db, model.level_known)

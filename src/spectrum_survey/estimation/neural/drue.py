@@ -13,6 +13,7 @@ from spectrum_survey.estimation.history import History
 from spectrum_survey.estimation.neural.canvas import Canvas, by_layer
 from spectrum_survey.estimation.neural.inputs import encode
 from spectrum_survey.estimation.neural.network import Model, load_model
+from spectrum_survey.gp.kernels import halving
 
 UNREAD_STD_DB = 15.0
 # Away from a layer's image, its values lose half their correlation in this distance.
@@ -75,6 +76,6 @@ class _Layer:
     def at(self, points_m: Floats) -> Floats:
         """(2, N) mean and variance."""
         away_m = np.hypot(self._canvas.outside_m(points_m), points_m[:, 2] - self._z_m)
-        drift_db2 = 2 * self._spread_db2 * (1 - np.exp2(-away_m / CORRELATION_M))
+        drift_db2 = 2 * self._spread_db2 * (1 - halving(away_m / CORRELATION_M))
         mean_db, std_db = (self._canvas.sample(image, points_m) for image in (self._mean_db, self._std_db))
         return np.stack([mean_db, std_db**2 + drift_db2])

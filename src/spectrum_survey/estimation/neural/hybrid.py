@@ -12,7 +12,6 @@ from spectrum_survey.core.options import InputFile
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.auto.estimator import AutoEstimator, AutoOptions
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
-from spectrum_survey.estimation.history import History
 from spectrum_survey.estimation.neural.canvas import Canvas, by_layer
 from spectrum_survey.estimation.neural.inputs import encode, with_kriging
 from spectrum_survey.estimation.neural.network import load_model
@@ -48,12 +47,10 @@ class HybridEstimator(Estimator):
         super().__init__(options, context)
         self._model = load_model(options.model or shared_file("models/hybrid.onnx"), "hybrid")
         self._auto = AutoEstimator(options, context)
-        self._history = History()
         self._corrections: dict[int, _Correction] | None = None
 
     def add(self, measurements: Measurements) -> None:
         self._auto.add(measurements)
-        self._history.add(measurements)
         self._corrections = None
 
     def predict(self, points_m: Floats) -> Prediction:
@@ -76,9 +73,9 @@ class HybridEstimator(Estimator):
         return self._auto.field_model()
 
     def _correct(self) -> dict[int, _Correction]:
-        grid, corrections = self.context.grid, {}
+        grid, history, corrections = self.context.grid, self._auto.history, {}
         floor_db = self.context.floor_db if self.options.floor_db is None else self.options.floor_db
-        for layer, (points_m, rss_db) in by_layer(grid, self._history.points_m, self._history.rss_db, floor_db).items():
+        for layer, (points_m, rss_db) in by_layer(grid, history.points_m, history.rss_db, floor_db).items():
             canvas = Canvas(grid, len(rss_db), self.options.buildings)
             inside = canvas.outside_m(points_m) < canvas.cell_m
             if inside.any():

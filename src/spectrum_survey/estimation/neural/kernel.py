@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
+from spectrum_survey.gp.kernels import exponential
 
 PLACES = 10  # the first two are added to the row and the column
 KERNEL_CHANNELS = ("amplitude", "nugget", "softness", *(f"place_{axis}" for axis in range(PLACES)))
@@ -40,7 +41,7 @@ def krige(residuals: Floats, measured: Bools, kernel: Floats) -> Floats:
 
 def _correlation(squared_distances: Floats) -> Floats:
     distances = np.sqrt(squared_distances, dtype=np.float32)
-    return np.exp(np.negative(distances, out=distances), out=distances)
+    return exponential(distances, out=distances)
 
 
 def _boxes(measured: Bools) -> Iterator[tuple[Ints, Ints]]:

@@ -15,11 +15,10 @@ from spectrum_survey.estimation.history import LIMIT_DB
 from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
 from spectrum_survey.estimation.time_variant.samples import Samples
-from spectrum_survey.estimation.time_variant.slots import windows
 from spectrum_survey.estimation.time_variant.tracks import emitter_tracks
 from spectrum_survey.estimation.time_variant.trend import fit_trend
 from spectrum_survey.estimation.time_variant.variogram import fit_variogram
-from spectrum_survey.estimation.time_variant.window import Window
+from spectrum_survey.estimation.time_variant.window import Window, windows
 from spectrum_survey.geo.estimate import FieldModel
 
 MAX_CELLS = 300_000  # each solves a system of its own, for every map

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.gp.bins import group_by_box, group_means
+from spectrum_survey.gp.bins import group_by_box, merge
 
 MAX_SAMPLES = 25_000
 
@@ -42,8 +42,5 @@ class Samples:
             if group.max() < MAX_SAMPLES:
                 break
             box_m *= 1.4
-        points_m, time_s, rss_db = (
-            group_means(group, each, self.count) for each in (self.points_m, self.time_s, self.rss_db)
-        )
-        slot = self.slot[np.unique(group, return_index=True)[1]]
-        return Samples(points_m, time_s, rss_db, np.bincount(group, self.count).astype(float), slot)
+        points_m, time_s, rss_db, count = merge(group, self.count, self.points_m, self.time_s, self.rss_db)
+        return Samples(points_m, time_s, rss_db, count, self.slot[np.unique(group, return_index=True)[1]])

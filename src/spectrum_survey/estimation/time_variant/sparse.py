@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import maximum_filter, uniform_filter
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.places import Places
+from spectrum_survey.gp.conditioning import factorise, solve
 
 _SIDE = 24
 _EXPONENT = 2.5
@@ -24,8 +24,7 @@ def lasso(matrix: Floats, values: Floats, penalty: float, steps: int = 150, rho:
 
     The inverse is taken over the rows, which are fewer than the columns.
     """
-    gram = cho_factor(matrix @ matrix.T + rho * np.eye(len(matrix)), check_finite=False)
-    solved, fixed = cho_solve(gram, matrix, check_finite=False), matrix.T @ values
+    solved, fixed = solve(factorise(matrix @ matrix.T + rho * np.eye(len(matrix))), matrix), matrix.T @ values
     sparse, dual = np.zeros((2, matrix.shape[1]))
     for _ in range(steps):
         wanted = fixed + rho * (sparse - dual)

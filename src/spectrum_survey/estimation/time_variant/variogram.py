@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.time_variant.samples import Samples
+from spectrum_survey.gp.kernels import CAP, distances_within, exponential, matern32
 
 _BLOCKS, _NEAR, _FURTHER = 48, 24, 12
 _LEAST_DB2 = 1e-4
@@ -45,19 +46,17 @@ class Variogram:
 
     def local_covariance_db2(self, apart_m: Floats, apart_s: Floats) -> Floats:
         covariance, same = np.zeros_like(apart_m), apart_m < _SAME_PLACE_M
-        covariance[same] = self.local_db2 * np.exp(-np.minimum(apart_s[same] / self.local_s, 40))
+        covariance[same] = self.local_db2 * exponential(apart_s[same] / self.local_s, CAP)
         return covariance
 
     def correlations(self, apart_m: Floats, apart_s: Floats) -> tuple[Floats, Floats]:
-        scaled = np.minimum(apart_m / self.length_m, 40)
-        space = np.exp(-scaled) * (1 + scaled) if self.smooth else np.exp(-scaled)
-        return space, np.exp(-np.minimum(apart_s / self.duration_s, 40))
+        scaled = np.minimum(apart_m / self.length_m, CAP)
+        return matern32(scaled) if self.smooth else exponential(scaled), exponential(apart_s / self.duration_s, CAP)
 
 
 def lags(points_m: Floats, time_s: Floats) -> tuple[Floats, Floats]:
     """Distances and intervals within each of (B, N, 3) blocks."""
-    squares = sum((axis[:, :, None] - axis[:, None]) ** 2 for axis in np.moveaxis(points_m, 2, 0))
-    return np.sqrt(squares), np.abs(time_s[:, :, None] - time_s[:, None])
+    return distances_within(points_m), np.abs(time_s[:, :, None] - time_s[:, None])
 
 
 class Likelihood:
@@ -92,6 +91,7 @@ class Likelihood:
         parts.append((parts[0] + parts[1]) * (scaled**2 / (1 + scaled) if smooth else scaled))
         parts.append((parts[0] + parts[2]) * self._apart_s / model.duration_s)
         parts += [local, local * self._apart_s / model.local_s]
+        # d cost = sum((K^-1 - w w') * d K) / 2, with w = K^-1 y
         weight = inverse - pull * pull.transpose(0, 2, 1)
         return float(self._weight * cost / 2), self._weight / 2 * np.array([np.vdot(weight, each) for each in parts])
 

@@ -72,11 +72,13 @@ def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None
     columns = _xyz(np.tile(grid.points_m, (channels, 1)))
     columns |= {name: values[..., grid.mask].ravel().astype("<f4") for name, values in layers.items()}
     columns["channel"] = np.repeat(np.arange(channels, dtype="<u4"), len(grid.points_m))
+    # A cloud has no place for values of its own, so every point carries the model.
+    columns |= {name: np.full(len(columns["x"]), value, "<f4") for name, value in model_values(estimate.model).items()}
     return cloud_message(time_s, columns)
 
 
 def map_of(message: PointCloud2, grid: Grid, model: FieldModel | None = None) -> MapEstimate:
-    """Channels are numbered; the estimator's diagnostics name them."""
+    """Channels are numbered; the estimator's diagnostics name them. Without `model`, it is the message's, if any."""
     rows = rows_of(message)
     if not len(rows) or len(rows) % len(grid.points_m):
         raise ValueError(f"expected a multiple of {len(grid.points_m)} cells, got {len(rows)}")
@@ -84,6 +86,7 @@ def map_of(message: PointCloud2, grid: Grid, model: FieldModel | None = None) ->
     mean_db, std_db = (np.stack([grid.spread(each[name]) for each in by_channel]) for name in ("mean_db", "std_db"))
     if not (np.isfinite(rows["mean_db"]).all() and np.isfinite(rows["std_db"]).all()):
         raise ValueError("the map holds a value that is not a number")
+    model = model or model_of({name: rows[name][0] for name in rows.dtype.names or ()})
     return MapEstimate(grid, tuple(map(str, range(len(by_channel)))), mean_db, std_db, model)
 
 

@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.gp.conditioning import inverse_root
+from spectrum_survey.gp.kernels import LN2, exponential
 from spectrum_survey.planning.informative.targets import Targets
 
 _LEVEL = 1.0  # the prior variance of the unknown mean level; all variances here are in units of the shadowing's
@@ -39,7 +40,7 @@ class Belief:
     def __init__(self, model: FieldModel, targets: Targets, taken: Readings, pending: Readings, power: float) -> None:
         # A correlation shorter than a block would draw paths to the blocks' centres.
         correlation_m = max(model.correlation_m, 1.5 * targets.block_m)
-        self._scale = math.log(2) / np.array([correlation_m, correlation_m, model.vertical_correlation_m])
+        self._scale = LN2 / np.array([correlation_m, correlation_m, model.vertical_correlation_m])
         self._blur = _BLUR * targets.block_m * self._scale[0]
         self._targets = targets.points_m * self._scale
         self._sill_db2 = model.shadowing_db**2
@@ -77,12 +78,12 @@ class Belief:
         points = points_m * self._scale
         to_targets = np.sqrt(cdist(points, self._targets, "sqeuclidean") + self._blur**2)
         to_taken, to_each = cdist(points, self._taken), cdist(points, points)
-        k_targets, k_taken, k_each = np.exp(-to_targets), np.exp(-to_taken), np.exp(-to_each)
+        k_targets, k_taken, k_each = exponential(to_targets), exponential(to_taken), exponential(to_each)
         known = (k_taken + _LEVEL) @ self._whiten.T
         cross = k_targets + _LEVEL - known @ self._known_targets
         spread = k_each + _LEVEL - known @ known.T
         spread.flat[:: len(points) + 1] += self.noise / count + _JITTER
-        whiten = _inverse_root(spread)
+        whiten = inverse_root(spread)
         gain = (whiten.T @ whiten) @ cross
         left = np.maximum(self._variance - np.einsum("pt,pt->t", gain, cross), 1e-9)
         error = float(self._weights @ left**self._power)
@@ -105,17 +106,17 @@ class Belief:
     def covariances(self, points_m: Floats) -> tuple[Floats, Floats]:
         """Among the points, and from them to the targets, scaled so that a square is a share of the error."""
         points = points_m * self._scale
-        known = (np.exp(-cdist(points, self._taken)) + _LEVEL) @ self._whiten.T
-        among = np.exp(-cdist(points, points)) + _LEVEL - known @ known.T
+        known = (exponential(cdist(points, self._taken)) + _LEVEL) @ self._whiten.T
+        among = exponential(cdist(points, points)) + _LEVEL - known @ known.T
         cross = self._to_targets(points) - known @ self._known_targets
         return among, cross * np.sqrt(self._weights * self._variance ** (self._power - 1))
 
     def _to_targets(self, points: Floats) -> Floats:
-        return np.exp(-np.sqrt(cdist(points, self._targets, "sqeuclidean") + self._blur**2)) + _LEVEL
+        return exponential(np.sqrt(cdist(points, self._targets, "sqeuclidean") + self._blur**2)) + _LEVEL
 
     def _condition(self, points: Floats, noise: Floats) -> None:
         self._taken = points
-        self._whiten = _inverse_root(np.exp(-cdist(points, points)) + _LEVEL + np.diag(noise))
+        self._whiten = inverse_root(exponential(cdist(points, points)) + _LEVEL + np.diag(noise))
         self._known_targets = self._whiten @ self._to_targets(points)
         self._variance = np.maximum(1 + _LEVEL - (self._known_targets**2).sum(axis=0), 1e-9)
 
@@ -130,10 +131,3 @@ class Belief:
             noise = np.where(excess > 1, np.minimum((noise + own) * excess**2 - own, 1e4), noise)
             self._condition(self._taken, noise)
         return noise
-
-
-def _inverse_root(covariance: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor."""
-    if not len(covariance):
-        return covariance
-    return lapack.dtrtri(cholesky(covariance, lower=True, check_finite=False), lower=1)[0]

@@ -14,9 +14,10 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
+from spectrum_survey.gp.bins import group_means
 from spectrum_survey.planning.base import PlannerContext, SurveyState
 from spectrum_survey.planning.informative.belief import Belief, Readings
-from spectrum_survey.planning.informative.targets import at_most, blocks, means, targets_of
+from spectrum_survey.planning.informative.targets import at_most, blocks, targets_of
 from spectrum_survey.planning.routes import spaced
 
 Objective = Literal["power", "service"]
@@ -103,12 +104,12 @@ class Interest:
         if not len(points_m):
             return Readings(np.empty((0, 3)), np.empty(0), np.empty(0))
         # Readings at one spot, of several channels or from hovering, count as one.
-        points_m = means(blocks(points_m, 0.9 * _FADING_M, _FADING_M), points_m)
+        points_m = group_means(blocks(points_m, 0.9 * _FADING_M, _FADING_M), points_m)
         group, _ = at_most(points_m, limit, 0.9 * _FADING_M, min(self._layer_m / 2, 1e3))
         variance_db2 = np.full(len(points_m), np.nan)
         if estimate is not None and estimate.model is not None:
             variance_db2 = (estimate.std_db[(slice(None), *estimate.grid.nearest(points_m))] ** 2).mean(axis=0)
-        table = means(group, np.column_stack([points_m, variance_db2]))
+        table = group_means(group, np.column_stack([points_m, variance_db2]))
         return Readings(table[:, :3], np.bincount(group).astype(float), table[:, 3])
 
 

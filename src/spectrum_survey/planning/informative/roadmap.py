@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.paths import along_m, length_m, without_repeats
+from spectrum_survey.geo.paths import length_m, without_repeats
 
 _NEIGHBOURS = 20
 _LOOK_AHEAD = 24
@@ -98,14 +98,6 @@ class Roadmap:
         low, high = low[clear], high[clear]
         lengths_m = np.maximum(np.linalg.norm(points_m[low] - points_m[high], axis=1), 1e-9)
         return csr_matrix((lengths_m, (low, high)), shape=(count, count))
-
-
-def with_heights(way_m: Floats, start_z_m: float, end_z_m: float) -> Floats:
-    """A flat way that climbs evenly from one height to the other."""
-    knots_m = along_m(way_m)
-    if knots_m[-1] < 1e-9:
-        return np.array([[*way_m[0], start_z_m], [*way_m[0], end_z_m]])
-    return np.column_stack([way_m, start_z_m + (end_z_m - start_z_m) * knots_m / knots_m[-1]])
 
 
 def _nearest_pairs(from_m: Floats, to_m: Floats, count: int) -> Ints:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.gp.bins import group_means
 
 MAX_TARGETS = 400
 _KEPT_SHARE = 0.99  # of the importance: leaving out the rest gives finer blocks where it matters
@@ -27,18 +28,8 @@ def blocks(points_m: Floats, side_m: float, height_m: float) -> Ints:
     corner_m, span_m = points_m.min(axis=0), np.ptp(points_m, axis=0) + 1e-6
     counts = np.ceil(span_m / (side_m, side_m, height_m))
     index = ((points_m - corner_m) * (counts / span_m)).astype(np.int64)
-    return np.unique((index[:, 2] * int(counts[1]) + index[:, 1]) * int(counts[0]) + index[:, 0], return_inverse=True)[
-        1
-    ]
-
-
-def means(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
-    """The mean of the rows of (N, K) values in each group."""
-    weights = np.ones(len(group)) if weights is None else weights
-    return (
-        np.column_stack([np.bincount(group, weights * column) for column in values.T])
-        / np.bincount(group, weights)[:, None]
-    )
+    keys = (index[:, 2] * int(counts[1]) + index[:, 1]) * int(counts[0]) + index[:, 0]
+    return np.unique(keys, return_inverse=True)[1]
 
 
 def at_most(points_m: Floats, count: int, side_m: float, height_m: float) -> tuple[Ints, float]:
@@ -59,6 +50,6 @@ def targets_of(cells_m: Floats, importance: Floats, variance_db2: Floats, cell_m
     kept = importance >= ranked[np.searchsorted(np.cumsum(ranked), (1 - _KEPT_SHARE) * ranked.sum())]
     cells_m, importance, variance_db2 = cells_m[kept], importance[kept], variance_db2[kept]
     group, block_m = at_most(cells_m, MAX_TARGETS, cell_m * max(0.99, math.sqrt(len(cells_m) / MAX_TARGETS)), layer_m)
-    table = means(group, np.column_stack([cells_m, variance_db2]), importance)
+    table = group_means(group, np.column_stack([cells_m, variance_db2]), importance)
     area_m2 = float(np.sqrt(importance).sum() ** 2 / importance.sum()) * cell_m**2
     return Targets(table[:, :3], np.bincount(group, importance).astype(float), table[:, 3], block_m, area_m2)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.paths import without_repeats
+from spectrum_survey.geo.paths import with_heights, without_repeats
 from spectrum_survey.planning.informative.belief import Belief
-from spectrum_survey.planning.informative.roadmap import Roadmap, with_heights
+from spectrum_survey.planning.informative.roadmap import Roadmap
 
 MAX_STOPS = 250
 _CLIMB_COST = 3.0  # a multicopter climbs this many times slower than it flies

@@ -22,7 +22,7 @@ _NEAREST_TRIED = 4
 
 
 @dataclass(frozen=True)
-class Layout:
+class LaneLayout:
     angle_rad: float  # of the lanes, anticlockwise from east
     spacing_m: float
     inset_m: float  # of each lane's ends from the edge
@@ -41,20 +41,20 @@ def axes_rad(airspace: Airspace) -> list[float]:
     return both if sizes_m[best, 0] >= sizes_m[best, 1] else both[::-1]
 
 
-def lane_path(airspace: Airspace, start_m: Floats, layout: Layout) -> Floats:
+def lane_path(airspace: Airspace, start_m: Floats, layout: LaneLayout) -> Floats:
     """A safe (N, 2) path from the start along every lane."""
     return through(airspace, _lane_ends(airspace, start_m, layout))
 
 
 def fit_lanes(
     airspace: Airspace, grid: Grid, start_m: Floats, budget_m: float, angles_rad: list[float], min_spacing_m: float
-) -> tuple[Floats, Layout]:
+) -> tuple[Floats, LaneLayout]:
     """The path, and its layout, that within the budget passes closest to the map's cells on average."""
     cells_m = grid.points_m[: grid.mask.sum(), :2]
     cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_SCORED_CELLS]]
-    tried: dict[Layout, tuple[float, float]] = {}  # the mean distance from a cell, and the length
+    tried: dict[LaneLayout, tuple[float, float]] = {}  # the mean distance from a cell, and the length
 
-    def excess_m(layout: Layout) -> float:
+    def excess_m(layout: LaneLayout) -> float:
         if layout not in tried:
             path_m, stretch = _lane_ends(airspace, start_m, layout), 1.0
             if len(path_m) <= 2 * _MANY_PIECES:
@@ -70,13 +70,13 @@ def fit_lanes(
         width_m = float(np.ptp(shapely.get_coordinates(airspace.flyable.exterior) @ _rotation(angle_rad)[:, 1]))
         most = max(1, int(width_m / min_spacing_m))
         guess = min(most, max(1, round(budget_m * width_m / airspace.flyable.area)))
-        pieces = [len(lane) for lane in _lanes(airspace, Layout(angle_rad, width_m / guess, 0.0))]
+        pieces = [len(lane) for lane in _lanes(airspace, LaneLayout(angle_rad, width_m / guess, 0.0))]
         for nearest_first in [False] if max(pieces, default=1) == 1 else [False, True]:
             # Close in on the two lane counts whose lengths lie either side of the budget.
             fits, too_many, count = 0, most + 1, guess
             found = {}
             while fits + 1 < too_many:
-                found[count] = Layout(angle_rad, width_m / count, width_m / count / 2, nearest_first=nearest_first)
+                found[count] = LaneLayout(angle_rad, width_m / count, width_m / count / 2, nearest_first=nearest_first)
                 over_m = excess_m(found[count])
                 fits, too_many = (fits, count) if over_m > 0 else (count, too_many)
                 scaled = round(count * budget_m / max(budget_m + over_m, 1e-9))
@@ -100,7 +100,7 @@ def _rotation(angle_rad: float) -> Floats:
     return np.array([[math.cos(angle_rad), -math.sin(angle_rad)], [math.sin(angle_rad), math.cos(angle_rad)]])
 
 
-def _lanes(airspace: Airspace, layout: Layout) -> list[Floats]:
+def _lanes(airspace: Airspace, layout: LaneLayout) -> list[Floats]:
     """For each lane the ends of its flyable pieces, (pieces, 2, 2), all in one direction."""
     rotation = _rotation(layout.angle_rad)
     rings_m = [shapely.get_coordinates(ring) @ rotation for ring in shapely.get_rings(airspace.flyable)]
@@ -123,7 +123,7 @@ def _lanes(airspace: Airspace, layout: Layout) -> list[Floats]:
     return lanes
 
 
-def _lane_ends(airspace: Airspace, start_m: Floats, layout: Layout) -> Floats:
+def _lane_ends(airspace: Airspace, start_m: Floats, layout: LaneLayout) -> Floats:
     """The start, then the ends of the lanes' pieces in flying order."""
     lanes = _lanes(airspace, layout)
     if not lanes:

@@ -6,7 +6,7 @@ import math
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.planning.patterns.lanes import Layout, axes_rad, fit_lanes, lane_path
+from spectrum_survey.planning.patterns.lanes import LaneLayout, axes_rad, fit_lanes, lane_path
 from spectrum_survey.planning.patterns.pattern import MAX_LANES, PatternOptions, PatternPlanner
 
 
@@ -25,7 +25,9 @@ class LawnmowerPlanner(PatternPlanner):
 
     def figure(self, start_m: Floats, spacing_m: float, phase: float) -> Floats:
         angle_rad = self._angles_rad()[0]  # the long axis, which needs the fewest turns
-        layouts = [Layout(angle_rad, spacing_m, spacing_m / 2, phase, nearest_first) for nearest_first in (False, True)]
+        layouts = [
+            LaneLayout(angle_rad, spacing_m, spacing_m / 2, phase, nearest_first) for nearest_first in (False, True)
+        ]
         return min((lane_path(self.context.airspace, start_m, layout) for layout in layouts), key=length_m)
 
     def _angles_rad(self) -> list[float]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.gp.bins import group_by_box, merge
+from spectrum_survey.gp.conditioning import LevelFit, factorise, inverse_root
+from spectrum_survey.gp.kernels import exponential, matern32
 
 MAX_PLACES = 200
 MAX_NEW = 30  # places taken in by one call
@@ -28,11 +30,8 @@ class Memory:
         room = max(MAX_NEW, MAX_PLACES - len(self.rows))
         box_m = max(float(np.ptp(new[:, :2], axis=0).max()), 1e-3) / room
         while len(new) > room:
-            group = np.unique(np.floor((new[:, :2] - new[:, :2].min(axis=0)) / box_m) @ (1e6, 1), return_inverse=True)[
-                1
-            ]
-            count = np.bincount(group, new[:, 3])
-            new = np.column_stack([*(np.bincount(group, each * new[:, 3]) / count for each in new.T[:3]), count])
+            group = group_by_box(new[:, :2] - new[:, :2].min(axis=0), box_m)
+            new = np.column_stack(merge(group, new[:, 3], new[:, :3]))
             box_m *= 1.5
         self.rows = np.vstack([self.rows, new])
         if len(self.rows) > MAX_PLACES:
@@ -53,7 +52,7 @@ class Memory:
         self.rows = rows[kept]
 
 
-class Field:
+class SignalField:
     """A Matern 3/2 process with an unknown mean. Its variance is fitted exactly, its length and noise by `learn`."""
 
     def __init__(self, span_m: float) -> None:
@@ -72,7 +71,9 @@ class Field:
             others = [(float(np.clip(now[0] * factor, *self._lengths_m)), now[1]) for factor in (0.85, 1 / 0.85)]
         else:
             others = [(now[0], float(np.clip(now[1] * factor, 1e-3, 3.0))) for factor in (0.6, 1 / 0.6)]
-        self.length_m, self.noise_ratio = min([now, *others], key=lambda each: _solve(apart_m, rows, *each)[0])
+        self.length_m, self.noise_ratio = min(
+            [now, *others], key=lambda each: _fit(apart_m, rows, *each).profile_cost()
+        )
 
     def fit(self, rows: Floats, pending_m: Floats) -> None:
         """`pending_m` will be read before the plan is flown: they lower the variance, and leave the mean as it is."""
@@ -81,41 +82,33 @@ class Field:
         self.mean_db, self.std_db = 0.0, _USUAL_STD_DB
         apart_m = cdist(self._places_m, self._places_m)
         counts = np.append(rows[:, 3], np.ones(len(pending_m)))
-        self._whiten = np.empty((0, 0))
-        if len(counts):
-            self._whiten = lapack.dtrtri(_root(apart_m, counts, self.length_m, self.noise_ratio), lower=1)[0]
+        self._whiten = inverse_root(_correlation(apart_m, counts, self.length_m, self.noise_ratio))
         if count := len(rows):
-            solved = _solve(apart_m[:count, :count], rows, self.length_m, self.noise_ratio)
-            _, self.mean_db, variance_db2, self._weights[:count] = solved
-            self.std_db = max(((count * variance_db2 + 5 * _USUAL_STD_DB**2) / (count + 5)) ** 0.5, _LEAST_STD_DB)
+            fit = _fit(apart_m[:count, :count], rows, self.length_m, self.noise_ratio)
+            self.mean_db, self._weights[:count] = fit.level, fit.weights
+            self.std_db = max(((count * fit.scale + 5 * _USUAL_STD_DB**2) / (count + 5)) ** 0.5, _LEAST_STD_DB)
 
     def bound(self, points_m: Floats, of_mean: float, of_std: float, with_gradient: bool) -> tuple[Floats, Floats]:
         """of_mean * (mean - its prior) + of_std * std at (N, 2) points, and the (N, 2) gradient or zeros."""
         scaled = cdist(points_m, self._places_m) * (_ROOT_3 / self.length_m)
-        decay = np.exp(-scaled)
-        correlation = (1 + scaled) * decay
+        decay = exponential(scaled)
+        correlation = matern32(scaled, decay)
         white = correlation @ self._whiten.T
         unknown = np.sqrt(np.maximum(1 - np.einsum("ij,ij->i", white, white), 1e-9))
         value_db = of_mean * (correlation @ self._weights) + of_std * self.std_db * unknown
         if not with_gradient:
             return value_db, np.zeros_like(points_m)
+        # d k / d x = 3 exp(-u) (place - x) / length**2, and d unknown / d k = -K^-1 k / unknown
         by_correlation = of_mean * self._weights - (of_std * self.std_db / unknown)[:, None] * (white @ self._whiten)
         pull = by_correlation * decay * (3 / self.length_m**2)
         return value_db, pull @ self._places_m - pull.sum(axis=1, keepdims=True) * points_m
 
 
-def _root(apart_m: Floats, counts: Floats, length_m: float, noise_ratio: float) -> Floats:
-    scaled = apart_m * (_ROOT_3 / length_m)
-    correlation = (1 + scaled) * np.exp(-scaled)
+def _correlation(apart_m: Floats, counts: Floats, length_m: float, noise_ratio: float) -> Floats:
+    correlation = matern32(apart_m * (_ROOT_3 / length_m))
     correlation[np.diag_indices(len(counts))] += noise_ratio * (0.25 + 0.75 / counts)  # merged readings share fades
-    return cholesky(correlation, lower=True, overwrite_a=True, check_finite=False)
+    return correlation
 
 
-def _solve(apart_m: Floats, rows: Floats, length_m: float, noise_ratio: float) -> tuple[float, float, float, Floats]:
-    """The negative log likelihood, the best mean and variance, and the places' weights."""
-    root = _root(apart_m, rows[:, 3], length_m, noise_ratio)
-    levels, ones = cho_solve((root, True), np.column_stack([rows[:, 2], np.ones(len(rows))]), check_finite=False).T
-    mean_db = float(levels.sum() / ones.sum())
-    weights = levels - mean_db * ones
-    variance_db2 = max(float(weights @ (rows[:, 2] - mean_db)) / len(rows), 1e-6)
-    return len(rows) / 2 * np.log(variance_db2) + np.log(np.diag(root)).sum(), mean_db, variance_db2, weights
+def _fit(apart_m: Floats, rows: Floats, length_m: float, noise_ratio: float) -> LevelFit:
+    return LevelFit(factorise(_correlation(apart_m, rows[:, 3], length_m, noise_ratio)), rows[:, 2])

@@ -17,8 +17,7 @@ from spectrum_survey.geo.paths import along_m, at_height, length_m, points_at, s
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
 from spectrum_survey.planning.routes import merged, moving
 from spectrum_survey.planning.ucb.cross_entropy import CrossEntropy
-from spectrum_survey.planning.ucb.field import Field as SignalField
-from spectrum_survey.planning.ucb.field import Memory
+from spectrum_survey.planning.ucb.field import Memory, SignalField
 from spectrum_survey.planning.ucb.found import FoundPeaks
 from spectrum_survey.planning.ucb.unicycle import Rollout
 from spectrum_survey.planning.ucb.walls import Walls

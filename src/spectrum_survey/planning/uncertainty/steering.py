@@ -15,8 +15,8 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import Combine
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.planning.base import PlannerContext, SurveyState
-from spectrum_survey.planning.routes import spaced
+from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
+from spectrum_survey.planning.routes import leg, moving, spaced
 from spectrum_survey.planning.uncertainty.lattice import Lattice
 
 REMEMBERED_DESTINATIONS = 8
@@ -91,3 +91,20 @@ def _distance_m(grid: Grid, points_m: Floats) -> Floats:
         empty[grid.nearest(points_m)] = False
     far = np.full(grid.mask.shape, np.hypot(*grid.mask.shape))
     return grid.cell_m * np.stack([far if layer.all() else ndimage.distance_transform_edt(layer) for layer in empty])
+
+
+class MaxUncertaintyPlanner(Planner):
+    """Flies the shortest way to the most uncertain place, and on arrival picks the next."""
+
+    Options = UncertaintyOptions
+
+    def __init__(self, options: UncertaintyOptions, context: PlannerContext) -> None:
+        super().__init__(options, context)
+        self._destinations = Destinations(options, context)
+
+    def plan(self, state: SurveyState) -> Plan:
+        airspace, lattice = self.context.airspace, self._destinations.lattice
+        if not len(lattice):
+            return Plan(moving(airspace, state.position_m[None]))
+        node = self._destinations.choose(self._destinations.uncertainty(state), state)
+        return Plan(moving(airspace, leg(airspace, state.position_m, lattice.points_m[node])))

@@ -8,6 +8,8 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.geo.paths import along_m
+from spectrum_survey.gp.kernels import halving
 from spectrum_survey.results.exports.display_layers import Shown
 
 _GROUPS, _CELLS = 300, 400
@@ -33,30 +35,27 @@ def learning_curve(shown: Shown) -> Learning | None:
 
 def _replayed(shown: Shown, model: FieldModel, total_m: float) -> Learning | None:
     """A log has no record of it. But variance does not depend on the levels read, so the model can replay the route."""
-    from scipy.linalg import cholesky, solve_triangular
     from scipy.spatial.distance import cdist
+
+    from spectrum_survey.gp.conditioning import inverse_root
 
     readings, rows = shown.results.measurements, np.sort(np.concatenate(shown.rows))
     rows = rows[np.argsort(readings.time_s[rows], kind="stable")]
     points_m = readings.position_m[rows]
-    along_m = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points_m[:, :2], axis=0), axis=1))])
+    flown_m = along_m(points_m[:, :2])
     final_db = shown.best_server.std_db[:, shown.grid.mask].ravel()
     cells_m = shown.grid.points_m[np.isfinite(final_db)]
-    if not along_m[-1] or not len(cells_m):
+    if not flown_m[-1] or not len(cells_m):
         return None
     cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_CELLS]]
     step = 1 + len(rows) // _GROUPS  # each reading kept stands for this many
-    scale_m = np.array([model.correlation_m, model.correlation_m, model.vertical_correlation_m])
-    places, prior_db2 = points_m[::step] / scale_m, model.shadowing_db**2
-    covariance = prior_db2 * 2 ** -cdist(places, places)
+    places, prior_db2 = model.scaled(points_m[::step]), model.shadowing_db**2
+    covariance = prior_db2 * halving(cdist(places, places))
     covariance += np.eye(len(places)) * (model.fading_db**2 / step + 1e-6 * prior_db2)
-    # Row i of the whitened cross-covariance is what reading i adds to those before it.
-    gains = solve_triangular(
-        cholesky(covariance, lower=True), prior_db2 * 2 ** -cdist(places, cells_m / scale_m), lower=True
-    )
+    gains = inverse_root(covariance) @ (prior_db2 * halving(cdist(places, model.scaled(cells_m))))  # a row per reading
     learned_db2, final_db2 = np.cumsum(np.mean(gains**2, axis=1)), np.nanmean(final_db**2)
     if not (learned_db2[-1] > 0 and final_db2 < prior_db2):
         return None
     # A sample of the route teaches less than all of it, so the curve is scaled to end where the map does.
     std_db = np.sqrt(prior_db2 - (prior_db2 - final_db2) * learned_db2 / learned_db2[-1])
-    return Learning(along_m[::step] * total_m / along_m[-1], std_db, recorded=False)
+    return Learning(flown_m[::step] * total_m / flown_m[-1], std_db, recorded=False)

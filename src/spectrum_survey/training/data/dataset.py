@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import zlib
 from collections.abc import Callable, Sequence
@@ -9,15 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
-from spectrum_survey.training.data.maps import Site
-from spectrum_survey.training.data.world_files import write_worlds
+from spectrum_survey.training.data.maps import SiteMaps
 from spectrum_survey.training.sites.canyons import canyon_site
-from spectrum_survey.training.sites.rooftop_sites import rooftop_sites
+from spectrum_survey.training.sites.rooftops import rooftop_sites
 from spectrum_survey.training.sites.scenes import OLD_QUARTER, TOWN, Scenes
 from spectrum_survey.training.sites.tracing import trace_site, trace_wide_site
 
-TRACERS: dict[str, Callable[[Scenes, str, int, np.random.Generator], list[Site]]] = {
+TRACERS: dict[str, Callable[[Scenes, str, int, np.random.Generator], list[SiteMaps]]] = {
     "sionna": lambda *arguments: [trace_site(*arguments)],
     "wide": lambda *arguments: [trace_wide_site(*arguments)],
     "canyon": lambda scenes, district, _, rng: [canyon_site(scenes, district, rng)],
@@ -41,6 +42,8 @@ RECIPE = (
     ("test", "wide", "etoile", 4, 10_000_000),
 )
 SPLITS = ("train", "validation", "test")
+BUILT_SHARE = (0.1, 0.7)
+LEAST_REACHED_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -74,3 +77,28 @@ def jobs(scale: float = 1.0, splits: Sequence[str] = SPLITS) -> list[Job]:
         for index in range(math.ceil(sites * scale))
         if split in splits
     ]
+
+
+def write_worlds(site: SiteMaps, folder: Path, name: str, side: int = 32) -> list[Path]:
+    """World files for missions and benchmarks: each tile with two transmitters summed.
+
+    A cell that no ray reached takes its nearest neighbour's value.
+    """
+    count, ny, nx = site.rss_db.shape
+    corners = itertools.product(*(range(0, length - side + 1, side) for length in (ny, nx)))
+    y_m, x_m = site.cell_m * np.indices((side, side)).reshape(2, -1)
+    written = []
+    for tile, (row, column) in enumerate(corners):
+        window = np.s_[row : row + side, column : column + side]
+        pair_db = site.rss_db[([tile % count, (tile + 1) % count], *window)].astype(float)
+        power, blocked = np.nansum(10 ** (pair_db / 10), axis=0), site.blocked[window]
+        if not BUILT_SHARE[0] <= blocked.mean() <= BUILT_SHARE[1] or np.mean(power[~blocked] > 0) < LEAST_REACHED_SHARE:
+            continue
+        nearest = distance_transform_edt((power == 0) | blocked, return_distances=False, return_indices=True)
+        rss_db = 10 * np.log10(power[tuple(nearest)])
+        rows = zip(x_m, y_m, rss_db.ravel(), blocked.ravel(), strict=True)
+        lines = [f"{x:g},{y:g},{'' if built else f'{value:.2f}'}\n" for x, y, value, built in rows]
+        folder.mkdir(parents=True, exist_ok=True)
+        written.append(folder / f"{name}-{tile}.csv")
+        written[-1].write_text("x_m,y_m,rss_db\n" + "".join(lines))
+    return written

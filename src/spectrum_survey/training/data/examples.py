@@ -16,7 +16,7 @@ from spectrum_survey.estimation.neural.inputs import UNIT_DB, encode, turned, wi
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.training.data import readings
 from spectrum_survey.training.data.fields import Patch, cut_patch, open_ground, vary
-from spectrum_survey.training.data.maps import Flight, Site, Source
+from spectrum_survey.training.data.maps import FlightReadings, SiteMaps, Source
 
 BATCH_CELLS = 24 * 32 * 32
 # Some wide patches, or a network that has always had an edge in view would fail in the middle of a large map.
@@ -68,7 +68,7 @@ class Examples:
         count = _count(side, rng)
         for _ in range(_TRIES):
             source = self._sources[rng.integers(len(self._sources))]
-            if isinstance(source, Flight):
+            if isinstance(source, FlightReadings):
                 if rng.random() > OPEN_GROUND_SHARE:
                     return _from_flight(source, side, count, rng)
                 return _survey(open_ground(side, np.zeros((side, side), dtype=bool), rng), count, 0.6, rng)
@@ -86,7 +86,7 @@ class Examples:
 
 
 def _repeats(source: Source) -> int:
-    return SCARCE_REPEATS if isinstance(source, Site) and len(source.rss_db) < 4 else 1
+    return SCARCE_REPEATS if isinstance(source, SiteMaps) and len(source.rss_db) < 4 else 1
 
 
 def _count(side: int, rng: np.random.Generator) -> int:
@@ -109,7 +109,7 @@ def _survey(truth: Patch, count: int, noisy_share: float, rng: np.random.Generat
     return Example(truth, places, rss_db)
 
 
-def _from_flight(flight: Flight, side: int, count: int, rng: np.random.Generator) -> Example:
+def _from_flight(flight: FlightReadings, side: int, count: int, rng: np.random.Generator) -> Example:
     """Some readings are the input; the means of the others, cell by cell, stand in for the true map."""
     cell_m = float(np.clip(np.ptp(flight.points_m, axis=0).max() / side * rng.uniform(0.6, 1.4), 0.5, 20))
     places = (flight.points_m - flight.points_m[rng.integers(len(flight.rss_db))]) / cell_m

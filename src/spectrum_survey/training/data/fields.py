@@ -9,7 +9,8 @@ from scipy.fft import irfft2, rfft2
 from scipy.ndimage import gaussian_filter
 
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.training.data.maps import Site
+from spectrum_survey.gp.kernels import halving
+from spectrum_survey.training.data.maps import SiteMaps
 
 _NEPERS = np.log(10) / 10
 _TRIES = 6
@@ -22,7 +23,7 @@ class Patch:
     cell_m: float
 
 
-def cut_patch(site: Site, side: int, rng: np.random.Generator) -> Patch | None:
+def cut_patch(site: SiteMaps, side: int, rng: np.random.Generator) -> Patch | None:
     """The sum of one to three transmitters in a random window, or None if little of the site is reached."""
     count, ny, nx = site.rss_db.shape
     for _ in range(_TRIES):
@@ -86,7 +87,7 @@ def open_ground(side: int, zones: Bools, rng: np.random.Generator) -> Patch:
 def shadowing(side: int, correlation_cells: float, rng: np.random.Generator) -> Floats:
     """Unit variance and correlation 2**(-distance / correlation_cells), drawn on a torus of twice the side."""
     lags = np.minimum(np.arange(2 * side), np.arange(2 * side, 0, -1)).astype(np.float32)
-    spectrum = rfft2(np.exp2(np.sqrt(lags**2 + lags[:, None] ** 2) * (-1 / correlation_cells))).real
+    spectrum = rfft2(halving(np.sqrt(lags**2 + lags[:, None] ** 2) * (1 / correlation_cells))).real
     noise = rfft2(rng.standard_normal((2 * side, 2 * side), dtype=np.float32))
     return irfft2(noise * np.sqrt(np.maximum(spectrum, 0)))[:side, :side]
 

@@ -20,7 +20,7 @@ MAX_FILE_BYTES = 2**28  # unpacked
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class SiteMaps:
     """Maps of one place, which may be summed."""
 
     rss_db: Floats  # (transmitters, ny, nx), NaN where nothing arrives
@@ -28,7 +28,7 @@ class Site:
     cell_m: float
 
     @classmethod
-    def of_gain(cls, gain: Floats, blocked: Bools, cell_m: float) -> Site:
+    def of_gain(cls, gain: Floats, blocked: Bools, cell_m: float) -> SiteMaps:
         """From a tracer's linear gains, which are zero where no ray arrived."""
         return cls(10 * np.log10(np.where(gain > 0, gain, np.nan)), blocked, cell_m)
 
@@ -40,12 +40,12 @@ class Site:
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class FlightReadings:
     points_m: Floats  # (N, 2), in the order flown
     rss_db: Floats  # (N,)
 
 
-Source = Site | Flight
+Source = SiteMaps | FlightReadings
 
 
 def source_files(paths: Sequence[Path]) -> list[Path]:
@@ -68,23 +68,25 @@ def read_source(path: Path) -> Source:
         if world.regular is None:
             if len(world.rss_db) < FEWEST_READINGS:
                 raise InputError(f"has {len(world.rss_db)} readings; a flight needs {FEWEST_READINGS}", path)
-            return Flight(world.points_m, world.rss_db)
+            return FlightReadings(world.points_m, world.rss_db)
         across_m, along_m = (float(axis_m[1] - axis_m[0]) for axis_m in (world.regular.x_m, world.regular.y_m))
         if abs(across_m - along_m) > 0.05 * across_m:
             raise InputError(f"has cells of {across_m:g} x {along_m:g} m; they must be square", path)
-        site = Site(world.regular.rss_db[None], np.isnan(world.regular.rss_db), across_m)
+        site = SiteMaps(world.regular.rss_db[None], np.isnan(world.regular.rss_db), across_m)
     if min(site.blocked.shape) < SMALLEST_SIDE_CELLS:
         raise InputError(f"a map needs {SMALLEST_SIDE_CELLS} cells or more along each side", path)
     return site
 
 
-def _read_site(path: Path) -> Site:
+def _read_site(path: Path) -> SiteMaps:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
                 raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB", path)
         with np.load(path) as arrays:
-            site = Site(arrays["rss_db"].astype(np.float32), arrays["blocked"].astype(bool), float(arrays["cell_m"]))
+            site = SiteMaps(
+                arrays["rss_db"].astype(np.float32), arrays["blocked"].astype(bool), float(arrays["cell_m"])
+            )
     except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"is not a site with rss_db, blocked and cell_m ({error})", path) from error
     if site.rss_db.ndim != 3 or site.rss_db.shape[1:] != site.blocked.shape or not len(site.rss_db):

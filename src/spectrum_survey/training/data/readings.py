@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import label
 
 from spectrum_survey.core.arrays import Bools, Floats
+from spectrum_survey.geo.paths import length_m, points_at
 
 
 def scattered(known: Bools, count: int, rng: np.random.Generator) -> Floats:
@@ -28,10 +29,8 @@ def along_path(known: Bools, count: int, rng: np.random.Generator) -> Floats:
         corners = np.column_stack([np.repeat(lanes, 2), np.resize([1, side - 2, side - 2, 1], 2 * len(lanes))])
         corners = corners[:, :: rng.choice([1, -1])]
     else:
-        corners = cells[rng.integers(len(cells), size=4 + count // 2)]
-    knots = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
-    stops = np.arange(0, knots[-1] + 1e-9, spacing)[: 4 * count]
-    places = np.column_stack([np.interp(stops, knots, axis) for axis in corners.T])
+        corners = cells[rng.integers(len(cells), size=4 + count // 2)].astype(float)
+    places = points_at(corners, np.arange(0, length_m(corners) + 1e-9, spacing)[: 4 * count])
     column, row = np.rint(places).astype(int).T
     places = places[known[row, column]][:count]
     return places if len(places) else scattered(known, count, rng)

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
-from spectrum_survey.training.data.maps import Site
+from spectrum_survey.training.data.maps import SiteMaps
 from spectrum_survey.training.sites.scenes import Scenes, Square
 
 SIDE_CELLS = 96
@@ -36,7 +36,7 @@ class _Fans:
     travelled_m: Floats
 
 
-def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> Site:
+def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> SiteMaps:
     square = scenes.square(district, SIDE_CELLS, rng)
     tracer = CanyonTracer(scenes, square, rng)
     streets_m = square.cells_m[square.roofs_m <= max(square.height_m, square.roofs_m.min())]
@@ -50,7 +50,7 @@ def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> Site
         loss_db += max(0.0, rng.uniform(-4, 6)) * rng.normal(size=gain.shape)
         gain += 10 ** (-loss_db / 10) / range_m**2
     gain *= (tracer.wavelength_m / (4 * np.pi)) ** 2
-    return Site.of_gain(gain, square.blocked, square.cell_m)
+    return SiteMaps.of_gain(gain, square.blocked, square.cell_m)
 
 
 class CanyonTracer:

@@ -15,9 +15,10 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
+from spectrum_survey.training.data.maps import SiteMaps
 from spectrum_survey.training.sites.meshes import Edges, Mesh
 from spectrum_survey.training.sites.optics import fresnel, wedge_field
-from spectrum_survey.training.sites.scenes import SKY_M
+from spectrum_survey.training.sites.scenes import CELLS_M, FREQUENCIES_HZ, SKY_M, Scenes
 
 # Each map is the mean over these offsets in height. A grazing ray then lights several cells, so fewer rays are needed.
 SLICES_M = (-0.7, 0.0, 0.7)
@@ -26,6 +27,9 @@ REFLECTIONS = 5
 HORIZON_SINE = 0.2  # rays thin out at steeper angles
 EDGE_POINTS, RAYS_PER_POINT = 30_000, 48
 _GOLDEN = (5**0.5 - 1) / 2
+SIDE_CELLS, TRANSMITTERS = 112, 5
+HEIGHT_RANGES_M = ((1.5, 3.0), (5.0, 12.0), (13.0, 22.0))
+LEAST_BUILT_SHARE = 0.04
 
 
 @dataclass(frozen=True)
@@ -178,3 +182,26 @@ class RooftopTracer:
 
 def _fraction(dr: Any, value: Any) -> Any:
     return value - dr.floor(value)
+
+
+def rooftop_sites(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> list[SiteMaps]:
+    """One place at up to three heights, with its materials and transmitters drawn at random."""
+    cell_m, frequency_hz = float(rng.choice(CELLS_M)), float(rng.choice(FREQUENCIES_HZ))
+    heights_m = np.array([rng.uniform(*each) for each in HEIGHT_RANGES_M])
+    mesh = scenes.mesh(district, SIDE_CELLS * cell_m, rng)
+    tracer, edges = RooftopTracer(mesh, SIDE_CELLS, cell_m, heights_m), mesh.edges(eaves=rng.random() < 0.5)
+    walls = Walls(rng.uniform(4, 8), rng.uniform(0.1, 0.9) * (rng.random() < 0.5), rng.random() < 0.6)
+    gains = []
+    for _ in range(TRANSMITTERS):
+        cell = tuple(rng.integers(8, SIDE_CELLS - 8, 2))
+        roof_m = tracer.roofs_m[cell]
+        z_m = roof_m + (rng.uniform(2, 15) if roof_m > 1 else rng.uniform(4, 40))
+        source_m = np.append(tracer.cells_m[cell] + rng.uniform(-0.3, 0.3, 2), z_m)
+        gains.append(tracer.reflected(source_m, rays, walls, int(rng.integers(2**31))))
+        gains[-1] += tracer.diffracted(source_m, edges, frequency_hz, walls, rng)
+    gain = np.stack(gains, axis=1) * (LIGHT_MPS / frequency_hz / (4 * np.pi)) ** 2
+    sites = [
+        SiteMaps.of_gain(layer, tracer.roofs_m > height_m, cell_m)
+        for layer, height_m in zip(gain, heights_m, strict=True)
+    ]
+    return sites[:1] + [site for site in sites[1:] if site.blocked.mean() > LEAST_BUILT_SHARE]

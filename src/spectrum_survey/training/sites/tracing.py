@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.training.data.maps import Site
+from spectrum_survey.training.data.maps import SiteMaps
 from spectrum_survey.training.sites.scenes import Scenes, Square
 
 SIDE_CELLS = 64
@@ -14,7 +14,7 @@ WIDE_SIDE_CELLS, WIDE_TRANSMITTERS = 128, 4
 WIDE_MARGIN_CELLS = 16  # a transmitter at the edge would spend most of its rays elsewhere
 
 
-def trace_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> Site:
+def trace_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
     """A small square, so that a transmitter is never far."""
     square = scenes.square(district, SIDE_CELLS, rng)
     through_walls = bool(rng.random() < 0.5)
@@ -22,7 +22,7 @@ def trace_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generato
     return solve(scenes, square, sources_m, rays, 6, through_walls)
 
 
-def trace_wide_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> Site:
+def trace_wide_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
     """A district, most of which is lit from afar."""
     square = scenes.square(district, WIDE_SIDE_CELLS, rng)
     through_walls, depth = bool(rng.random() < 0.6), int(rng.integers(3, 7))
@@ -30,7 +30,9 @@ def trace_wide_site(scenes: Scenes, district: str, rays: int, rng: np.random.Gen
     return solve(scenes, square, sources_m, rays, depth, through_walls)
 
 
-def solve(scenes: Scenes, square: Square, sources_m: list[Floats], rays: int, depth: int, through_walls: bool) -> Site:
+def solve(
+    scenes: Scenes, square: Square, sources_m: list[Floats], rays: int, depth: int, through_walls: bool
+) -> SiteMaps:
     rt, scene, side = scenes.rt, square.scene, len(square.roofs_m)
     scene.frequency = square.frequency_hz
     scene.tx_array = scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
@@ -50,7 +52,7 @@ def solve(scenes: Scenes, square: Square, sources_m: list[Floats], rays: int, de
         )
         gain[:] = traced.path_gain.numpy()[0]
         scene.remove("source")
-    return Site.of_gain(gains, square.blocked, square.cell_m)
+    return SiteMaps.of_gain(gains, square.blocked, square.cell_m)
 
 
 def transmitter_m(square: Square, margin_cells: int, rng: np.random.Generator) -> Floats:

@@ -5,12 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from spectrum_survey.bench import estimator_tools as tools
 from spectrum_survey.bench.experiment import Bench, Result
-from spectrum_survey.bench.stats import interval
+from spectrum_survey.bench.stats import interval, rms
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.estimation.auto.estimator import AutoEstimator
+from spectrum_survey.estimation.auto.learning import clean
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.gp.conditioning import LevelFit, factorise
 
 UNSEEN = 1000
 TARGET_DB = 0.05
@@ -55,26 +59,13 @@ def _real(file: Path, count: int) -> tuple[float, float]:
 def _compare(
     seen: Floats, grid: Grid, asked_m: Floats, scored: slice | np.ndarray, truth_db: Floats
 ) -> tuple[float, float]:
-    from scipy.linalg import solve
-    from scipy.spatial.distance import cdist
-
-    from spectrum_survey.estimation.auto.estimator import AutoEstimator
-    from spectrum_survey.estimation.auto.learning import clean
-
     estimator = tools.fed("auto", grid, seen)
     assert isinstance(estimator, AutoEstimator)
     ours_db, model = estimator.predict(asked_m).mean_db[scored], estimator.learnt_model()
     field, readings = model.field, clean(model, seen[:, :3], seen[:, 3])
     points_m = field.stretched(readings.points_m)
-    distance_m = cdist(points_m, points_m)
-    covariance = field.local_covariance(distance_m) + field.fade_covariance(distance_m)
+    covariance = field.shared_covariance(cdist(points_m, points_m))
     covariance[np.diag_indices(len(points_m))] += field.scatter_db**2 / readings.weights
-    ones, values = solve(covariance, np.column_stack([np.ones(len(points_m)), readings.values_db]), assume_a="pos").T
-    level_db = values.sum() / ones.sum()
-    towards = field.local_covariance(cdist(field.stretched(asked_m[scored]), points_m))
-    exact_db = level_db + towards @ (values - level_db * ones)
-    return _rms(ours_db - truth_db[scored]) - _rms(exact_db - truth_db[scored]), _rms(ours_db - exact_db)
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+    fit = LevelFit(factorise(covariance), readings.values_db)
+    exact_db = fit.level + field.local_covariance(cdist(field.stretched(asked_m[scored]), points_m)) @ fit.weights
+    return float(rms(ours_db - truth_db[scored]) - rms(exact_db - truth_db[scored])), float(rms(ours_db - exact_db))

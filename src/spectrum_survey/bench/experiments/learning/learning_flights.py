@@ -5,13 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-import shapely
 
+from spectrum_survey.bench.estimator_tools import fitted, grid_under
 from spectrum_survey.bench.experiment import Bench, Result
-from spectrum_survey.bench.learning_cases import NAMES, fitted
+from spectrum_survey.bench.learning_cases import NAMES
 from spectrum_survey.bench.stats import interval, rms
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.world_file import read_world
 
 COUNTS = (30, 100, 300, 3000)
@@ -45,9 +44,7 @@ def _scores(file: Path) -> Floats:
     scores = np.empty((len(COUNTS), len(NAMES), 2))
     for row, count in zip(scores, COUNTS, strict=True):
         given = np.sort(others[:count])
-        # As `map` lays it: over the readings, about 100 cells a side.
-        low_m, high_m = flight.points_m[given].min(axis=0), flight.points_m[given].max(axis=0)
-        grid = Grid.over(shapely.box(*low_m, *high_m), float((high_m - low_m).max()) / 100)
+        grid = grid_under(points_m[given])
         for index, name in enumerate(NAMES):
             prediction = fitted(name, grid, points_m[given], flight.rss_db[given]).predict(points_m[unseen])
             error_db = prediction.mean_db - flight.rss_db[unseen]

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from spectrum_survey.bench.estimator_tools import fitted
 from spectrum_survey.bench.experiment import Bench, Result
-from spectrum_survey.bench.learning_cases import NAMES, city_files, city_mission, fitted
+from spectrum_survey.bench.learning_cases import NAMES, city_files, city_mission
 from spectrum_survey.bench.stats import interval, rms
 from spectrum_survey.bench.surveys import paper_mission, survey_of
 from spectrum_survey.core.arrays import Floats

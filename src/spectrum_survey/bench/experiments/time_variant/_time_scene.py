@@ -6,7 +6,6 @@ import time
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -17,6 +16,8 @@ from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.estimation.time_variant.estimator import TimeVariantEstimator
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.gp.conditioning import LevelFit, factorise
+from spectrum_survey.gp.kernels import exponential, matern32
 from spectrum_survey.planning.placement import place_sensors
 from spectrum_survey.simulation.radio.world_options import WorldOptions
 from spectrum_survey.simulation.radio.worlds import ModelWorld
@@ -79,28 +80,26 @@ def idw(read_db: Floats, seen: Bools) -> Floats:
 def kriging(read_db: Floats, seen: Bools) -> Floats:
     """Each slot alone, with all its readings. Shape, length and nugget are the likeliest on part of the first slot."""
 
-    def solve(among: Floats, values_db: Floats, nugget: float) -> tuple[float, Floats, Floats]:
-        """For (slots, N) values: the negative log likelihood of the first slot, the means, and the weights."""
-        root = cho_factor(among + nugget * np.eye(len(among)), overwrite_a=True, check_finite=False)
-        levels, ones = cho_solve(root, values_db.T), cho_solve(root, np.ones((len(among), 1)))
-        weights = levels - (mean_db := levels.sum(axis=0) / ones.sum()) * ones
-        return len(ones) / 2 * np.log(values_db[0] @ weights[:, 0]) + np.log(np.diag(root[0])).sum(), mean_db, weights
+    def root(among: Floats, nugget: float) -> Floats:
+        return factorise(among + nugget * np.eye(len(among)))
 
     def correlation(first_m: Floats, second_m: Floats, model: tuple[bool, float, float]) -> Floats:
         scaled = cdist(first_m, second_m) / model[1]
-        return np.exp(-scaled) * (1 + scaled * model[0])
+        return matern32(scaled) if model[0] else exponential(scaled)
 
     part = np.flatnonzero(seen[0])
     part = part[np.argsort(np.abs(GRID.points_m[part, :2] - SIDE * CELL_M / 2).max(axis=1))[:300]]
     lengths_m, nuggets = (35.0, 70.0, 140.0, 280.0, 560.0), (1e-3, 0.01, 0.03, 0.1, 0.3)
     models = [(smooth, length_m, nugget) for smooth in (False, True) for length_m in lengths_m for nugget in nuggets]
-    part_m, part_db = GRID.points_m[part], read_db[:1, part]
-    model = min(models, key=lambda each: solve(correlation(part_m, part_m, each), part_db, each[2])[0])
+    part_m, part_db = GRID.points_m[part], read_db[0, part]
+    model = min(models, key=lambda m: LevelFit(root(correlation(part_m, part_m, m), m[2]), part_db).profile_cost())
     maps_db, among = np.empty_like(read_db), correlation(GRID.points_m, GRID.points_m[seen.any(axis=0)], model)
     for mask in {each.tobytes(): each for each in seen}.values():
-        slots, towards = (seen == mask).all(axis=1), among[:, mask[seen.any(axis=0)]]
-        _, mean_db, weights = solve(towards[mask], read_db[slots][:, mask], model[2])
-        maps_db[slots] = (mean_db + towards @ weights).T
+        towards = among[:, mask[seen.any(axis=0)]]
+        shared = root(towards[mask], model[2])
+        for slot in np.flatnonzero((seen == mask).all(axis=1)):
+            fit = LevelFit(shared, read_db[slot, mask])
+            maps_db[slot] = fit.level + towards @ fit.weights
     return maps_db
 
 
