@@ -1,6 +1,5 @@
 """How the supervisor sees the nodes out after an error of its own. Small scripts stand in for the nodes."""
 
-import os
 import signal
 import threading
 import time
@@ -9,6 +8,7 @@ import pytest
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.bridge.memory import MemoryFile
+from spectrum_survey.supervision import restart_policy
 from spectrum_survey.supervision.child import Child
 from spectrum_survey.supervision.node_table import BRIDGE, RECORDER, NodeSpec
 from spectrum_survey.vehicle.bridge import Memory
@@ -34,21 +34,20 @@ def dismissed(tmp_path, monkeypatch):
     """Starts `dismiss` in a thread, and gives the thread, the processes by name, and what was told."""
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
     from spectrum_survey.nodes.ros import supervisor
-    from spectrum_survey.nodes.ros.base import ros_session
 
     def dismiss(phase, bridge, **limits_s):
-        for name, limit_s in ({"LEAVING_S": 0.1, "WRITING_S": 0.2, "STARTING_S": 1.0} | limits_s).items():
-            monkeypatch.setattr(supervisor, name, limit_s, raising=False)
+        for name, limit_s in ({"LEAVING_S": 0.5, "WRITING_S": 0.2, "STARTING_S": 1.0} | limits_s).items():
+            monkeypatch.setattr(restart_policy, name, limit_s)
         for name, kind in {RECORDER: "hung", "planner": "hung", BRIDGE: bridge}.items():
             children[name] = Child("node", [kind, name], tmp_path / "log", (), signal.SIGKILL)
         while not all((tmp_path / name).exists() for name in children):
             assert all(child.running for child in children.values()), (tmp_path / "log").read_text()
             time.sleep(0.02)
-        node = supervisor._Supervisor(
-            supervisor.Flight(list(map(NodeSpec, children)), tmp_path, {}, f"t{os.getpid()}", (), told.append, print)
-        )
-        executor.add_node(node)
-        node._children, node.status = children, FlightStatus(phase=phase)
+        run = supervisor.SupervisedRun(list(map(NodeSpec, children)), tmp_path, {}, "", (), told.append, print)
+        node = supervisor.ChildSupervisor(run)
+        node.children, node.spawn = children, lambda *_: None
+        node.policy.begin()
+        node.policy.on_flight(FlightStatus(phase=phase))
         thread = threading.Thread(target=node.dismiss, daemon=True)
         thread.start()
         return thread, {name: child.process for name, child in children.items()}, told
@@ -56,8 +55,7 @@ def dismissed(tmp_path, monkeypatch):
     children, told = {}, []
     (tmp_path / "node.py").write_text(NODE)
     monkeypatch.chdir(tmp_path)
-    with ros_session([]) as executor:
-        yield dismiss
+    yield dismiss
     (tmp_path / "home").touch()
     for child in children.values():
         child.kill()

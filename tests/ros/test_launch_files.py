@@ -68,7 +68,7 @@ def test_an_included_launch_keeps_its_namespace_and_remappings_through_restarts(
         second = run("fly", mission, "--link", "sim", "--out", tmp_path / "other", "--namespace", "fleet/one")
         assert (second.returncode, "another survey" in second.stderr) == (2, True)
         os.kill(launch.processes()["pose"], signal.SIGKILL)
-        launch.until(lambda: "restarting pose" in launch.output())
+        launch.until(lambda: "pose stopped: killed by signal 9; restarting it" in launch.output())
         before = len(rows(out / "measurements.csv"))
         launch.until(lambda: len(rows(out / "measurements.csv")) > before + 5)
         assert "measurements:=samples" in Path(f"/proc/{launch.processes()['pose']}/cmdline").read_text()
@@ -77,7 +77,28 @@ def test_an_included_launch_keeps_its_namespace_and_remappings_through_restarts(
         launch.until(lambda: launch.processes().get("mavlink_bridge", first) != first)
         words = Path(f"/proc/{launch.processes()['mavlink_bridge']}/cmdline").read_text().split("\0")
         assert "arm: false" in Path(words[words.index("--params-file") + 1]).read_text()
-        launch.finish(0)
+        launch.finish(1)
+    assert landed_at_home(out)
+
+
+def test_a_launch_restarts_a_hung_node_spares_a_flying_bridge_and_reports_an_early_end(tmp_path):
+    mission, out = write_mission(tmp_path, safety={"hold_s": 600}, **LONG), tmp_path / "run"
+    (tmp_path / "outer.launch.xml").write_text(f"""<launch><set_remap from="diagnostics" to="health"/>
+        <include file="{LAUNCH}/sim.launch.py"/></launch>""")
+    arguments = {"mission": mission, "out": out, "namespace": "hung", "rviz": False, "speedup": 4}
+    with Launch(tmp_path / "outer.launch.xml", tmp_path, **arguments) as launch:
+        launch.until_flown(10)
+        first = launch.processes()
+        os.kill(first["planner"], signal.SIGSTOP)
+        launch.until(lambda: "planner hung; restarting it" in launch.output())
+        launch.until_flown(float(launch.latest("distance_m")) + 30)
+        os.kill(first["mavlink_bridge"], signal.SIGSTOP)
+        launch.until(lambda: "its flight loop may be flying" in launch.output())
+        os.kill(first["mavlink_bridge"], signal.SIGCONT)
+        assert {name for name, pid in launch.processes().items() if pid != first.get(name)} == {"planner"}
+        launch.tell("return")
+        launch.finish(1)
+        assert "the survey ended early" in launch.output()
     assert landed_at_home(out)
 
 

@@ -56,6 +56,11 @@ class ProgressLine:
 
 def conclude(summary: dict[str, Any], folder: Path) -> None:
     """Say how the survey ended, and exit accordingly."""
+    describe_end(summary, folder)
+    sys.exit(0 if summary["complete"] else EXIT_ENDED_EARLY)
+
+
+def describe_end(summary: dict[str, Any], folder: Path) -> None:
     for warning in summary.get("warnings", ()):
         complain(f"warning: {warning}")
     error = f", RMSE {summary['rmse_db']:.2f} dB" if "rmse_db" in summary else ""
@@ -64,4 +69,3 @@ def conclude(summary: dict[str, Any], folder: Path) -> None:
         f"{summary['distance_m']:.0f} m, {summary['measurements']} measurements, "
         f"uncertainty {summary['std_db']:.2f} dB{error}\nResults are in {folder}"
     )
-    sys.exit(0 if summary["complete"] else EXIT_ENDED_EARLY)

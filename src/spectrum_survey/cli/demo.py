@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +20,5 @@ def command(
     web: Web = False,
 ) -> None:
     """Fly the bundled mission with the built-in drone and a simulated radio."""
-    folders = (Path("runs", f"demo-{number}") for number in itertools.count(1))
-    out = out or next(folder for folder in folders if not folder.exists())
+    out = out or fly.new_folder("demo")
     fly.command(shared_file("config/demo.yaml"), SIM_LINK, out, arm=True, speedup=speedup, force=force, web=web)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -41,35 +42,53 @@ def command(
     web_port: WebPort = None,
 ) -> None:
     """Start the ROS nodes and fly a survey."""
-    from spectrum_survey.cli.check import inspect_mission
-    from spectrum_survey.mission import load_mission
-    from spectrum_survey.runs.folder import locked
-    from spectrum_survey.runs.mission_snapshot import begin_run, resume_run, resumed_mission
-
-    mission = load_mission(mission_file)
-    if resume:
-        mission = resumed_mission(mission, out)
-    mission = mission.model_copy(update={"passive": mission.passive or passive or link == NO_LINK})
-    refuse_contradictions(mission, link, arm, speedup, resume and force)
-    site = inspect_mission(mission)
+    mission, site = mission_to_fly(mission_file, out, link, arm, speedup, resume=resume, passive=passive, force=force)
     require_ros()
     namespace = checked_namespace(namespace)
     if network:
         os.environ[OPT_IN] = "1"
     with ExitStack() as stack:
-        claim = stack.enter_context(claimed(namespace))
-        if resume:
-            resume_run(mission, site, out)
-        else:
-            begin_run(mission, site, out, force)
-        held = [claim, stack.enter_context(locked(out))]
+        held = hold_run(stack, namespace, mission, site, out, resume=resume, force=force)
         if web or web_port is not None:
             from spectrum_survey.nodes.viewers.live_page import live_page
 
             say(f"Live page: {stack.enter_context(live_page(web_port, namespace, out))}")
         if not resume or budget_is_left(mission, site, out):
             _fly(mission, site, link, out, arm, speedup, namespace, held)
-        _conclude(out)
+        conclude(read_summary(out), out)
+
+
+def new_folder(stem: str) -> Path:
+    folders = (Path("runs", f"{stem}-{number}") for number in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def mission_to_fly(
+    source: Path, out: Path, link: str, arm: bool, speedup: float, *, resume: bool, passive: bool, force: bool
+) -> tuple[Mission, Site]:
+    from spectrum_survey.cli.check import inspect_mission
+    from spectrum_survey.mission import load_mission
+    from spectrum_survey.runs.mission_snapshot import resumed_mission
+
+    mission = resumed_mission(load_mission(source), out) if resume else load_mission(source)
+    mission = mission.model_copy(update={"passive": mission.passive or passive or link == NO_LINK})
+    refuse_contradictions(mission, link, arm, speedup, resume and force)
+    return mission, inspect_mission(mission)
+
+
+def hold_run(
+    stack: ExitStack, namespace: str, mission: Mission, site: Site, out: Path, *, resume: bool, force: bool
+) -> list[int]:
+    """Claim the namespace, then prepare and lock the folder. Gives the two locks, which last as long as the stack."""
+    from spectrum_survey.runs.folder import locked
+    from spectrum_survey.runs.mission_snapshot import begin_run, resume_run
+
+    claim = stack.enter_context(claimed(namespace))
+    if resume:
+        resume_run(mission, site, out)
+    else:
+        begin_run(mission, site, out, force)
+    return [claim, stack.enter_context(locked(out))]
 
 
 def refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float, resume_and_force: bool) -> None:
@@ -105,7 +124,7 @@ def _fly(
     mission: Mission, site: Site, link: str, out: Path, arm: bool, speedup: float, namespace: str, held: list[int]
 ) -> None:
     from spectrum_survey.mission.factories import budget_of
-    from spectrum_survey.nodes.ros.supervisor import Flight, supervise
+    from spectrum_survey.nodes.ros.supervisor import SupervisedRun, supervise
     from spectrum_survey.supervision.built_in_drone import built_in_drone
 
     budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
@@ -113,13 +132,13 @@ def _fly(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ExitStack() as stack:
         url = stack.enter_context(built_in_drone(site, mission.seed, speedup, out)) if link == SIM_LINK else link
-        parameters = {"mission": "", "run_dir": str(out.resolve()), "link": url, "arm": arm}
+        parameters = {"run_dir": str(out.resolve()), "link": url, "arm": arm, "passive": mission.passive}
         progress = ProgressLine(float("inf") if mission.passive else budget_m)
         nodes = nodes_for(mission.passive, link)
-        supervise(Flight(nodes, out, parameters, namespace, held, say, progress.show))
+        supervise(SupervisedRun(nodes, out, parameters, namespace, held, say, progress.show))
 
 
-def _conclude(out: Path) -> None:
+def read_summary(out: Path) -> dict[str, Any]:
     from spectrum_survey.runs.folder import SUMMARY
     from spectrum_survey.simulation.finish import finish_run
 
@@ -131,4 +150,4 @@ def _conclude(out: Path) -> None:
                 f"cannot write the results ({error.strerror}). What was recorded is in {out}; "
                 f"run `spectrum-survey finish {out}` once there is room."
             ) from None
-    conclude(json.loads((out / SUMMARY).read_text(encoding="utf-8")), out)
+    return json.loads((out / SUMMARY).read_text(encoding="utf-8"))

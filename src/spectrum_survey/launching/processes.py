@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from launch.actions import RegisterEventHandler
@@ -73,11 +73,27 @@ class Processes:
             **more,
         )
         self._running[name] = None
+        self._stopped.discard(name)
         self._actions.append(action)
         return [RegisterEventHandler(OnProcessStart(target_action=action, on_start=started)), action]
 
     def runs(self, name: str) -> bool:
         return name in self._running
+
+    def pid(self, name: str) -> int | None:
+        return self._running.get(name)
+
+    @contextlib.contextmanager
+    def as_a_node(self) -> Iterator[list[str]]:
+        """Lend this process the nodes' environment and ROS arguments. The rest of the launch keeps its own."""
+        own = dict(os.environ)
+        os.environ.update(self._environment)
+        try:
+            yield ["--ros-args", *(word for old, new in self._remappings for word in ("-r", f"{old}:={new}"))]
+        finally:
+            for name in os.environ.keys() - own.keys():
+                del os.environ[name]
+            os.environ.update(own)
 
     def stop(self, *names: str, number: int = signal.SIGTERM) -> None:
         self._stopped.update(names)

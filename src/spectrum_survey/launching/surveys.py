@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -10,20 +9,16 @@ from typing import Any
 
 from launch.actions import LogInfo
 
-from spectrum_survey.cli.check import inspect_mission
-from spectrum_survey.cli.fly import budget_is_left, refuse_contradictions
+from spectrum_survey.cli.fly import budget_is_left, hold_run, mission_to_fly, new_folder
 from spectrum_survey.core.errors import InputError, suggest
 from spectrum_survey.launching.arguments import Arguments
-from spectrum_survey.launching.crew import Crew
 from spectrum_survey.launching.processes import Processes
 from spectrum_survey.launching.px4 import SIMULATORS, Px4, find_px4
+from spectrum_survey.launching.supervisor import LaunchSupervisor
 from spectrum_survey.launching.viewers import Viewers
-from spectrum_survey.mission import Mission, Site, load_mission
-from spectrum_survey.runs.folder import locked
-from spectrum_survey.runs.mission_snapshot import begin_run, resume_run, resumed_mission
+from spectrum_survey.mission import Mission, Site
 from spectrum_survey.supervision.built_in_drone import built_in_drone
-from spectrum_survey.supervision.namespace_lock import claimed
-from spectrum_survey.supervision.node_table import NO_LINK, NODES, RECORDER, SIM_LINK, NodeSpec, nodes_for
+from spectrum_survey.supervision.node_table import NODES, RECORDER, SIM_LINK, NodeSpec, nodes_for
 
 # Whatever the bridge talks to, which gives its link.
 Vehicle = Callable[[Mission, Site, Path], AbstractContextManager[str]]
@@ -61,33 +56,24 @@ def _survey(arguments: Arguments, vehicle: Vehicle | None) -> list[Any]:
     """Without a vehicle, the ground's share of the nodes."""
     processes = Processes(arguments)
     viewers, offloaded, link = Viewers(arguments, processes), _offloaded(arguments), arguments.text("link")
-    arm, resume, force = map(arguments.flag, ("arm", "resume", "force"))
-    source, out = arguments.path("mission"), arguments.path("out") or _new_folder()
+    arm, resume, passive, force = map(arguments.flag, ("arm", "resume", "passive", "force"))
+    source, out = arguments.path("mission"), arguments.path("out") or new_folder("survey")
     if source is None or (resume and not arguments.text("out")):
         raise InputError("must be given", place="mission" if source is None else "out")
     if resume and any(node.name == RECORDER for node in offloaded):
         raise InputError("needs the recorder aboard, where the bridge reads the budget spent", place="resume")
-    mission = resumed_mission(load_mission(source), out) if resume else load_mission(source)
-    mission = mission.model_copy(update={"passive": mission.passive or arguments.flag("passive") or link == NO_LINK})
-    refuse_contradictions(mission, link, arm, 1.0, resume and force)
-    site = inspect_mission(mission)
-
-    held = processes.held
-    held.enter_context(claimed(processes.namespace + ("" if vehicle else " on the ground")))
-    if resume:
-        resume_run(mission, site, out)
-    else:
-        begin_run(mission, site, out, force)
-    held.enter_context(locked(out))
+    mission, site = mission_to_fly(source, out, link, arm, 1.0, resume=resume, passive=passive, force=force)
+    held, claim = processes.held, processes.namespace + ("" if vehicle else " on the ground")
+    hold_run(held, claim, mission, site, out, resume=resume, force=force)
     if resume and not budget_is_left(mission, site, out):
         held.close()
         return []
-    parameters = {"run_dir": str(out.resolve()), "arm": arm}
+    parameters = {"run_dir": str(out.resolve()), "arm": arm, "passive": mission.passive}
     if vehicle is not None:
         parameters["link"] = held.enter_context(vehicle(mission, site, out))
     nodes = [node for node in nodes_for(mission.passive, link) if (node in offloaded) == (vehicle is None)]
-    crew = Crew(processes, nodes, parameters, viewers.after_survey)
-    return [LogInfo(msg=f"The run folder is {out}"), *crew.start(), *viewers.start()]
+    supervisor = LaunchSupervisor(processes, nodes, parameters, viewers.after_survey)
+    return [LogInfo(msg=f"The run folder is {out}"), *supervisor.start(), *viewers.start()]
 
 
 def _offloaded(arguments: Arguments) -> list[NodeSpec]:
@@ -97,8 +83,3 @@ def _offloaded(arguments: Arguments) -> list[NodeSpec]:
         if name not in known:
             raise InputError(f"{name!r} cannot run on the ground; {suggest(name, known)}", place="offload")
     return [known[name] for name in names]
-
-
-def _new_folder() -> Path:
-    folders = (Path("runs", f"survey-{number}") for number in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists())

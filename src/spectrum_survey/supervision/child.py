@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from spectrum_survey.supervision.signals import tie_to_parent
 
@@ -19,9 +19,6 @@ class Child:
     def __init__(self, module: str, arguments: Sequence[str], log: Path, held: Sequence[int], orphaned: int) -> None:
         """`held` are locks for the child to inherit, and `orphaned` the signal it gets if this process dies."""
         self.log = log
-        self.began_s = time.monotonic()
-        self.heard_s: float | None = None
-        self.busy_s = 0.0
         with contextlib.ExitStack() as stack:
             output = subprocess.DEVNULL
             with contextlib.suppress(OSError):  # a full disk must not stop a restart
@@ -40,36 +37,45 @@ class Child:
         return self.process.poll() is None
 
     def wants_processor(self) -> bool:
-        """Whether it is computing or waiting its turn to, rather than stopped or blocked."""
-        with contextlib.suppress(OSError):
-            return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(") ")[2].startswith("R")
-        return False
-
-    def helper_ticks(self) -> int | None:
-        """The processor time of the processes that it started, or None where the system does not tell."""
-        ticks, stats = 0, list(Path("/proc").glob("[0-9]*/stat"))
-        for stat in stats:
-            with contextlib.suppress(OSError, IndexError):
-                fields = stat.read_bytes().rpartition(b") ")[2].split()
-                if int(fields[1]) == self.process.pid:  # the parent
-                    ticks += int(fields[11]) + int(fields[12])  # in user and in kernel mode
-        return ticks if stats else None
-
-    def ends_within(self, timeout_s: float) -> bool:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(max(timeout_s, 0.0))
-        return not self.running
+        return wants_processor(self.process.pid)
 
     def last_words(self) -> str:
-        status = self.process.returncode
-        if status < 0:
-            return f"killed by signal {-status}"
-        with contextlib.suppress(OSError, IndexError):
-            return (
-                self.log.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1].removeprefix("error: ")
-            )
-        return f"exit status {status}"
+        if self.process.returncode >= 0:
+            with contextlib.suppress(OSError, IndexError):
+                tail = self.log.read_bytes()[-2000:].decode(errors="replace")
+                return tail.strip().splitlines()[-1].removeprefix("error: ")
+        return describe_exit(self.process.returncode)
 
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+
+
+def describe_exit(status: int) -> str:
+    return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+
+
+class ProcessState(NamedTuple):
+    wants_processor: bool  # it is computing or waiting its turn to, rather than stopped or blocked
+    parent: int
+    ticks: int  # of processor time, in user and in kernel mode
+
+
+def process_states(pids: object = "[0-9]*") -> dict[int, ProcessState]:
+    """Of one process or of all, by id. Empty where the system does not tell."""
+    states = {}
+    for folder in Path("/proc").glob(str(pids)):
+        with contextlib.suppress(OSError, IndexError):
+            words = (folder / "stat").read_bytes().rpartition(b") ")[2].split()
+            states[int(folder.name)] = ProcessState(words[0] == b"R", int(words[1]), sum(map(int, words[11:13])))
+    return states
+
+
+def wants_processor(pid: int | None) -> bool:
+    return any(state.wants_processor for state in process_states(pid).values())
+
+
+def helper_ticks(pid: int | None) -> int | None:
+    """The processor time of the processes that this one started, or None where the system does not tell."""
+    states = process_states().values()
+    return sum(state.ticks for state in states if state.parent == pid) if states else None

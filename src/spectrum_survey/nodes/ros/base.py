@@ -98,20 +98,22 @@ class MissionNode(TopicNode):
 
 
 @contextmanager
-def ros_session(arguments: list[str] | None = None) -> Iterator[SingleThreadedExecutor]:
-    """rclpy's own signal handlers would end all communication at Ctrl-C, with the aircraft still in the air."""
+def ros_session(arguments: list[str] | None = None, private: bool = False) -> Iterator[SingleThreadedExecutor]:
+    """A `private` session leaves rclpy's default context to whatever else runs in this process."""
     confine_discovery()
     # Sending to a killed process over shared memory can block for seconds; let that happen in Fast DDS's own thread.
     os.environ.setdefault("RMW_FASTRTPS_PUBLICATION_MODE", "ASYNCHRONOUS")
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    executor = SingleThreadedExecutor()
+    context = rclpy.Context() if private else None
+    # rclpy's own signal handlers would end all communication at Ctrl-C, with the aircraft still in the air.
+    rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+    executor = SingleThreadedExecutor(context=context)
     try:
         yield executor
     finally:
         for node in executor.get_nodes():
             node.destroy_node()
         executor.shutdown()
-        rclpy.try_shutdown()
+        rclpy.try_shutdown(context=context)
 
 
 def _spin_once(executor: SingleThreadedExecutor, node: MissionNode) -> None:
