@@ -14,6 +14,7 @@ import typer
 
 from spectrum_survey.cli.arguments import MissionFile
 from spectrum_survey.cli.console import complain, say
+from spectrum_survey.cli.sensor import on_the_bench
 from spectrum_survey.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,17 +96,16 @@ def _inspect_radio(mission: Mission, link: str) -> Finding:
     from spectrum_survey.mission.factories import make_sensor
     from spectrum_survey.sensors.support.calibration import calibrated_db
     from spectrum_survey.sensors.support.reader import SensorReader
-    from spectrum_survey.simulation.radio.sensor import SimulatedRadio
     from spectrum_survey.vehicle.finding import Finding
 
     sensor = make_sensor(mission)
-    if isinstance(sensor, SimulatedRadio):
+    if sensor.is_simulated:
         return Finding("warning", "the radio is simulated: the map will not show the real world")
-    if getattr(sensor.options, "link", None) == "bridge":
-        try:  # no bridge runs here, and the vehicle's link is free again
-            sensor = type(sensor)(sensor.Options(**mission.sensor.keys | {"link": link}))
-        except ValueError:
-            return Finding("warning", f"the radio cannot be checked over '{link}'")
+    try:
+        sensor = sensor.without_bridge(link)
+    except ValueError:
+        return Finding("warning", f"the radio cannot be checked over '{link}'")
+    on_the_bench(sensor, mission)
     reader, deadline_s = SensorReader(sensor), time.monotonic() + 2 * sensor.options.silent_s
     problem = "no reading"
     try:

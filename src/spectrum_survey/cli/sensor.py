@@ -59,12 +59,10 @@ def command(
     sensor, tallies = make_sensor(mission), dict[str, _Tally]()
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
+    on_the_bench(sensor, mission)
     until_s = time.monotonic() + (seconds or math.inf)
-    if mission.sensor.name == "simulated":
-        samples = _simulated(sensor, mission, until_s)
-    else:
-        # Told how many readings to get, it does not wait for ever for a radio that gives none.
-        samples = _live(sensor, until_s, give_up=count is not None and seconds is None)
+    # Told how many readings to get, it does not wait for ever for a radio that gives none.
+    samples = _live(sensor, until_s, give_up=count is not None and seconds is None)
     with suppress(KeyboardInterrupt), closing(samples):
         for number_seen, (time_s, sample) in enumerate(samples, start=1):
             _show(time_s, sample, sensor, tallies)
@@ -111,22 +109,13 @@ def _live(sensor: Sensor, until_s: float, give_up: bool) -> Generator[tuple[floa
                 complain(f"warning: {(told := problem)}")
 
 
-def _simulated(radio: Any, mission: Mission, until_s: float) -> Generator[tuple[float, Sample], None, None]:
-    """The world's level above the take-off point."""
-    import numpy as np
-
+def on_the_bench(sensor: Sensor, mission: Mission) -> None:
+    """A radio that needs positions is held above the take-off point."""
     from spectrum_survey.mission import lay_site
-    from spectrum_survey.sensors.base import Sample
 
-    site, started_s = lay_site(mission), time.monotonic()
-    radio.place(site, mission.seed)
-    while True:
-        time_s = time.monotonic() - started_s
-        levels_db = radio.world.rss_db(np.array([[*site.home_m, site.altitudes_m[0]]]), time_s)[:, 0]
-        yield from ((time_s, sample) for sample in map(Sample, radio.world.channels, levels_db.tolist()))
-        if time.monotonic() + 0.5 > until_s:
-            return
-        time.sleep(0.5)
+    if sensor.needs_positions:
+        sensor.place(site := lay_site(mission), mission.seed)
+        sensor.stand_at((site.home_m[0], site.home_m[1], site.altitudes_m[0]))
 
 
 def _mission(source: str, keys: dict[str, Any]) -> Mission:

@@ -29,6 +29,7 @@ class Sample:
     rss_db: float  # -inf: the radio listened and heard no signal. NaN: it answered with nonsense.
     age_s: float = 0.0  # on top of `latency_s`, where the radio says how old the value is
     flag: str = ""  # why the level is doubtful, such as "clipped"; it is reported, and still mapped
+    time_s: float | None = None  # on the survey's clock, where `follow` has told the driver; it replaces the age
 
 
 class SensorError(Exception):
@@ -40,6 +41,9 @@ class Sensor(ABC):
 
     Options: ClassVar[type[SensorOptions]] = SensorOptions  # its keys in the mission file
     alive_s = -math.inf  # the monotonic time at which the radio last answered, though with nothing to record
+    is_simulated: ClassVar[bool] = False  # its readings say nothing about the real world
+    needs_positions: ClassVar[bool] = False  # it is told where it is, and may be quiet while it stands still
+    bridge_port: int | None = None  # the local UDP port to which the bridge should pass the link's RADIO_STATUS
 
     def __init__(self, options: Any) -> None:
         self.options = options
@@ -53,3 +57,16 @@ class Sensor(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release the radio. Safe to call at any time, and twice."""
+
+    def without_bridge(self, link: str) -> Sensor:
+        """The driver to use while no bridge runs and the vehicle's link is free. Raises ValueError if there is none."""
+        return self
+
+    def place(self, site: Any, seed: int) -> None:  # noqa: B027
+        """With `needs_positions`: the mission's `Site` before `open`, and again once take-off has fixed its frame."""
+
+    def follow(self, time_s: float, position_m: tuple[float, float, float]) -> None:  # noqa: B027
+        """With `needs_positions`: each position of the survey. It must not wait; `read` runs in another thread."""
+
+    def stand_at(self, position_m: tuple[float, float, float]) -> None:  # noqa: B027
+        """With `needs_positions`, on the bench: no position will follow, so keep reading at this one."""

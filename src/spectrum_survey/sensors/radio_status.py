@@ -83,6 +83,13 @@ class _Socket(Stream):
 class RadioStatusSensor(StreamedSensor[SerialPort | _Socket]):
     Options = RadioStatusOptions
 
+    def __init__(self, options: RadioStatusOptions) -> None:
+        super().__init__(options)
+        self.bridge_port = options.bridge_port if options.link == BRIDGE else None
+
+    def without_bridge(self, link: str) -> RadioStatusSensor:
+        return type(self)(self.Options(**dict(self.options) | {"link": link})) if self.bridge_port else self
+
     def connect(self) -> SerialPort | _Socket:
         from pymavlink.dialects.v20 import common
 

@@ -51,10 +51,12 @@ class RadioHealth:
         """The radio showed a sign of life, by the clock later given to `fault`."""
         self._heard_s = now_s
 
-    def answered(self, at_s: float) -> None:
-        """It answered with nothing to record. That counts only after a reading: a mistyped channel must not fly."""
+    def answered(self, at_s: float, suffices: bool = False) -> None:
+        """It answered with nothing to record. As a rule a reading must come first: a mistyped channel must not fly."""
         if self._heard_s is not None:
             self._heard_s = max(self._heard_s, at_s)
+        elif suffices and math.isfinite(at_s):
+            self._heard_s = at_s
 
     def fault(self, now_s: float) -> str | None:
         """Why the radio as a whole cannot be trusted, if so."""

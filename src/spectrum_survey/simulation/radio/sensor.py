@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import time
+from collections import deque
 from typing import Literal
 
 import numpy as np
@@ -16,6 +18,7 @@ from spectrum_survey.simulation.radio.world_options import WorldOptions
 from spectrum_survey.simulation.radio.worlds import World, make_world
 
 _DEAD_DROP_DB, _DEAD_NOISE_DB = 40.0, 1.8  # like a receiver that has lost its antenna
+_MOVING_WAIT_S, _STANDING_WAIT_S = 0.05, 0.5
 
 
 class RadioFault(Options):
@@ -34,11 +37,18 @@ class SimulatedOptions(SensorOptions):
 
 
 class SimulatedRadio(Sensor):
-    """The one driver that needs positions: it is placed on a site and then moved, instead of being read."""
+    """A flight has it `follow` the aircraft and reads it like any radio; a survey in one process calls `move`."""
 
     Options = SimulatedOptions
     options: SimulatedOptions
     world: World
+    is_simulated = needs_positions = True
+
+    def __init__(self, options: SimulatedOptions) -> None:
+        super().__init__(options)
+        self._unread: deque[Sample] = deque()
+        self._standing: tuple[float, Floats] | None = None  # since when, and where
+        self._travelled_m = 0.0
 
     def place(self, site: Site, seed: int) -> None:
         self.world = make_world(self.options.world, site.airspace.area.bounds, seed)
@@ -53,10 +63,29 @@ class SimulatedRadio(Sensor):
     @property
     def silent(self) -> bool:
         fault = self.options.fault
-        return fault is not None and fault.kind == "silent" and getattr(self, "_travelled_m", 0.0) >= fault.after_m
+        return fault is not None and fault.kind == "silent" and self._travelled_m >= fault.after_m
+
+    def follow(self, time_s: float, position_m: tuple[float, float, float]) -> None:
+        batch = self.move(np.array([time_s]), np.array([position_m]))
+        rows = zip(batch.channel.tolist(), batch.rss_db.tolist(), batch.time_s.tolist(), strict=True)
+        self._unread += [Sample(channel, rss_db, time_s=at_s) for channel, rss_db, at_s in rows]
+
+    def stand_at(self, position_m: tuple[float, float, float]) -> None:
+        self._standing = time.monotonic(), np.array([position_m])
 
     def read(self) -> list[Sample]:
-        raise SensorError("the simulated radio gives readings only along a flight")
+        if not hasattr(self, "world"):
+            raise SensorError("the simulated radio gives readings only along a flight")
+        if self._standing is not None:
+            since_s, point_m = self._standing
+            time.sleep(max(0.0, self.alive_s + _STANDING_WAIT_S - time.monotonic()))
+            self.alive_s = time.monotonic()
+            levels_db = self.world.rss_db(point_m, self.alive_s - since_s)[:, 0]
+            return list(map(Sample, self.world.channels, levels_db.tolist()))
+        time.sleep(_MOVING_WAIT_S)
+        if not self.silent:
+            self.alive_s = time.monotonic()
+        return [self._unread.popleft() for _ in range(len(self._unread))]
 
     def move(self, times_s: Floats, points_m: Floats) -> Measurements:
         """Carry on through these points. The first reading is taken on reaching the survey's height."""
