@@ -1,0 +1,1 @@
+"""How fast the parts are. Each module has a script of its name in benchmarks/."""
