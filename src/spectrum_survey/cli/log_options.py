@@ -28,6 +28,7 @@ LogFiles = Annotated[
     list[Path],
     typer.Argument(metavar="LOG...", help="Signal logs, run folders and tracks, in any order.", show_default=False),
 ]
+_SHARED: list[Any] = [Companions, LogOptions]
 _PATIENCE_S = 1.0  # a shorter job shows no bar
 _BIG_BYTES = 5_000_000
 
@@ -46,7 +47,7 @@ def reads_logs(command: Callable[..., None], more: Sequence[Any] = ()) -> Callab
 
     kept = [each for name, each in own.items() if name != "request" and each.kind is not each.VAR_KEYWORD]
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in kept]
-    for kind in (*more, Companions, LogOptions):
+    for kind in [*more, *_SHARED]:
         parameters += [_flag(name, field) for name, field in kind.__pydantic_fields__.items()]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -76,12 +76,13 @@ class Log:
 class LogRequest:
     options: LogOptions
     tracks: list[Path]
-    mission: Path | str | Mapping[str, Any] | Mission | None
+    mission: Path | Mapping[str, Any] | Mission | None
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> LogRequest:
         beside = Companions.among(given)
-        return cls(LogOptions.among(given), list(beside.track), beside.mission)
+        mission = Path(beside.mission) if isinstance(beside.mission, str) else beside.mission
+        return cls(LogOptions.among(given), list(beside.track), mission)
 
     def read(self, paths: Sequence[Source], on_progress: Progress) -> Log:
         mission = None if self.mission is None else mission_from(self.mission)
@@ -90,7 +91,7 @@ class LogRequest:
     @property
     def files(self) -> list[Path]:
         mission = self.mission.source if isinstance(self.mission, Mission) else self.mission
-        return self.tracks + ([Path(mission)] if isinstance(mission, str | Path) else [])
+        return self.tracks + ([mission] if isinstance(mission, Path) else [])
 
 
 def read_logs(

@@ -108,7 +108,7 @@ def _from_logs(paths: Any, out: Path | None, given: dict[str, Any], asked: Locat
             if predicted is not None:
                 write_predictions(predicted, out / "predictions.csv")
             summary = write_results(results, out)
-    return SurveyResult(results, summary, log.measurements, log.notes, predicted and predicted.prediction)
+    return SurveyResult(results, summary, log.measurements, log.notes, predicted.prediction if predicted else None)
 
 
 def _is_only_log(out: Path, logs: list[Any]) -> bool:
