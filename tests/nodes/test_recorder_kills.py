@@ -70,3 +70,16 @@ def test_no_reading_or_pose_is_lost_or_doubled_when_the_recorder_is_killed(tmp_p
     assert flight.output().count("recorder stopped: killed by signal 9; restarting it") == 3
     for name, stamps_s in heard.items():
         assert [float(row["time_s"]) for row in rows(out / name)] == pytest.approx(stamps_s, abs=1e-3), name
+
+
+@pytest.mark.parametrize("node", ["pose", "recorder"])
+def test_a_node_that_is_behind_at_touchdown_still_gets_the_track_to_the_ground(tmp_path, node):
+    out = tmp_path / "run"
+    with Flight(write_mission(tmp_path, budget={"distance_m": 30}), out, speedup=5) as flight:
+        flight.until(lambda: "landing:" in flight.log.read_text())
+        behind = flight.processes()[node]
+        os.kill(behind, signal.SIGSTOP)
+        flight.until(lambda: "\nlanded" in flight.log.read_text())
+        os.kill(behind, signal.SIGCONT)
+        flight.finish(0)
+    assert float(rows(out / "track.csv")[-1]["z_m"]) < 0.2

@@ -18,7 +18,7 @@ from flight_rig import MISSION, BuiltInAircraft, Rig
 from px4_sitl import Px4Sitl
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import lay_site, parse_mission
-from spectrum_survey.mission.safety import flight_config
+from spectrum_survey.mission.factories import flight_config
 from spectrum_survey.vehicle.mavlink.link import open_link
 from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
 

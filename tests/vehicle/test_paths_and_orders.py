@@ -6,9 +6,9 @@ from concurrent.futures import Future
 import numpy as np
 import pytest
 from flight_rig import BuiltInAircraft, Rig
-from spectrum_survey.mission.safety import flight_config
 
 from spectrum_survey.core.flight import Phase
+from spectrum_survey.mission.factories import flight_config
 from spectrum_survey.simulation.drone.faults import Fault
 from spectrum_survey.vehicle.finding import Cause
 from spectrum_survey.vehicle.flight.routing import Routing

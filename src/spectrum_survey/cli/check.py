@@ -56,8 +56,7 @@ def inspect_mission(mission: Mission) -> Site:
 
 
 def _describe(mission: Mission, site: Site) -> None:
-    from spectrum_survey.mission.factories import budget_of
-    from spectrum_survey.mission.safety import flight_config
+    from spectrum_survey.mission.factories import budget_of, flight_config
     from spectrum_survey.vehicle.preflight.inspection import expected_flight_s
 
     budget = budget_of(mission, site)
@@ -74,8 +73,7 @@ def _describe(mission: Mission, site: Site) -> None:
 
 def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
     from spectrum_survey.mission import lay_site
-    from spectrum_survey.mission.factories import budget_of
-    from spectrum_survey.mission.safety import flight_config
+    from spectrum_survey.mission.factories import budget_of, flight_config
     from spectrum_survey.supervision.built_in_drone import built_in_drone
     from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
     from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle

@@ -105,8 +105,8 @@ def refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float
 def budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
     from spectrum_survey.mission.factories import budget_of
     from spectrum_survey.planning.stop import SPENT_M
+    from spectrum_survey.results.from_journal import finish_run
     from spectrum_survey.runs.journal import read_progress
-    from spectrum_survey.simulation.finish import finish_run
 
     done = read_progress(out)
     if (
@@ -139,8 +139,8 @@ def _fly(
 
 
 def read_summary(out: Path) -> dict[str, Any]:
+    from spectrum_survey.results.from_journal import finish_run
     from spectrum_survey.runs.folder import SUMMARY
-    from spectrum_survey.simulation.finish import finish_run
 
     if not (out / SUMMARY).exists():  # the recorder did not live to write it
         try:

@@ -48,7 +48,7 @@ class PoseNode(FollowerNode):
     def _on_fix(self, fix: Any) -> None:
         if self.site is None or self.site.frame is None:
             return
-        position_m = None
+        self.reached_s, position_m = seconds(fix), None
         if fix.status.status >= NavSatStatus.STATUS_FIX and (fix.latitude, fix.longitude) != (0, 0):
             z_m = fix.altitude - self._home_altitude_m
             # A receiver with a 2-D fix gives no altitude, which a walked survey can do without.

@@ -60,7 +60,7 @@ class RecorderNode(FollowerNode):
             if self._track_s > seconds(home):  # restarted in this very flight
                 self._phases[0] = -math.inf, str(track.phase[-1])
         self.follow_measurements(journal.add_measurements)
-        self.subscribe(topics.POSE, lambda pose: self._poses.append((seconds(pose), position_of(pose))))
+        self.subscribe(topics.POSE, self._on_pose)
         self.subscribe(topics.REJECTED, self._on_rejected)
 
     def on_flight(self, status: FlightStatus) -> None:
@@ -103,6 +103,10 @@ class RecorderNode(FollowerNode):
                 phase = next(phase for began_s, phase in reversed(self._phases) if began_s <= time_s)
                 self._journal.add_track(time_s, position_m, phase)
                 self._track_s = time_s
+
+    def _on_pose(self, pose: Any) -> None:
+        self.reached_s = seconds(pose)
+        self._poses.append((self.reached_s, position_of(pose)))
 
     def _on_rejected(self, message: Any) -> None:
         if self._journal is not None and message.width:

@@ -21,9 +21,8 @@ from typing import Any, get_args
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Level, Phase
-from spectrum_survey.mission import Mission, lay_site, load_mission
-from spectrum_survey.mission.factories import budget_of
-from spectrum_survey.mission.safety import flight_config
+from spectrum_survey.mission import lay_site, load_mission
+from spectrum_survey.mission.factories import budget_of, flight_config, make_sensor
 from spectrum_survey.nodes.bridge.memory import MemoryFile
 from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply
 from spectrum_survey.runs.journal import Progress, read_progress
@@ -38,7 +37,7 @@ from spectrum_survey.vehicle.passive import PassiveBridge
 _POLL_S = 0.02
 _MESSAGE_S = 0.3  # a message stands this long, since a subscriber sees only the latest status
 _DEAF_S = 1.0
-_RADIO_STATUS_PORT = 14590
+_ABANDONED_S = 30.0
 
 
 class FlightLoop:
@@ -69,6 +68,8 @@ class FlightLoop:
             news = self._news()
             if news != News():
                 self._pipe.send(news)
+            if bridge.phase is Phase.LANDED and wall_s - self._listening_wall_s > _ABANDONED_S:
+                return  # a hung node is spared for as long as this runs
 
     def _take(self, message: Any, wall_s: float) -> None:
         bridge = self._bridge
@@ -114,7 +115,7 @@ class FlightLoop:
 def _make_loop(
     pipe: Pipe, stack: contextlib.ExitStack, mission_file: str, run_dir: str, url: str, arm: bool
 ) -> FlightLoop:
-    mission = load_mission(mission_file, only=())
+    mission = load_mission(mission_file, only=("sensor",))
     link = stack.enter_context(contextlib.closing(open_link(url)))
     file = stack.enter_context(contextlib.closing(MemoryFile(Path(run_dir)))) if run_dir else None
     done = read_progress(Path(run_dir)) if run_dir else Progress()
@@ -128,20 +129,13 @@ def _make_loop(
         Signing.from_environment(),
         stack.enter_context(ThreadPoolExecutor(max_workers=1)),
     )
-    port = _radio_status_port(mission)
+    port = make_sensor(mission).bridge_port
     if port is not None:
         bridge.wakes_radio = True
         bridge.vehicle.on_radio_status = stack.enter_context(
             contextlib.closing(open_link(f"udpout:127.0.0.1:{port}"))
         ).write
     return FlightLoop(bridge, link, pipe)
-
-
-def _radio_status_port(mission: Mission) -> Any:
-    """Where the sensor `radio_status` listens, if the telemetry radio that it measures is on the bridge's link."""
-    keys = mission.sensor.keys
-    relayed = mission.sensor.name == "radio_status" and keys.get("link", "bridge") == "bridge"
-    return keys.get("bridge_port", _RADIO_STATUS_PORT) if relayed else None
 
 
 def main() -> None:

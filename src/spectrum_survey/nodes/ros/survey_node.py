@@ -18,15 +18,16 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import MissionNode
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import flight_of
-from spectrum_survey.runs.catch_up import CatchUp
-from spectrum_survey.runs.journal import read_measurements
+from spectrum_survey.runs.journal import CatchUp, read_measurements
 
 BRIDGE_SILENT_S = 5.0
 FOREIGN_CLOCK_S = 86_400.0
+CATCHING_UP_S = 8.0  # less than the supervisor allows for leaving
 
 
 class FollowerNode(MissionNode):
     linger_s = 0.3  # after landing, for the last messages to pass down the chain
+    reached_s = math.inf  # the stamp of the last position handled, in a node that must handle them all
 
     def __init__(self, name: str, parts: tuple[str, ...] = ()) -> None:
         super().__init__(name, parts)
@@ -36,7 +37,7 @@ class FollowerNode(MissionNode):
         self.site: Site | None = None
         self.flight = FlightStatus()
         self._flight_wall_s = -math.inf
-        self._landed_wall_s = math.inf
+        self._landed_s = self._landed_wall_s = self._caught_up_wall_s = math.inf
         self.subscribe(topics.HOME, self._on_home)
         self.subscribe(topics.FLIGHT, self._on_flight)
 
@@ -62,7 +63,11 @@ class FollowerNode(MissionNode):
         now_s = time.monotonic()
         # A signal in the air brings the aircraft home, and the way home is still worth recording.
         under_way = self.flight.phase is not Phase.WAITING and now_s - self._flight_wall_s < BRIDGE_SILENT_S
-        self.done |= now_s - self._landed_wall_s > self.linger_s or (self.stop_requested and not under_way)
+        # On a busy computer, the news of the landing overtakes the positions that are still queued.
+        if self.flight.phase is Phase.LANDED and self.reached_s >= self._landed_s - 1:
+            self._caught_up_wall_s = min(self._caught_up_wall_s, now_s)
+        is_over = now_s - min(self._caught_up_wall_s, self._landed_wall_s + CATCHING_UP_S) > self.linger_s
+        self.done |= is_over or (self.stop_requested and not under_way and self.flight.phase is not Phase.LANDED)
 
     def _timed(self, batch: Measurements) -> Measurements:
         """A fixed sensor may stamp with another clock, or with none: its readings then count as taken now."""
@@ -79,4 +84,5 @@ class FollowerNode(MissionNode):
         self.flight, self._flight_wall_s = flight_of(message), time.monotonic()
         if self.flight.phase is Phase.LANDED:
             self._landed_wall_s = min(self._landed_wall_s, self._flight_wall_s)
+            self._landed_s = min(self._landed_s, self.flight.time_s)
         self.on_flight(self.flight)

@@ -19,8 +19,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.pose_history import PoseHistory
 from spectrum_survey.mission import Mission, Site, lay_site
-from spectrum_survey.mission.factories import budget_of, make_mapper, make_planner
-from spectrum_survey.mission.safety import flight_config
+from spectrum_survey.mission.factories import budget_of, flight_config, make_mapper, make_planner
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
 from spectrum_survey.runs.journal import Journal
