@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink, named
-from spectrum_survey.vehicle.px4.commands import Commands
 
 FENCE, MISSION = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_MISSION
 _RETRY_S = 0.8
 _RETRIES = 8  # by then PX4 has dropped the transfer, which it does after 5 s
 _ATTEMPTS = 5
+
+
+class Sender(Protocol):
+    mav: Any
+
+    @property
+    def target(self) -> tuple[int, int]: ...
 
 
 class Item(NamedTuple):
@@ -27,7 +33,7 @@ class Item(NamedTuple):
 class _Transfer:
     """Repeats its last message until it is answered, and starts afresh if that does not help."""
 
-    def __init__(self, commands: Commands, kind: int) -> None:
+    def __init__(self, commands: Sender, kind: int) -> None:
         self.done = False
         self.error: str | None = None
         self._commands, self._kind = commands, kind
@@ -91,7 +97,7 @@ class _Transfer:
 
 
 class Download(_Transfer):
-    def __init__(self, commands: Commands, kind: int = FENCE, limit: float = math.inf) -> None:
+    def __init__(self, commands: Sender, kind: int = FENCE, limit: float = math.inf) -> None:
         super().__init__(commands, kind)
         self._limit = limit
         self._rewind()
@@ -123,7 +129,7 @@ class Download(_Transfer):
 class Upload(_Transfer):
     """Ends on PX4's acknowledgement, which only a download can confirm."""
 
-    def __init__(self, commands: Commands, items: list[Item], kind: int = FENCE, current: int | None = None) -> None:
+    def __init__(self, commands: Sender, items: list[Item], kind: int = FENCE, current: int | None = None) -> None:
         super().__init__(commands, kind)
         self._items, self._current = items, current
         self._rewind()
