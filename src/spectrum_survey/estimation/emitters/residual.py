@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,12 @@ class Residual:
     noise_db: float
     decay_m: float  # where correlation has fallen to 1/e
     power: int  # 1 is Gudmundson's shape, and 2 a smooth one
+
+    @property
+    def correlation_m(self) -> float:
+        """The released name of `decay_m`. Elsewhere it is the distance over which correlation halves."""
+        warnings.warn("spectrum_survey Residual.correlation_m is now decay_m", DeprecationWarning, stacklevel=2)
+        return self.decay_m
 
     def weights(self, level_db: Floats) -> Floats:
         """The inverse covariance times the levels less their mean."""

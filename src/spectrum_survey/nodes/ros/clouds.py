@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import array
-from dataclasses import asdict, fields
+from dataclasses import asdict, astuple, fields
 from typing import Any
 
 import numpy as np
@@ -72,8 +72,9 @@ def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None
     columns = _xyz(np.tile(grid.points_m, (channels, 1)))
     columns |= {name: values[..., grid.mask].ravel().astype("<f4") for name, values in layers.items()}
     columns["channel"] = np.repeat(np.arange(channels, dtype="<u4"), len(grid.points_m))
-    # A cloud has no place for values of its own, so every point carries the model.
-    columns |= {name: np.full(len(columns["x"]), value, "<f4") for name, value in model_values(estimate.model).items()}
+    if estimate.model is not None:
+        # A cloud has no place for values of its own. One field for all four keeps a large map small.
+        columns["model"] = np.resize(np.array(astuple(estimate.model), "<f4"), len(columns["x"]))
     return cloud_message(time_s, columns)
 
 
@@ -86,7 +87,8 @@ def map_of(message: PointCloud2, grid: Grid, model: FieldModel | None = None) ->
     mean_db, std_db = (np.stack([grid.spread(each[name]) for each in by_channel]) for name in ("mean_db", "std_db"))
     if not (np.isfinite(rows["mean_db"]).all() and np.isfinite(rows["std_db"]).all()):
         raise ValueError("the map holds a value that is not a number")
-    model = model or model_of({name: rows[name][0] for name in rows.dtype.names or ()})
+    if model is None and "model" in (rows.dtype.names or ()):
+        model = model_of(dict(zip((each.name for each in fields(FieldModel)), rows["model"], strict=False)))
     return MapEstimate(grid, tuple(map(str, range(len(by_channel)))), mean_db, std_db, model)
 
 
