@@ -70,7 +70,9 @@ def test_without_rclpy_simulate_works_and_fly_says_what_to_install(tmp_path):
 def test_listing_the_commands_imports_no_heavy_library():
     code = (
         "import sys, atexit; from spectrum_survey.cli.main import main\n"
-        "atexit.register(lambda: print('HEAVY', {'scipy', 'matplotlib', 'torch', 'rclpy'} & set(sys.modules)))\n"
+        "heavy = {'pydantic', 'numpy', 'scipy', 'matplotlib', 'torch', 'rclpy'}\n"
+        "atexit.register(lambda: print('HEAVY', heavy & set(sys.modules)))\n"
         "main(['--help'])"
     )
-    assert "HEAVY set()" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    listed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "HEAVY set()" in listed and "Map recorded logs" in listed and "Hold position." in listed

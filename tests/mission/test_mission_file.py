@@ -21,6 +21,15 @@ def test_area_and_sensor_are_enough(tmp_path):
     assert (mission.estimator.name, mission.planner.name, mission.sensor.keys["every_m"]) == ("auto", "informative", 7)
 
 
+def test_the_sensor_keys_that_other_parts_use_are_checked_without_the_driver(tmp_path):
+    path = tmp_path / "m.yaml"
+    path.write_text(MINIMAL.replace("simulated", "not_installed, floor_db: '-90', gain: high"))
+    assert load_mission(path, only=()).sensor_keys.floor_db == -90
+    path.write_text(MINIMAL.replace("simulated", "not_installed, floor_db: low"))
+    with pytest.raises(InputError, match=r"line 2, sensor\.floor_db: input should be a valid number"):
+        load_mission(path, only=())
+
+
 @pytest.mark.parametrize(
     ("line", "expected"),
     [

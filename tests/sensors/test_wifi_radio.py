@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from radio_bench import levels, opened, read, script
 
 from spectrum_survey.sensors.base import SensorError
-from spectrum_survey.sensors.wifi.driver import WifiSensor
-from spectrum_survey.sensors.wifi.iw import parse_networks
+from spectrum_survey.sensors.wifi import WifiSensor, parse_networks
 
 A, B, C = (f"02:00:00:00:00:0{n}" for n in "abc")
 NO_SIGNAL = -math.inf

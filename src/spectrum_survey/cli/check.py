@@ -89,8 +89,6 @@ def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
 
 
 def _inspect_radio(mission: Mission, link: str) -> Finding:
-    import numpy as np
-
     from spectrum_survey.mission.factories import make_sensor
     from spectrum_survey.sensors.support.calibration import calibrated_db
     from spectrum_survey.sensors.support.reader import SensorReader
@@ -109,7 +107,7 @@ def _inspect_radio(mission: Mission, link: str) -> Finding:
     try:
         while time.monotonic() < deadline_s:
             for _, sample in reader.take():
-                level_db = float(calibrated_db(np.array(sample.rss_db), sensor.options))
+                level_db = float(calibrated_db(sample.rss_db, sensor.options))
                 if sample.rss_db == -math.inf:
                     return Finding("warning", f"the radio works, but hears no signal on {sample.channel}")
                 if sample.flag:

@@ -10,7 +10,7 @@ from spectrum_survey.core.errors import InputError
 def command(mission_file: MissionFile, out: Out, force: Force = False) -> None:
     """Write a Gazebo world for a mission, and the variables that start PX4 SITL at its take-off point."""
     from spectrum_survey.mission import lay_site, load_mission
-    from spectrum_survey.runs.folder import write_atomically
+    from spectrum_survey.runs.folder import usable, write_atomically
     from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
     from spectrum_survey.simulation.gazebo.world import WORLD_FILE, world_sdf
 
@@ -19,12 +19,10 @@ def command(mission_file: MissionFile, out: Out, force: Force = False) -> None:
     files = {WORLD_FILE: world_sdf(mission, site)}
     for name, variables in (("gazebo.env", gazebo_variables(site)), ("sih.env", sih_variables(site))):
         files[name] = "".join(f"{key}={value}\n" for key, value in variables.items())
-    try:
+    with usable(out):
         if not force and (existing := [name for name in files if (out / name).exists()]):
             raise InputError(f"already holds {existing[0]}; choose another --out, or add --force", out)
         out.mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
             write_atomically(out / name, text)
-    except OSError as error:
-        raise InputError(f"cannot be used as a folder for results: {error.strerror}", out) from None
     say(f"Wrote {', '.join(files)} in {out}")

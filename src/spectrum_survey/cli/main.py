@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -48,6 +50,12 @@ def _root(
     """Map radio signal strength with a PX4 drone, or from logs."""
 
 
+def _summary(module: str, function: str) -> str | None:
+    """A command's docstring, without the wait for all that its module imports."""
+    tree = ast.parse(Path(__file__).with_name(f"{module}.py").read_bytes())
+    return next(ast.get_docstring(f) for f in tree.body if isinstance(f, ast.FunctionDef) and f.name == function)
+
+
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -55,7 +63,10 @@ def main(arguments: list[str] | None = None) -> None:
     # Importing only the chosen command keeps `land` quick on a small computer.
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
         module, _, function = COMMANDS[name].partition(":")
-        app.command(name)(getattr(import_module(f"spectrum_survey.cli.{module}"), function))
+        if name in arguments:
+            app.command(name)(getattr(import_module(f"spectrum_survey.cli.{module}"), function))
+        else:  # it can only be listed
+            app.command(name, help=_summary(module, function))(lambda: None)
     try:
         app(arguments, prog_name="spectrum-survey")
     except InputError as error:

@@ -75,11 +75,9 @@ def command(
 
 
 def _show(time_s: float, sample: Sample, sensor: Sensor, tallies: dict[str, _Tally]) -> None:
-    import numpy as np
-
     from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
 
-    channel, level_db = channel_name(sample.channel), float(calibrated_db(np.array(sample.rss_db), sensor.options))
+    channel, level_db = channel_name(sample.channel), float(calibrated_db(sample.rss_db, sensor.options))
     if sample.rss_db == -math.inf:
         words = "no signal"
         tallies.setdefault(channel, _Tally()).no_signal += 1

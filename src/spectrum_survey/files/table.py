@@ -98,9 +98,8 @@ class Table:
         faulty = np.flatnonzero(unreadable if blanks else np.isnan(values))
         if len(faulty):
             cell = self.texts(column)[faulty[0]]
-            raise self.fault(
-                faulty[0], column, f"expected a number, not {repr(cell[:40]) if cell else 'an empty cell'}"
-            )
+            found = repr(cell[:40]) if cell else "an empty cell"
+            raise self.fault(faulty[0], column, f"expected a number, not {found}")
         return values
 
     def parse(self, name: str | Column) -> tuple[Floats, Bools]:

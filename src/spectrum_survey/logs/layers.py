@@ -62,9 +62,8 @@ def _patches(position_m: Floats) -> Floats:
 def _visits(position_m: Floats) -> Floats:
     """(patch column, patch row, z), once per patch and metre of height: waiting or climbing in place counts little."""
     patch = _patches(position_m)
-    key = (np.floor(position_m[:, 2] - position_m[:, 2].min()) * (_PATCHES + 1) + patch[:, 0]) * (_PATCHES + 1) + patch[
-        :, 1
-    ]
+    metre = np.floor(position_m[:, 2] - position_m[:, 2].min())
+    key = (metre * (_PATCHES + 1) + patch[:, 0]) * (_PATCHES + 1) + patch[:, 1]
     _, first, index, counts = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
     return np.column_stack([patch[first], np.bincount(index, position_m[:, 2]) / counts])
 

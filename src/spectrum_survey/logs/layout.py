@@ -57,11 +57,8 @@ def lay_out(
     area, zones, flown_m = _outlines(log, log.site)
     only_runs = all(path.parent in log.runs for path, _ in log.files)
     if only_runs and not (altitudes_m and len(log.measurements)):
-        layers = Layers(
-            flown_m,
-            replace(log.site, altitudes_m=flown_m).for_map(log.measurements),
-            log.site.passive and len(flown_m) == 1,
-        )
+        used = replace(log.site, altitudes_m=flown_m).for_map(log.measurements)
+        layers = Layers(flown_m, used, flat=log.site.passive and len(flown_m) == 1)
         if not log.mission_is_flown and len(layers.measurements) < len(log.measurements) / 2:
             layers = find_layers(log)  # another mission's altitudes say nothing about these flights
     else:

@@ -72,12 +72,8 @@ def place_points(table: Table, log: Log, layers: Layers, options: LogOptions) ->
         cause = f"has no height, and the map has layers at {heights} m; add a z_m column, or choose one --altitude-m"
         raise InputError(cause, table.path, f"line {table.lines[row]}")
     position_m = np.column_stack([to_local_m(places, log.frame), z_m])
-    return Points(
-        table,
-        position_m,
-        _channels(table, np.unique(layers.measurements.channel).tolist(), options),
-        *read_times(table, options, Account()),
-    )
+    channel = _channels(table, np.unique(layers.measurements.channel).tolist(), options)
+    return Points(table, position_m, channel, *read_times(table, options, Account()))
 
 
 def _channels(table: Table, mapped: list[str], options: LogOptions) -> Texts | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -102,9 +102,8 @@ class Readings:
     @classmethod
     def of_messages(cls, path: Path, time_s: Floats, clock: Clock, rss_db: Floats, channel: str) -> Readings:
         count = len(rss_db)
-        return cls(
-            path, np.arange(1, count + 1), time_s, clock, rss_db, same_text(channel, count), same_text("", count)
-        )
+        lines = np.arange(1, count + 1)
+        return cls(path, lines, time_s, clock, rss_db, same_text(channel, count), same_text("", count))
 
     @classmethod
     def stack(cls, parts: list[Readings]) -> Readings:
@@ -138,6 +137,9 @@ class Account:
         text = f"{path.name}: {text}" if path else text
         if text not in self.notes:
             self.notes.append(text)
+
+    def skip(self, path: Path, lines_by_reason: Mapping[str, list[int]]) -> None:
+        self.skipped += [Skipped(path, reason, np.array(lines)) for reason, lines in lines_by_reason.items()]
 
     def sound(self, readings: Readings) -> Readings:
         """The readings without a fault. The others are entered as skipped."""

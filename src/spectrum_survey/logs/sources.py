@@ -146,22 +146,19 @@ class _Gathered:
                 raise
             self.tracks.append((log.fixes, error))
             return
+        readings = _shifted(readings, self._options)
         if log.is_sparse:
             self._account.note(log.path, "positions are on rows of their own, and are joined by time")
-            self.readings.append(
-                _joined(_shifted(readings, self._options), [log.fixes()], self._options, self._account)
-            )
-        else:
-            self.readings.append(_shifted(readings, self._options))
+            readings = _joined(readings, [log.fixes()], self._options, self._account)
+        self.readings.append(readings)
 
 
 def _shifted(readings: Readings, options: LogOptions) -> Readings:
     if not options.time_offset_s:
         return readings
     time_s = readings.time_s + options.time_offset_s
-    return replace(
-        readings, time_s=time_s, clock=clock_of(time_s) if readings.clock is Clock.RELATIVE else readings.clock
-    )
+    clock = clock_of(time_s) if readings.clock is Clock.RELATIVE else readings.clock
+    return replace(readings, time_s=time_s, clock=clock)
 
 
 def _joined(readings: Readings, tracks: list[Fixes], options: LogOptions, account: Account) -> Readings:

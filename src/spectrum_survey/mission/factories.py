@@ -25,7 +25,7 @@ DEFAULT_LANE_CELLS = 4
 
 def make_mapper(mission: Mission, grid: Grid) -> Mapper:
     kind = ESTIMATORS.get(mission.estimator.name)
-    context = EstimatorContext(grid, floor_db=mission.sensor.keys.get("floor_db"), seed=mission.seed)
+    context = EstimatorContext(grid, floor_db=mission.sensor_keys.floor_db, seed=mission.seed)
     with _blaming(mission, "estimator"):
         return Mapper(kind, kind.Options(**mission.estimator.keys), context, _known_channels(mission))
 
@@ -36,8 +36,8 @@ def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Plann
         site.airspace,
         site.grid,
         mission.speed_mps,
-        budget_m=budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps),
-        every_m=mission.sensor.keys.get("every_m"),
+        budget_m=budget_m_of(mission, site),
+        every_m=mission.sensor_keys.every_m,
         service_threshold_db=mission.service_threshold_db,
         seed=mission.seed,
         frame=site.frame,
@@ -73,10 +73,13 @@ def budget_of(mission: Mission, site: Site) -> Budget:
     return Budget(distance_m=math.ceil((lanes_m * len(site.altitudes_m) + transit_m) / 10) * 10)
 
 
+def budget_m_of(mission: Mission, site: Site) -> float:
+    return budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
+
+
 def _known_channels(mission: Mission) -> int:
     """Real radios show their channels only as they hear them."""
-    world = mission.sensor.keys.get("world")
-    transmitters = world.get("transmitters") if isinstance(world, dict) else None
+    transmitters = mission.sensor_keys.of_world("transmitters")
     return len({each.get("channel") for each in transmitters}) if isinstance(transmitters, list) else 1
 
 

@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, StringConstraints, field_va
 from spectrum_survey.core.options import InputFile, Options, lower_keys
 from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.planning.stop import Budget
+from spectrum_survey.sensors.support.keys import OneOrMore
 from spectrum_survey.vehicle.config import Safety
 
 MAX_VERTICES = 20_000
@@ -59,13 +60,26 @@ class Part(Options):
         return dict(self.model_extra or {})
 
 
+class SharedSensorKeys(Options):
+    """The keys of a sensor that other parts depend on, read without importing its driver, which checks the rest."""
+
+    model_config = ConfigDict(extra="allow")
+
+    floor_db: float | None = None
+    every_m: float | None = None
+    world: Any = None
+
+    def of_world(self, key: str) -> Any:
+        return lower_keys(self.world).get(key) if isinstance(self.world, dict) else None
+
+
 class Mission(Options):
     origin: Origin | None = None
     home_m: tuple[Metres, Metres] = (0.0, 0.0)
     area: Outline | None = None
     no_fly: list[Zone] = Field(default_factory=list)
     clearance_m: float = Field(3.0, ge=0, le=1000)
-    altitude_m: list[Altitude] = Field([15.0], min_length=1, max_length=32)
+    altitude_m: Annotated[list[Altitude], OneOrMore] = Field([15.0], min_length=1, max_length=32)
     speed_mps: float = Field(5.0, ge=0.1, le=20)
     cell_m: float = Field(3.0, ge=0.01)
     service_threshold_db: float | None = None
@@ -91,10 +105,11 @@ class Mission(Options):
         locate = given.get("locate", hunting)
         return given | {"locate": ({} if locate else None) if isinstance(locate, bool) else locate}
 
-    @field_validator("altitude_m", mode="before")
+    @field_validator("sensor")
     @classmethod
-    def _one_layer(cls, given: Any) -> Any:
-        return given if isinstance(given, list | tuple) else [given]
+    def _shared_keys_are_sound(cls, sensor: Part) -> Part:
+        SharedSensorKeys(**sensor.keys)
+        return sensor
 
     @field_validator("altitude_m")
     @classmethod
@@ -115,7 +130,10 @@ class Mission(Options):
         return self._source
 
     @property
+    def sensor_keys(self) -> SharedSensorKeys:
+        return SharedSensorKeys(**self.sensor.keys)
+
+    @property
     def world_file(self) -> Path | None:
-        world = self.sensor.keys.get("world") if self.sensor.name == "simulated" else None
-        file = lower_keys(world).get("file") if isinstance(world, dict) else None
+        file = self.sensor_keys.of_world("file") if self.sensor.name == "simulated" else None
         return Path(self._source.parent if self._source else "", str(file)) if file else None

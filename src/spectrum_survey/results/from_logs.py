@@ -120,9 +120,8 @@ class LogMap:
 
     def __init__(self, log: Log, options: MapOptions) -> None:
         self.log, self._options = log, options
-        self._name, self._kind, self._keys = _estimator(
-            log, options.estimator or ("time_variant" if options.slot_s else None)
-        )
+        name = options.estimator or ("time_variant" if options.slot_s else None)
+        self._name, self._kind, self._keys = _estimator(log, name)
         self._channels = max(len(set(log.measurements.channel.tolist())), 1)
         self.layout: MapLayout = lay_out(log, options.cell_m, options.altitude_m, self._check)
         self._check(self.layout.grid)
@@ -168,14 +167,12 @@ class LogMap:
     def _context(self, grid: Grid) -> EstimatorContext:
         mission, floor_db = self.log.mission, self._options.floor_db
         if floor_db is None and mission is not None:
-            floor_db = mission.sensor.keys.get("floor_db")
+            floor_db = mission.sensor_keys.floor_db
         return EstimatorContext(grid, floor_db=floor_db, seed=mission.seed if mission else 0)
 
     def _check(self, grid: Grid) -> None:
-        if math.prod(grid.shape) * self._channels > MAX_VALUES:
-            cause = (
-                f"{self._channels:,} channels of {math.prod(grid.shape):,} cells are over the limit of {MAX_VALUES:,}"
-            )
+        if (cells := math.prod(grid.shape)) * self._channels > MAX_VALUES:
+            cause = f"{self._channels:,} channels of {cells:,} cells are over the limit of {MAX_VALUES:,}"
             raise InputError(f"{cause} values; use larger cells or fewer channels", place="cell_m")
         self._kind.check_size(self._keys, self._context(grid), self._channels)
 

@@ -19,8 +19,7 @@ from spectrum_survey.results.contents import Emitter, Results
 from spectrum_survey.results.time_slots import time_slots
 from spectrum_survey.runs.journal import Progress, Track
 from spectrum_survey.simulation.radio.sensor import SimulatedOptions
-from spectrum_survey.simulation.radio.truth import true_map_db
-from spectrum_survey.simulation.radio.worlds import make_world
+from spectrum_survey.simulation.radio.worlds import make_world, true_map_db
 
 _BATCH = 20_000
 

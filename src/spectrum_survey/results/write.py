@@ -8,9 +8,8 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.results.contents import Results
+from spectrum_survey.results.exports import tables
 from spectrum_survey.results.exports.display_layers import Shown
-from spectrum_survey.results.exports.map_csv import write_map_csv
-from spectrum_survey.results.exports.tables import write_best_server, write_emitter_tracks, write_emitters
 from spectrum_survey.results.report.held_out import held_out_error
 from spectrum_survey.runs.folder import FORMAT_VERSION, SUMMARY, replacing, spare_others, sync, withdraw_summary
 from spectrum_survey.runs.journal_file import HEADERS
@@ -21,14 +20,14 @@ def write_results(results: Results, folder: Path) -> dict[str, Any]:
 
     The tables must be written. An export that fails becomes one of the summary's warnings.
     """
-    tables = {"map.csv": write_map_csv}
+    writers = {"map.csv": tables.write_map_csv}
     if results.emitters is not None:
-        tables["emitters.csv"] = write_emitters
+        writers["emitters.csv"] = tables.write_emitters
     if results.emitter_tracks:
-        tables["emitter_tracks.csv"] = write_emitter_tracks
-    spare_others(folder, tables)
+        writers["emitter_tracks.csv"] = tables.write_emitter_tracks
+    spare_others(folder, writers)
     withdraw_summary(folder)
-    for name, write in tables.items():
+    for name, write in writers.items():
         with replacing(folder / name) as path:
             write(results, path)
     shown = summarised(results)
@@ -96,7 +95,7 @@ def _export(name: str, shown: Shown, path: Path) -> None:
     elif name == "report.html":
         from spectrum_survey.results.report.page import write_report as write
     else:
-        write = write_best_server
+        write = tables.write_best_server
     write(shown, path)
 
 

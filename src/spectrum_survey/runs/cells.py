@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.frame import LocalFrame
+
 _NEEDS_MARK = ("=", "+", "-", "@", "'", "\t", "\r")
 
 
@@ -22,3 +25,11 @@ def cell_text(cell: str) -> str:
 
 def number_cell(value: float, decimals: int) -> str:
     return "" if math.isnan(value) else f"{value:.{decimals}f}"
+
+
+def degree_cells(points_m: Floats, frame: LocalFrame | None) -> list[str]:
+    """The two cells lat,lon of each point; empty if nothing ties it to the Earth."""
+    if frame is None:
+        return [","] * len(points_m)
+    lats, lons = frame.to_geo(points_m[:, 0], points_m[:, 1])
+    return [f"{lat:.8f},{lon:.8f}" for lat, lon in zip(lats.tolist(), lons.tolist(), strict=True)]

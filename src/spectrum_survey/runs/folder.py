@@ -29,7 +29,7 @@ def check_folder(folder: Path, force: bool, reading: Iterable[Path] = (), writin
 
     `reading` are the command's input files, and `writing` the names that it is going to write.
     """
-    with _usable(folder):
+    with usable(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError("cannot be used as a folder for results: it is a file", folder)
         ours, writing = own_files(folder), list(writing)
@@ -42,7 +42,7 @@ def check_folder(folder: Path, force: bool, reading: Iterable[Path] = (), writin
 
 def prepare_folder(folder: Path, force: bool, reading: Iterable[Path] = (), writing: Iterable[str] = ()) -> None:
     """Make a place for results, by removing earlier ones and nothing else."""
-    with _usable(folder):
+    with usable(folder):
         folder.mkdir(parents=True, exist_ok=True)
         ours = check_folder(folder, force, reading, writing)
         if not os.access(folder, os.W_OK):
@@ -112,7 +112,8 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def _usable(folder: Path) -> Iterator[None]:
+def usable(folder: Path) -> Iterator[None]:
+    """Blames the folder for whatever the operating system refuses."""
     try:
         yield
     except OSError as error:
@@ -139,10 +140,8 @@ def write_atomically(path: Path, text: str, own: bool = False) -> None:
     """After a crash or on a full disk, the file is the old one or the new one. `own` enters it in the ledger."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
+        partial.write_text(text, encoding="utf-8")
+        sync(partial)
         if own:
             enter(path.parent, path.name, partial)
         partial.replace(path)

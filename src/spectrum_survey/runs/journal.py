@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,19 +17,10 @@ from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.runs.append_file import AppendFile
-from spectrum_survey.runs.cells import cell_text, number_cell, text_cell
+from spectrum_survey.runs.cells import cell_text, degree_cells, number_cell, text_cell
 from spectrum_survey.runs.folder import replacing
-from spectrum_survey.runs.journal_file import (
-    HEADERS,
-    MEASUREMENTS,
-    PROGRESS,
-    REJECTED,
-    TRACK,
-    JournalFile,
-    skipped_message,
-)
+from spectrum_survey.runs.journal_file import HEADERS, MEASUREMENTS, PROGRESS, REJECTED, TRACK, JournalFile, Note
 
-Note = Callable[[str], None]  # is told of damaged rows
 _WARN: Note = logging.getLogger(__name__).warning  # a node's standard error is its log
 _SAME_CLOCK_S = 60.0  # progress is noted every second, so rows on the survey's clock follow each other closely
 _OVERLAP = 200_000  # more rows than a topic's history holds
@@ -92,13 +83,12 @@ class Journal:
 
 
 def measurement_rows(batch: Measurements, frame: LocalFrame | None) -> str:
-    x_m, y_m, z_m = batch.position_m.T
-    places = [f"{lat:.8f},{lon:.8f}" for lat, lon in zip(*frame.to_geo(x_m, y_m), strict=True)] if frame else None
+    places = degree_cells(batch.position_m, frame)
     channels = {name: text_cell(name) for name in set(batch.channel.tolist())}
-    columns = (column.tolist() for column in (batch.time_s, x_m, y_m, z_m, batch.channel, batch.rss_db))
+    columns = (column.tolist() for column in (batch.time_s, *batch.position_m.T, batch.channel, batch.rss_db))
     return "".join(
         f"{number_cell(time_s, 3)},{place},{x:.3f},{y:.3f},{z:.3f},{channels[channel]},{rss_db:.3f}\n"
-        for place, time_s, x, y, z, channel, rss_db in zip(places or [","] * len(batch), *columns, strict=True)
+        for place, time_s, x, y, z, channel, rss_db in zip(places, *columns, strict=True)
     )
 
 
@@ -111,25 +101,26 @@ def write_measurements(folder: Path, batch: Measurements, frame: LocalFrame | No
 
 
 def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
-    table = _read(folder / MEASUREMENTS, note)
+    table = JournalFile(folder / MEASUREMENTS, note)
     channels = [cell_text(cell) for cell in table.texts["channel"]]
     return Measurements.of(table.positions_m(), table.numbers("rss_db"), table.numbers("time_s"), channels)
 
 
 def read_track(folder: Path, note: Note = _WARN) -> Track:
-    table = _read(folder / TRACK, note)
+    table = JournalFile(folder / TRACK, note)
     return Track(table.numbers("time_s"), table.positions_m(), np.array(table.texts["phase"], dtype=str))
 
 
 def read_history(folder: Path, note: Note = _WARN) -> list[Progress]:
-    table = _read(folder / PROGRESS, note)
+    table = JournalFile(folder / PROGRESS, note)
     numbers = (table.numbers(name).tolist() for name in ("time_s", "distance_m", "survey_s", "battery_pct", "std_db"))
     return [Progress(*row) for row in zip(*numbers, table.texts["end_reason"], strict=True)]
 
 
 def read_progress(folder: Path) -> Progress:
     """Where the survey stands, with `time_s` no earlier than any row on its clock. Zeros for a new run."""
-    track_s, *readings_s = (_read(folder / name, _WARN).numbers("time_s") for name in (TRACK, MEASUREMENTS, REJECTED))
+    tables = (JournalFile(folder / name, _WARN) for name in (TRACK, MEASUREMENTS, REJECTED))
+    track_s, *readings_s = (table.numbers("time_s") for table in tables)
     last = (read_history(folder) or [Progress(float(track_s[-1]) if len(track_s) else 0.0)])[-1]
     # Progress bears the bridge's own stamps. Any sensor may stamp a reading, and with any clock.
     times_s, clock_s = np.concatenate([track_s, *readings_s]), last.time_s
@@ -137,13 +128,6 @@ def read_progress(folder: Path) -> Progress:
         if time_s - clock_s <= _SAME_CLOCK_S:
             clock_s = time_s
     return replace(last, time_s=clock_s)
-
-
-def _read(path: Path, note: Note) -> JournalFile:
-    table = JournalFile(path)
-    for reason, lines in table.skipped.items():
-        note(skipped_message(path, reason, lines))
-    return table
 
 
 class CatchUp:

@@ -6,7 +6,7 @@ import csv
 import math
 import sys
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.table import TORN
 
+Note = Callable[[str], None]
 MEASUREMENTS, TRACK, PROGRESS, REJECTED = "measurements.csv", "track.csv", "progress.csv", "rejected.csv"
 HEADERS = {
     MEASUREMENTS: "time_s,lat,lon,x_m,y_m,z_m,channel,rss_db",
@@ -33,9 +34,9 @@ _LINES_SHOWN = 3
 
 
 class JournalFile:
-    """The sound rows, by column. A file that is not there yet has none."""
+    """The sound rows, by column. A file that is not there yet has none. `note` is told of damaged rows."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, note: Note = lambda damage: None) -> None:
         self.lines = array("q")  # of the sound rows
         self.skipped: dict[str, list[int]] = {}  # the lines of the others, by reason
         self._header = names = HEADERS[path.name].split(",")
@@ -57,6 +58,8 @@ class JournalFile:
                     self.skipped.setdefault(str(error), []).append(number)
         if not has_header and not self.lines and sum(map(len, self.skipped.values())) > 1:
             raise InputError(f"expected the header {HEADERS[path.name]}", path, "line 1")
+        for reason, lines in self.skipped.items():
+            note(skipped_message(path, reason, lines))
 
     def numbers(self, name: str) -> Floats:
         return np.array(self._numbers[name], dtype=float)

@@ -9,7 +9,7 @@ SENSORS: Registry[Sensor] = Registry(
         "simulated": "simulation.radio.sensor:SimulatedRadio",
         "sdr": "sensors.sdr.driver:SdrSensor",
         "sweep": "sensors.sweep.driver:SweepSensor",
-        "wifi": "sensors.wifi.driver:WifiSensor",
+        "wifi": "sensors.wifi:WifiSensor",
         "modem": "sensors.modem.driver:ModemSensor",
         "radio_status": "sensors.radio_status:RadioStatusSensor",
         "line": "sensors.line:LineSensor",

@@ -13,8 +13,15 @@ from pydantic import Field, field_validator, model_validator
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.sensors.base import Sample, SensorOptions
 from spectrum_survey.sensors.support.keys import Baud, Command, Directory
-from spectrum_survey.sensors.support.streamed import StreamedSensor
-from spectrum_survey.sensors.support.streams import POLL_S, Patience, Program, ProgramEnded, SerialPort, Stream
+from spectrum_survey.sensors.support.streams import (
+    POLL_S,
+    Patience,
+    Program,
+    ProgramEnded,
+    SerialPort,
+    Stream,
+    StreamedSensor,
+)
 
 MAX_CHARACTERS = 4096  # of a line
 MAX_AGE_S = 60.0

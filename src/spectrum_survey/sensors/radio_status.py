@@ -13,8 +13,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
-from spectrum_survey.sensors.support.streamed import StreamedSensor
-from spectrum_survey.sensors.support.streams import POLL_S, Patience, SerialPort, Stream
+from spectrum_survey.sensors.support.streams import POLL_S, Patience, SerialPort, Stream, StreamedSensor
 
 BRIDGE = "bridge"
 _UNKNOWN = 255
@@ -124,9 +123,8 @@ class RadioStatusSensor(StreamedSensor[SerialPort | _Socket]):
         """A SiK radio reports once for each heartbeat, and PX4 forwards only to ports where it has heard someone."""
         if time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + _HEARTBEAT_S
-            self.stream.write(
-                self._heartbeat.pack(self._parser, force_mavlink1=True)
-            )  # all that old SiK firmware knows
+            packet = self._heartbeat.pack(self._parser, force_mavlink1=True)  # all that old SiK firmware knows
+            self.stream.write(packet)
             self._parser.seq = (self._parser.seq + 1) % 256
 
     def _samples(self, status: Any) -> list[Sample]:

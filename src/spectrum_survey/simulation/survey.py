@@ -23,7 +23,7 @@ from spectrum_survey.planning.legs import final_heading_rad, next_leg
 from spectrum_survey.runs.journal import Journal
 from spectrum_survey.sensors.support.calibration import calibrated_db
 from spectrum_survey.simulation.radio.sensor import SimulatedRadio
-from spectrum_survey.simulation.radio.truth import true_map_db
+from spectrum_survey.simulation.radio.worlds import true_map_db
 
 ENDURANCE_S = 1500.0  # of a full battery
 CLIMB_MPS = 1.5

@@ -17,6 +17,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from spectrum_survey.core.share import shared_file
+from spectrum_survey.runs.journal_file import PROGRESS, JournalFile
 from spectrum_survey.supervision.child import process_states
 
 
@@ -51,8 +52,7 @@ def together_mb(pids: Iterable[int]) -> float:
 
 
 def surveying(out: Path) -> bool:
-    progress = out / "progress.csv"
-    return progress.exists() and ",survey," in progress.read_text().rstrip().rpartition("\n")[2]
+    return JournalFile(out / PROGRESS).texts["phase"][-1:] == ["survey"]
 
 
 def measure(flight: subprocess.Popen[bytes], out: Path, seconds: float) -> None:

@@ -18,17 +18,7 @@ from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.files.header import Column
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import (
-    Account,
-    Fixes,
-    Places,
-    Readings,
-    blaming,
-    check_count,
-    listing,
-    mark,
-    same_text,
-)
+from spectrum_survey.logs.records import Account, Fixes, Places, Readings, blaming, check_count, listing, mark
 from spectrum_survey.logs.table.channels import fitted
 from spectrum_survey.logs.table.columns import signal_rank
 from spectrum_survey.logs.table.signals import MAX_LEVEL_DB, levels_db, obvious_signal
@@ -148,12 +138,12 @@ class BagLog:
         self._signal_stamped = bool(stamps_s.any())
         if not self._signal_stamped:
             own_s = received + (own_s - stamps_s)
-        values, faults = np.array(levels, dtype=float), same_text("", len(levels))
+        readings = Readings.of_messages(self.path, own_s, clock_of(own_s), np.array(levels, dtype=float), "")
+        values, faults = readings.rss_db, readings.faults
         mark(faults, ~np.isfinite(values), "no signal, or not a number")
         mark(faults, (np.abs(values) > MAX_LEVEL_DB) & (not field), "implausible signal value")
         rss_db = levels_db(values, Column(0, name), faults, self.path, self._account) if field else values
-        readings = Readings.of_messages(self.path, own_s, clock_of(own_s), rss_db, "")
-        return replace(readings, channel=np.array(channels, dtype=object), faults=faults)
+        return replace(readings, channel=np.array(channels, dtype=object), rss_db=rss_db)
 
 
 def _points(cloud: Any) -> Iterator[tuple[float, float, str]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Places, Readings, Skipped, mark, same_text
+from spectrum_survey.logs.records import Account, Places, Readings, mark, same_text
 from spectrum_survey.logs.table.times import clock_of
 from spectrum_survey.runs.cells import cell_text
 from spectrum_survey.runs.folder import MISSION, RUN, read_run_info
@@ -29,7 +29,7 @@ def read_run(folder: Path, options: LogOptions, account: Account) -> Readings:
     check_version(folder)
     path = folder / MEASUREMENTS
     table = JournalFile(path)
-    account.skipped += [Skipped(path, reason, np.array(lines)) for reason, lines in table.skipped.items()]
+    account.skip(path, table.skipped)
     time_s, lat, lon, rss_db = map(table.numbers, ("time_s", "lat", "lon", "rss_db"))
     position_m, count = table.positions_m(), len(table.lines)
     lat_lon = np.column_stack([lat, lon]) if np.isfinite(lat).any() else None

@@ -14,7 +14,7 @@ from spectrum_survey.files.rows import MAX_BYTES, lines_of, measure
 from spectrum_survey.files.table import TORN
 from spectrum_survey.files.text import TextFile
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Readings, Skipped, check_count, mark, same_text
+from spectrum_survey.logs.records import Account, Readings, check_count, mark, same_text
 from spectrum_survey.logs.table.times import parse_stamps
 from spectrum_survey.sensors.sweep.rows import band_power, parse_row
 
@@ -50,7 +50,7 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
         span_hz = min(span_hz[0], edges_hz[0]), max(span_hz[1], edges_hz[-1])
         for total, part in zip(sweeps[-1][2:], band_power(edges_hz, power, bands_hz), strict=True):
             total += part
-    account.skipped += [Skipped(path, why, np.array(at)) for why, at in left_out.items()]
+    account.skip(path, left_out)
     if not sweeps:
         raise InputError("has no whole row of a sweep", path)
     lines, stamps, powers, widths_hz = zip(*sweeps, strict=True)
@@ -67,7 +67,6 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
         mark(faults, width_hz < 0.99 * np.quantile(width_hz[width_hz > 0], 0.9), "incomplete sweep")
         mark(faults, power <= 0, "power of zero or less")
         rss_db = 10 * np.log10(np.maximum(power, 1e-300))
-        parts.append(
-            Readings(path, np.array(lines), time_s, clock, rss_db, same_text(f"{name} MHz", len(power)), faults)
-        )
+        channel = same_text(f"{name} MHz", len(power))
+        parts.append(Readings(path, np.array(lines), time_s, clock, rss_db, channel, faults))
     return Readings.stack(parts)

@@ -18,18 +18,7 @@ from spectrum_survey.files.header import Column
 from spectrum_survey.files.numbers import JOINER, looks_numeric
 from spectrum_survey.files.table import Table, read_table
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import (
-    Account,
-    Clock,
-    Fixes,
-    Readings,
-    Skipped,
-    Texts,
-    check_count,
-    listing,
-    mark,
-    same_text,
-)
+from spectrum_survey.logs.records import Account, Clock, Fixes, Readings, Texts, check_count, listing, mark, same_text
 from spectrum_survey.logs.table.channels import channel_names, fitted, paired_cell, plain_name, split_column
 from spectrum_survey.logs.table.columns import find_role, is_neighbour, named_column, recognise, role_rank, signal_rank
 from spectrum_survey.logs.table.places import read_places
@@ -64,7 +53,7 @@ class TableLog:
         if not isinstance(path, Table):
             path = read_table(path, recognise, encoding=options.encoding, on_progress=on_progress)
         self.path, self._table, self._options, self._account = path.path, path, options, account
-        account.skipped += [Skipped(self.path, reason, np.array(lines)) for reason, lines in path.dropped.items()]
+        account.skip(self.path, path.dropped)
         if not len(self._table):
             left_out = "".join(f"; line {lines[0]}: {reason}" for reason, lines in self._table.dropped.items())
             raise InputError(f"has no usable rows below its header{left_out}", self.path)

@@ -67,9 +67,8 @@ class FlightLog:
         radio = self._topics.get("radio_status", {})
         with blaming(self.path, "a PX4 log"):
             stamp_us, local, remote = (radio[n] if radio else np.empty(0) for n in ("timestamp", "rssi", "remote_rssi"))
-        return radio_status_readings(
-            self.path, self._boot_s + stamp_us / 1e6, local, remote, self._options, self._account
-        )
+        time_s = self._boot_s + stamp_us / 1e6
+        return radio_status_readings(self.path, time_s, local, remote, self._options, self._account)
 
     def _boot_time_s(self) -> float:
         """UTC when the autopilot started, or zero if its receiver never gave the time."""

@@ -61,14 +61,13 @@ class Overview:
             self._node.get_logger().warning(f"no overview for viewers: {error!r}", throttle_duration_sec=30.0)
 
     def _describe_site(self) -> None:
-        from spectrum_survey.mission.factories import budget_of
+        from spectrum_survey.mission.factories import budget_m_of
 
         node = self._node
         if self._described != (node.site is None, self._channels):
             self._described = node.site is None, self._channels
             site, mission = node.site or node.expected_site, node.mission
-            budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
-            layout = SiteSummary.of(site, self._channels, mission.service_threshold_db, budget_m)
+            layout = SiteSummary.of(site, self._channels, mission.service_threshold_db, budget_m_of(mission, site))
             self._sites.publish(String(data=layout.to_json()))
 
     def _send_map(self) -> None:

@@ -49,13 +49,8 @@ def write_track(shown: Shown, path: Path) -> None:
     """Heights are properties: a third coordinate would mean height above the ellipsoid."""
     features = []
     for stretch in shown.stretches:
-        z_m = stretch.position_m[:, 2]
-        numbers = {
-            "start_s": stretch.time_s[0],
-            "end_s": stretch.time_s[-1],
-            "min_z_m": z_m.min(),
-            "max_z_m": z_m.max(),
-        }
+        time_s, z_m = stretch.time_s, stretch.position_m[:, 2]
+        numbers = {"start_s": time_s[0], "end_s": time_s[-1], "min_z_m": z_m.min(), "max_z_m": z_m.max()}
         properties = {name: round(float(value), 3) if math.isfinite(value) else None for name, value in numbers.items()}
         line = shapely.LineString(stretch.position_m[:, :2])
         features.append(_feature(_line_geometry(line, shown.results.frame), {"phase": stretch.phase, **properties}))

@@ -38,11 +38,8 @@ def write_geotiff(shown: Shown, path: Path) -> None:
 
 def write_best_server(shown: Shown, path: Path) -> None:
     best = shown.best_server
-    layers = {
-        "server": np.where(best.channel < 0, np.nan, best.channel + 1),
-        "mean_db": best.mean_db,
-        "margin_db": best.margin_db,
-    }
+    server = np.where(best.channel < 0, np.nan, best.channel + 1)
+    layers = {"server": server, "mean_db": best.mean_db, "margin_db": best.margin_db}
     bands = [
         _Band(name, {"z_m": f"{z_m:g}"}, values[layer])
         for layer, z_m in enumerate(shown.grid.z_m)

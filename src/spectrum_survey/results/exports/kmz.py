@@ -88,9 +88,8 @@ def _add_layers(top: Element, shown: Shown, frame: LocalFrame) -> dict[str, Imag
         images[file] = drape.image(pixels)
         ground = _add(parent, "GroundOverlay", name=name, visibility=visible, color="ccffffff")
         _add(ground, "Icon", href=file)
-        _add(
-            ground, "LatLonBox", **{side: f"{getattr(drape, side):.9f}" for side in ("north", "south", "east", "west")}
-        )
+        box = {side: f"{getattr(drape, side):.9f}" for side in ("north", "south", "east", "west")}
+        _add(ground, "LatLonBox", **box)
         screen = _add(parent, "ScreenOverlay", name="Legend", visibility=visible)
         _add(screen, "Icon", href=f"files/{legend}.png")
         for tag, x in (("overlayXY", "0"), ("screenXY", "0.01")):

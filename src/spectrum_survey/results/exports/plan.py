@@ -14,7 +14,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo import paths
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.mission.factories import budget_of, make_planner
+from spectrum_survey.mission.factories import budget_m_of, make_planner
 from spectrum_survey.planning.base import SurveyState
 from spectrum_survey.planning.legs import final_heading_rad, next_leg
 from spectrum_survey.planning.stop import SPENT_M, Budget
@@ -83,9 +83,9 @@ def _survey_path(mission: Mission, site: Site) -> Floats:
         cause = f"'{mission.planner.name}' steers by what it measures, so it has no fixed pattern"
         raise InputError(f"{cause}; choose one, such as --planner lawnmower", mission.source, "planner.name")
 
-    if math.isinf(_budget_m(mission, site)) and not mission.planner.keys.get("spacing_m"):
+    if math.isinf(budget_m_of(mission, site)) and not mission.planner.keys.get("spacing_m"):
         mission = mission.model_copy(update={"budget": Budget()})  # the default length, or it would never end
-    planner, budget_m = make_planner(mission, site), _budget_m(mission, site)
+    planner, budget_m = make_planner(mission, site), budget_m_of(mission, site)
     path_m, flown_m = np.array([[*site.home_m, site.altitudes_m[0]]]), 0.0
     while budget_m - flown_m > SPENT_M:
         state = SurveyState(path_m[-1], flown_m, budget_m - flown_m, no_map, heading_rad=final_heading_rad(path_m[-9:]))
@@ -96,10 +96,6 @@ def _survey_path(mission: Mission, site: Site) -> Floats:
             cause = f"the pattern needs more than {MAX_ITEMS:,} waypoints; shorten the budget or widen the spacing"
             raise InputError(cause, mission.source, "budget")
     return path_m
-
-
-def _budget_m(mission: Mission, site: Site) -> float:
-    return budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
 
 
 def _items(path_m: Floats, frame: LocalFrame, speed_mps: float) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""emitters.csv, emitter_tracks.csv and best_server.csv."""
+"""map.csv, emitters.csv, emitter_tracks.csv and best_server.csv."""
 
 from __future__ import annotations
 
@@ -9,17 +9,32 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.results.contents import Results
 from spectrum_survey.results.exports.display_layers import Shown
-from spectrum_survey.runs.cells import number_cell, text_cell
+from spectrum_survey.runs.cells import degree_cells, number_cell, text_cell
 
 _BLOCK = 20_000
 
 
+def write_map_csv(results: Results, path: Path) -> None:
+    """A row per mapped cell and channel, and per time slot if the map has them."""
+    cells, threshold_db = CellRows(results), results.threshold_db
+    names = ["mean_db", "std_db"] + ([] if threshold_db is None else ["service_probability"])
+    maps = [(f",{time_s:.3f}", estimate) for time_s, estimate in results.slots] or [("", results.estimate)]
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f"x_m,y_m,z_m,lat,lon,channel,{','.join(names)}{',time_s' if results.slots else ''}\n")
+        for when, estimate in maps:
+            columns = [estimate.mean_db, estimate.std_db]
+            columns += [] if threshold_db is None else [estimate.service_probability(threshold_db)]
+            numbers = ",".join(["%.4f"] * len(columns)) + when
+            for index, channel in enumerate(map(text_cell, estimate.channels)):
+                rows = cells.of([each[index] for each in columns])
+                file.writelines(f"{cell},{channel},{numbers % row}\n" for cell, row in rows)
+
+
 def write_emitters(results: Results, path: Path) -> None:
     emitters = results.strongest_emitters()
-    places = _degrees(np.array([[each.x_m, each.y_m] for each in emitters]).reshape(-1, 2), results.frame)
+    places = degree_cells(np.array([[each.x_m, each.y_m] for each in emitters]).reshape(-1, 2), results.frame)
     with path.open("w", encoding="utf-8") as file:
         file.write("x_m,y_m,lat,lon,power_db,radius95_m,channel\n")
         for each, place in zip(emitters, places, strict=True):
@@ -31,7 +46,7 @@ def write_emitter_tracks(results: Results, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
         file.write("track,time_s,x_m,y_m,lat,lon,power_db,channel\n")
         for number, track in enumerate(results.emitter_tracks, start=1):
-            places, channel = _degrees(track.position_m, results.frame), text_cell(track.channel)
+            places, channel = degree_cells(track.position_m, results.frame), text_cell(track.channel)
             for time_s, at_m, place, power_db in zip(
                 track.time_s, track.position_m, places, track.power_db, strict=True
             ):
@@ -56,7 +71,7 @@ class CellRows:
         self._grid, self._blocks = results.estimate.grid, []
         for start in range(0, len(self._grid.points_m), _BLOCK):
             points_m = self._grid.points_m[start : start + _BLOCK]
-            rows = zip(points_m.tolist(), _degrees(points_m, results.frame), strict=True)
+            rows = zip(points_m.tolist(), degree_cells(points_m, results.frame), strict=True)
             self._blocks.append("\n".join(f"{x:.3f},{y:.3f},{z:.3f},{place}" for (x, y, z), place in rows))
 
     def of(self, layers: Sequence[Floats | Ints]) -> Iterator[tuple[str, tuple[Any, ...]]]:
@@ -65,10 +80,3 @@ class CellRows:
         for number, block in enumerate(self._blocks):
             values = (column[number * _BLOCK : (number + 1) * _BLOCK].tolist() for column in columns)
             yield from zip(block.split("\n"), zip(*values, strict=True), strict=True)
-
-
-def _degrees(points_m: Floats, frame: LocalFrame | None) -> list[str]:
-    if frame is None:
-        return [","] * len(points_m)
-    lats, lons = frame.to_geo(points_m[:, 0], points_m[:, 1])
-    return [f"{lat:.8f},{lon:.8f}" for lat, lon in zip(lats.tolist(), lons.tolist(), strict=True)]

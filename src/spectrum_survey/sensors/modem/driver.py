@@ -12,8 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
 from spectrum_survey.sensors.modem.replies import Heard, parse_reply
 from spectrum_survey.sensors.support.keys import Baud, Names
-from spectrum_survey.sensors.support.streamed import StreamedSensor
-from spectrum_survey.sensors.support.streams import POLL_S, SerialPort
+from spectrum_survey.sensors.support.streams import POLL_S, SerialPort, StreamedSensor
 
 NOTHING = "no service"  # the channel of "no signal" until a cell has been heard
 ANSWER_S = 2.0
@@ -94,12 +93,8 @@ class ModemSensor(StreamedSensor[SerialPort]):
         options, levels_db = self.options, {}
         for each in heard:
             name = f"{each.kind} {each.cell}".strip() if options.by == "cell" else each.kind
-            if (
-                name
-                and not options.cells
-                and len(self._channels) < options.max_channels
-                and not math.isnan(each.rss_db)
-            ):
+            has_room = not options.cells and len(self._channels) < options.max_channels
+            if name and has_room and not math.isnan(each.rss_db):
                 self._channels[name] = None
             if each.rss_db != -math.inf and name not in levels_db:  # the serving cell is among its own neighbours
                 levels_db[name] = each.rss_db

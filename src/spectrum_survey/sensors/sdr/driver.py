@@ -9,9 +9,8 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from spectrum_survey.sensors.base import Sample, Sensor, SensorError, SensorOptions
-from spectrum_survey.sensors.sdr.iq_power import USABLE, fft_size, is_clipped, power_in, tunings
+from spectrum_survey.sensors.sdr.iq_power import USABLE, fft_size, front_end, is_clipped, power_in, tunings
 from spectrum_survey.sensors.sdr.soapy import Receiver
-from spectrum_survey.sensors.support.front_end import front_end
 from spectrum_survey.sensors.support.keys import Bands
 
 MAX_TUNINGS = 64

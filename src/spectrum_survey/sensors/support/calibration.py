@@ -11,7 +11,7 @@ from spectrum_survey.sensors.base import SensorOptions
 MAX_LEVEL_DB = 400.0  # no radio reads beyond this, whatever its reference
 
 
-def calibrated_db(raw_db: Floats, options: SensorOptions) -> Floats:
+def calibrated_db(raw_db: Floats | float, options: SensorOptions) -> Floats:
     """Adds the offset, and records "no signal" at the floor. What is not a level becomes NaN."""
     level_db = raw_db + options.offset_db
     if options.floor_db is not None:

@@ -14,8 +14,9 @@ import time
 import tty
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
-from spectrum_survey.sensors.base import SensorError
+from spectrum_survey.sensors.base import Sensor, SensorError
 
 POLL_S = 0.25
 MAX_LINE_BYTES = 1 << 24  # a sweep row of two million bins
@@ -173,3 +174,30 @@ class Patience:
         if time.monotonic() - self._since_s > self._limit_s:
             example = f", only lines such as {self._unreadable[:60]!r}" if self._unreadable else ""
             raise SensorError(f"{self._source} gave no reading for {self._limit_s:g} s{example}")
+
+
+S = TypeVar("S", bound=Stream)
+
+
+class StreamedSensor(Sensor, Generic[S]):
+    """The base of drivers that read one port, program or socket."""
+
+    _stream: S | None = None
+
+    @abstractmethod
+    def connect(self) -> S: ...
+
+    @property
+    def stream(self) -> S:
+        if (stream := self._stream) is None:
+            raise SensorError("the radio is closed")
+        return stream
+
+    def open(self) -> None:
+        self.close()
+        self._stream = self.connect()
+
+    def close(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            stream.close()

@@ -13,10 +13,9 @@ from pydantic import Field, model_validator
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
-from spectrum_survey.sensors.support.front_end import front_end
+from spectrum_survey.sensors.sdr.iq_power import front_end
 from spectrum_survey.sensors.support.keys import Bands, Command, Directory
-from spectrum_survey.sensors.support.streamed import StreamedSensor
-from spectrum_survey.sensors.support.streams import Patience, Program
+from spectrum_survey.sensors.support.streams import Patience, Program, StreamedSensor
 from spectrum_survey.sensors.sweep.rows import SweepRow, band_power, parse_row
 
 _COVERED = 0.9  # of a band; rtl_power's cropping leaves slivers between hops

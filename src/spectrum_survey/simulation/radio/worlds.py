@@ -8,6 +8,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
+from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, points_at
 from spectrum_survey.geo.world_file import WorldFile, read_world
 from spectrum_survey.simulation.radio.shadowing import Shadowing
@@ -31,6 +32,11 @@ def make_world(options: WorldOptions, bounds_m: Bounds, seed: int) -> World:
         return ModelWorld(options, bounds_m, seed if options.seed is None else options.seed)
     file = read_world(options.file)
     return RecordedWorld(file) if file.regular is None else GridWorld(file)
+
+
+def true_map_db(world: World, grid: Grid, time_s: float = 0.0) -> Floats:
+    """(channels, layers, ny, nx), like an estimate."""
+    return np.stack([grid.spread(values) for values in world.rss_db(grid.points_m, time_s)])
 
 
 class ModelWorld(World):

@@ -13,9 +13,8 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.mission.factories import make_mapper
-from spectrum_survey.simulation.radio.truth import true_map_db
 from spectrum_survey.simulation.radio.world_options import WorldOptions
-from spectrum_survey.simulation.radio.worlds import make_world
+from spectrum_survey.simulation.radio.worlds import make_world, true_map_db
 
 COUNTS = (5, 10, 20, 30, 50, 100)
 ESTIMATORS: dict[str, Keys] = {

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import re
 import time
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from spectrum_survey.sensors.base import Sample, Sensor, SensorError, SensorOptions
+from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
 from spectrum_survey.sensors.support.keys import Command, Names, OneOrMore
-from spectrum_survey.sensors.support.streams import POLL_S, Program, ProgramEnded
-from spectrum_survey.sensors.wifi.iw import Network, parse_networks
+from spectrum_survey.sensors.support.streams import POLL_S, Program, ProgramEnded, StreamedSensor
 
 NOTHING = "no network"  # the channel of "no signal" until one has been heard
 _MAX_LINES = 200_000
@@ -21,6 +22,11 @@ _NEEDS_PRIVILEGE = (
     "scanning needs privilege; run `sudo setcap cap_net_admin+ep` on iw, give a systemd unit "
     "AmbientCapabilities=CAP_NET_ADMIN or a container --cap-add NET_ADMIN, or use mode: link"
 )
+_HEAD = re.compile(r"(?:BSS|Connected to|Joined IBSS) ((?:[0-9a-f]{2}:){5}[0-9a-f]{2})", re.IGNORECASE)
+# One level of indentation only: deeper lines belong to elements whose text an access point chooses.
+_FIELD = re.compile(r"(?:\t| {1,8})(SSID|signal|last seen): ?(.*)")
+_DBM = re.compile(r"(-\d{1,3})(?:\.-?(\d{1,2}))? (?:\[.*\] )?dBm", re.ASCII)  # iw prints -57.25 as -57.-25
+_AGE = re.compile(r"(\d{1,9}) ms ago", re.ASCII)
 
 
 class WifiOptions(SensorOptions):
@@ -46,6 +52,37 @@ class WifiOptions(SensorOptions):
             if not re.fullmatch(r"([0-9a-f]{2}[:-]){5}[0-9a-f]{2}", text.lower()):
                 raise ValueError(f"expected an address in quotes, such as \"a4:2b:b0:01:02:03\", not '{text}'")
         return [text.lower().replace("-", ":") for text in given]
+
+
+@dataclass
+class Network:
+    bssid: str
+    ssid: str | None = None
+    rss_db: float = math.nan  # also where the card gives only a percentage
+    age_s: float | None = None
+
+
+def parse_networks(lines: Iterable[str]) -> list[Network]:
+    """From what `iw dev DEVICE link` and `iw dev DEVICE scan` print."""
+    found: list[Network] = []
+    for line in lines:
+        if head := _HEAD.match(line):
+            found.append(Network(head[1].lower()))
+        elif found and (field := _FIELD.fullmatch(line)):
+            network, (key, text) = found[-1], field.groups()
+            if key == "SSID" and network.ssid is None:
+                network.ssid = _unescaped(text)
+            elif key == "signal" and math.isnan(network.rss_db) and (level := _DBM.match(text)):
+                network.rss_db = float(f"{level[1]}.{(level[2] or '').zfill(2)}")
+            elif key == "last seen" and network.age_s is None and (age := _AGE.match(text)):
+                network.age_s = int(age[1]) / 1000
+    return found
+
+
+def _unescaped(ssid: str) -> str:
+    """iw writes every byte that is not plain ASCII as \\xNN. A hidden network's name is empty or all zeros."""
+    raw = re.sub(rb"\\x([0-9a-fA-F]{2})", lambda match: bytes([int(match[1], 16)]), ssid.encode(errors="replace"))
+    return raw.strip(b"\0").decode(errors="backslashreplace")
 
 
 class Roster:
@@ -90,9 +127,8 @@ class Roster:
         return self._names.setdefault(key, f"{key} {ssid}" if labelled else key)
 
 
-class WifiSensor(Sensor):
+class WifiSensor(StreamedSensor[Program]):
     Options = WifiOptions
-    _running: Program | None = None
 
     def __init__(self, options: WifiOptions) -> None:
         super().__init__(options)
@@ -103,13 +139,12 @@ class WifiSensor(Sensor):
         if options.mode == "scan" and options.frequencies_mhz:
             self._command += ["freq", *map(str, options.frequencies_mhz)]
 
-    def open(self) -> None:
-        self.close()
+    def connect(self) -> Program:
         self._started_s, self._lines = time.monotonic(), []
-        self._running = Program(self._command)
+        return Program(self._command)
 
     def read(self) -> list[Sample]:
-        if (running := self._running) is None:
+        if (running := self._stream) is None:
             wait_s = self._started_s + self.options.every_s - time.monotonic()
             time.sleep(min(max(wait_s, 0.0), POLL_S))
             if wait_s <= POLL_S:
@@ -123,11 +158,6 @@ class WifiSensor(Sensor):
         if time.monotonic() - self._started_s > 2 * self.options.silent_s or len(self._lines) > _MAX_LINES:
             raise SensorError("iw does not finish")
         return []
-
-    def close(self) -> None:
-        running, self._running = self._running, None
-        if running is not None:
-            running.close()
 
     def _outcome(self, ended: ProgramEnded, took_s: float) -> list[Sample]:
         if "(-16)" in ended.complaint or "scan aborted!" in self._lines:

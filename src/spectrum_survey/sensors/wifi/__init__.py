@@ -1,1 +1,0 @@
-"""`wifi`: a Wi-Fi adapter, through `iw`."""
