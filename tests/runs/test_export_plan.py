@@ -104,6 +104,8 @@ def upload(link, items, kind):
         reply = link.recv_match(
             type=["MISSION_REQUEST_INT", "MISSION_REQUEST", "MISSION_ACK"], blocking=True, timeout=20
         )
+        if reply.mission_type != kind:  # a sped-up PX4 repeats itself, also about the transfer before
+            continue
         if reply.get_type() == "MISSION_ACK":
             return reply.type
         frame, command, params = items[reply.seq]
