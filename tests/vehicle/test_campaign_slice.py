@@ -27,6 +27,10 @@ def test_a_random_mission_with_random_faults_breaks_no_rule(seed):
     assert not result.broken and result.readings > 10, result
 
 
+def test_the_aircraft_does_not_wait_for_a_way_home_that_it_no_longer_needs():
+    assert not rules.fly(scenarios.draw(10689)).broken
+
+
 def test_the_slice_covers_each_release_the_planners_that_search_and_return():
     drawn = [scenarios.draw(seed) for seed in SEEDS]
     assert {each.setup.version for each in drawn} == set(RELEASES)

@@ -216,7 +216,8 @@ def test_no_reading_is_misplaced_when_px4s_gps_jumps(px4):
     rig.until_flown(30)
     rig.order("pause")
     rig.wait(8)
-    rig.aircraft.set("EKF2_GPS_POS_X", 12.0)  # the antenna's supposed place, which moves every fix
+    for name in ("EKF2_GPS_POS_X", "SENS_GPS0_OFFX"):  # before 1.18, and since
+        rig.aircraft.set(name, 12.0)  # the antenna's supposed place, which moves every fix
     rig.until_phase(Phase.HOLD)
     assert rig.finish() == "position_lost" and rig.survey.worst_misplacement_m < 2
 

@@ -162,7 +162,8 @@ class WayHomeKeeper:
                 search = partial(self._finder.covering, self._stretch(_STRETCH_S)[1])
                 self._sent, self._finding = now, self._guidance.routing.find(search)
         if self._finding is not None and self._finding.done():
-            found, self._finding = self._finding, None
+            # Tested at other places than last time, the old way may turn out to do, and the aircraft must not wait.
+            found, self._finding, self._checked = self._finding, None, (None, -math.inf)
             if found.exception() is None and self._is_better(found.result()):
                 way = found.result()
                 items = items_of([self._frame.to_geo(*point_m) for point_m in way.points_m], self._altitude_m)
