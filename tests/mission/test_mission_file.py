@@ -114,3 +114,10 @@ def test_any_value_is_accepted_or_explained(key, value):
         assert error.cause
     else:
         assert site.grid.mask.any()
+
+
+def test_any_planner_that_seeks_emitters_turns_locate_on(monkeypatch):
+    assert parse_mission(keys(planner="spiral")).locate is None
+    monkeypatch.setattr("spectrum_survey.planning.patterns.spiral.SpiralPlanner.seeks_emitters", True)
+    assert parse_mission(keys(planner="spiral")).locate is not None
+    assert parse_mission(keys(planner="spiral", locate=False)).locate is None

@@ -11,11 +11,13 @@ import yaml
 from pydantic import ValidationError
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.core.options import Options
+from spectrum_survey.core.options import Options, lower_keys
 from spectrum_survey.estimation import ESTIMATORS
+from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.files.text import read_text
 from spectrum_survey.mission.schema import Mission, Part
 from spectrum_survey.planning import PLANNERS
+from spectrum_survey.planning.base import Planner
 from spectrum_survey.sensors import SENSORS
 
 MAX_BYTES = 2_000_000
@@ -56,6 +58,8 @@ def _mission(document: Document, only: Sequence[str] | None) -> Mission:
             raise InputError(error.cause, document.path, document.place((registry.kind, "name"))) from None
         options = _validated(kind.Options, part.keys, document, (registry.kind,))
         mission = mission.model_copy(update={registry.kind: Part(name=part.name, **options.model_dump())})
+        if issubclass(kind, Planner) and kind.seeks_emitters and "locate" not in lower_keys(document.keys):
+            mission = mission.model_copy(update={"locate": LocateOptions()})
     return mission
 
 

@@ -100,7 +100,7 @@ class Mission(Options):
         if not isinstance(given, dict):
             return given
         given = lower_keys(given)
-        planner = given.get("planner")
+        planner = given.get("planner")  # by name too, for a node that never imports the planner
         hunting = str(lower_keys(planner).get("name") if isinstance(planner, dict) else planner).lower() == "ucb"
         locate = given.get("locate", hunting)
         return given | {"locate": ({} if locate else None) if isinstance(locate, bool) else locate}
