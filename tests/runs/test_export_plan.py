@@ -50,6 +50,7 @@ def test_the_file_has_what_qgroundcontrol_requires_and_a_fence(tmp_path):
     items = plan["mission"]["items"]
     assert [item["command"] for item in items] == [TAKEOFF, SPEED, *[WAYPOINT] * (len(items) - 3), LAND]
     assert items[1]["params"][:3] == [1, 4, -1]
+    assert all(item["params"][0] > 0 for item in items[2:-1])  # a hold time, without which PX4 1.18 can fly away
     for number, item in enumerate(items, start=1):
         assert (item["type"], item["autoContinue"], item["doJumpId"], len(item["params"])) == (
             "SimpleItem",

@@ -263,3 +263,8 @@ def test_return_from_near_any_place_of_a_stretch_keeps_clear_of_the_zones(seed, 
         real_m = place_m + error_m * np.array([math.cos(angle), math.sin(angle)])
         nearest = np.linalg.norm(points_m - real_m, axis=1).argmin()
         assert airspace.zones.distance(shapely.LineString([real_m, *points_m[nearest:]])) > 0.2 * clearance_m
+
+
+def test_px4_is_made_to_stop_at_every_corner_since_1_18_never_turns_back_for_one():
+    *waypoints, landing = stored_mission.items_of([(47.0, 8.0), (47.1, 8.0), (47.1, 8.1)], 500.0)[2:]
+    assert len(waypoints) == 6 and waypoints[::2] == waypoints[1::2] and landing.command == mavlink.MAV_CMD_NAV_LAND

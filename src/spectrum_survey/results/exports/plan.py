@@ -26,6 +26,7 @@ MAX_ITEMS = 10_000
 USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it
 # PX4's own radius is 2 m or more, by which it would cut the corners of a zone's clearance.
 ACCEPTANCE_M = 0.5
+_HOLD_S = 0.1  # makes PX4 stop at each waypoint: 1.18 flies straight on for ever if it passes one too widely
 _RELATIVE = 1  # QGroundControl's altitude mode
 _HEADING_DEG = 0.0  # held throughout, so that the airframe's shadow on the antenna stays the same
 
@@ -99,8 +100,8 @@ def _survey_path(mission: Mission, site: Site) -> Floats:
 
 
 def _items(path_m: Floats, frame: LocalFrame, speed_mps: float) -> list[dict[str, Any]]:
-    def at(command: int, point_m: Floats, z_m: float, radius_m: float = 0) -> dict[str, Any]:
-        params = [0, radius_m, 0, _HEADING_DEG, *_lat_lon(point_m, frame), round(z_m, 2)]
+    def at(command: int, point_m: Floats, z_m: float, radius_m: float = 0, hold_s: float = 0) -> dict[str, Any]:
+        params = [hold_s, radius_m, 0, _HEADING_DEG, *_lat_lon(point_m, frame), round(z_m, 2)]
         shown = {"AltitudeMode": _RELATIVE, "Altitude": params[-1], "AMSLAltAboveTerrain": None}
         return {"command": command, "frame": mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT, "params": params, **shown}
 
@@ -108,7 +109,7 @@ def _items(path_m: Floats, frame: LocalFrame, speed_mps: float) -> list[dict[str
     items = [
         at(mavlink.MAV_CMD_NAV_TAKEOFF, path_m[0], float(path_m[0, 2])),
         {"command": mavlink.MAV_CMD_DO_CHANGE_SPEED, "frame": mavlink.MAV_FRAME_MISSION, "params": ground_speed},
-        *(at(mavlink.MAV_CMD_NAV_WAYPOINT, point_m, float(point_m[2]), ACCEPTANCE_M) for point_m in path_m),
+        *(at(mavlink.MAV_CMD_NAV_WAYPOINT, point_m, float(point_m[2]), ACCEPTANCE_M, _HOLD_S) for point_m in path_m),
         at(mavlink.MAV_CMD_NAV_LAND, path_m[-1], 0.0),
     ]
     return [{"type": "SimpleItem", "autoContinue": True, "doJumpId": n, **item} for n, item in enumerate(items, 1)]

@@ -10,22 +10,23 @@ from spectrum_survey.vehicle.px4.commands import Commands
 RETURN_BY_MISSION = 2  # of RTL_TYPE
 # Small, so that PX4 cuts no corner. A float holds it exactly and nobody would type it, so it also marks ours.
 ACCEPTANCE_M = 0.796875
-_LEAD_IN = 3
+_LEAD_IN = 2
 
 
 def items_of(places: list[tuple[float, float]], altitude_m: float) -> list[Item]:
     """All are at one height above sea level, the landing too, since PX4 finds the nearest in three dimensions."""
     points = [(round(lat * 1e7), round(lon * 1e7), altitude_m) for lat, lon in places]
-    waypoints = [Item(mavlink.MAV_CMD_NAV_WAYPOINT, 0.0, *point, ACCEPTANCE_M) for point in points]
+    # Each comes twice, so that PX4 stops there. 1.18 flies straight on for ever if it passes a waypoint too widely.
+    waypoints = [Item(mavlink.MAV_CMD_NAV_WAYPOINT, 0.0, *point, ACCEPTANCE_M) for point in points for _ in range(2)]
     # From Offboard, PX4 1.14 heads for the start of the landing sequence, unless the current item is beyond it. It sees
     # no such start in the first item.
-    lead_in = [waypoints[0], Item(mavlink.MAV_CMD_DO_LAND_START, 0.0, 0, 0, 0.0), waypoints[0]]
+    lead_in = [waypoints[0], Item(mavlink.MAV_CMD_DO_LAND_START, 0.0, 0, 0, 0.0)]
     return [*lead_in, *waypoints, Item(mavlink.MAV_CMD_NAV_LAND, 0.0, *points[-1])]
 
 
 def upload(commands: Commands, items: list[Item], entry: int = 0) -> Upload:
     """`entry` counts among the places."""
-    return Upload(commands, items, MISSION, _LEAD_IN + entry)
+    return Upload(commands, items, MISSION, _LEAD_IN + 2 * entry + 1)
 
 
 def first_item(commands: Commands) -> Download:
