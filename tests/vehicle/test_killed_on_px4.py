@@ -24,7 +24,7 @@ ZONES = [
     [[58, 30], [86, 30], [86, 56], [82, 56], [82, 34], [62, 34], [62, 56], [58, 56]],
     [[14, 62], [44, 62], [44, 86], [26, 86], [26, 82], [40, 82], [40, 66], [14, 66]],
 ]
-FLIGHT_S = 150  # from arming to the descent
+SURVEY_M = 300
 
 
 class Truth:
@@ -56,18 +56,20 @@ def test_px4_comes_home_round_concave_zones_after_everything_is_killed(tmp_path,
         no_fly=[{"polygon_m": zone} for zone in ZONES],
         altitude_m=8,
         speed_mps=rng.choice([5, 8]),
-        budget={"time_s": FLIGHT_S - 40},
-        estimator=None,
-        planner=rng.choice([None, "lawnmower", "random"]),
+        budget={"distance_m": SURVEY_M},
+        planner=rng.choice(["min_cost", "random", "max_uncertainty"]),  # quick to plan, and bound for the corners
         seed=seed,
     )
-    kill_s = (seed + rng.random()) * FLIGHT_S / 20
+    # One in the climb, sixteen spread over the survey and three on the way home, however long the planner takes.
+    after_m, then_s = min(seed / 17, 1) * (SURVEY_M - 1), rng.uniform(0, 4 if seed < 17 else 12)
     with contextlib.ExitStack() as stack:
         px4 = stack.enter_context(Px4Sitl(tmp_path, SITL_SPEEDUP, {"RTL_TYPE": 2, "COM_OBL_RC_ACT": 3}))
         truth = Truth(px4, stack.enter_context(contextlib.closing(open_link(px4.truth_link))))
         with Flight(mission, tmp_path / "run", link=px4.link) as flight:
             truth.until(lambda: truth.armed)
-            truth.until(lambda: truth.armed_s >= kill_s or flight.latest("phase") == "land")
+            truth.until(lambda: float(flight.latest("distance_m", 0)) >= after_m)
+            kill_s = truth.armed_s + then_s
+            truth.until(lambda: truth.armed_s >= kill_s)
             px4.set("COM_OF_LOSS_T", 1)  # as on an aircraft; a sped-up simulation waits longer
             flight.signal_all(signal.SIGKILL)
             phase, killed_at = flight.latest("phase"), len(truth.track_m) - 1
