@@ -117,8 +117,8 @@ class SerialLine:
 
 
 def test_a_survey_fits_in_half_of_57600_baud(aircraft):
-    """Half is what PX4 allows itself unless MAV_n_RATE says otherwise."""
-    vehicle = aircraft()
+    """Half is what PX4 allows itself unless MAV_n_RATE says otherwise. The way home is kept up too."""
+    vehicle = aircraft(parameters={"RTL_TYPE": 2})
     if not isinstance(vehicle, BuiltInAircraft):
         # The companion link as PX4 sets it up on a serial port: onboard streams, scaled down to the port's rate.
         vehicle.px4.limit_link(BYTES_PER_S // 2)
@@ -127,7 +127,7 @@ def test_a_survey_fits_in_half_of_57600_baud(aircraft):
         rig = Rig(line, budget={"distance_m": 100})
         rig.until_phase(Phase.SURVEY)
         start = (line.time_s, line.offered, line.sent, line.dropped, len(rig.fixes))
-        assert rig.finish() == "budget"
+        assert rig.finish() == "budget" and "a way home will be kept" in rig.said
     span_s = line.time_s - start[0]
     down, up = (line.offered - start[1]) / span_s, (line.sent - start[2]) / span_s
     print(f"{down:.0f} B/s down, {up:.0f} B/s up, {(len(rig.fixes) - start[4]) / span_s:.1f} fixes/s")
