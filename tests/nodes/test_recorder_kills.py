@@ -2,6 +2,7 @@
 
 import os
 import signal
+import struct
 import threading
 from contextlib import contextmanager
 
@@ -23,10 +24,16 @@ def witness(namespace):
 
     from spectrum_survey.nodes.ros.base import ros_session
 
+    def times_s(message):
+        if isinstance(message, PoseStamped):
+            return [message.header.stamp.sec + message.header.stamp.nanosec / 1e9]
+        # One cloud may hold several readings, each with a time of its own.
+        (offset,) = [field.offset for field in message.fields if field.name == "time_s"]
+        starts = range(offset, len(message.data), message.point_step)
+        return [struct.unpack_from("<d", message.data, start)[0] for start in starts]
+
     def note(stamps_s):
-        return lambda message: stamps_s.extend(
-            [message.header.stamp.sec + message.header.stamp.nanosec / 1e9] * getattr(message, "width", 1)
-        )
+        return lambda message: stamps_s.extend(times_s(message))
 
     def spin():
         while not done.is_set():
