@@ -105,7 +105,7 @@ class RecorderNode(FollowerNode):
                 self._track_s = time_s
 
     def _on_pose(self, pose: Any) -> None:
-        self.reached_s = seconds(pose)
+        self.reached_s, self._caught_up_wall_s = seconds(pose), math.inf  # it lingers from the last pose on
         self._poses.append((self.reached_s, position_of(pose)))
 
     def _on_rejected(self, message: Any) -> None:
