@@ -142,6 +142,9 @@ class MapOptions(Flags):
     reach_m: _Positive | None = _flag(None, "X", "Cells further from a reading are unknown.")
     slot_s: _Positive | None = _flag(None, "X", "With time_variant: seconds per map.")
     at: Any = _flag(None, "POINTS.csv", "Also predict at these points.")
+    transmitters: Any = _flag(None, "FILE", "A table of known transmitters: lat, lon and perhaps channel.")
+    terrain: Path | None = _flag(None, "FILE", "An elevation model; heights are then above the ground.")
+    basemap: Path | None = _flag(None, "FILE", "A GeoTIFF or MBTiles file to draw under the map.")
 
     def __post_init__(self) -> None:
         from spectrum_survey.estimation import ESTIMATORS  # which --help need not wait for
