@@ -9,6 +9,7 @@ ESTIMATORS: Registry[Estimator] = Registry(
         "bayes": "estimation.fixed.bayes:BayesEstimator",
         "kriging": "estimation.fixed.kriging:KrigingEstimator",
         "auto": "estimation.auto.estimator:AutoEstimator",
+        "gp": "estimation.auto.estimator:AutoEstimator",
         "idw": "estimation.baselines.neighbours:IdwEstimator",
         "knn": "estimation.baselines.neighbours:KnnEstimator",
         "multikernel": "estimation.baselines.multikernel:MultikernelEstimator",
