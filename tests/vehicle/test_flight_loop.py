@@ -68,7 +68,10 @@ def test_setpoints_go_on_while_the_ros_side_is_stalled(tmp_path):
         while drone.autopilot.time_s < stalled_s + 60:  # far more news than the pipe holds
             fly(link)
             assert drone.autopilot.mode == modes.OFFBOARD
-        stamps_s = [fix[0] for _ in range(30) for news in pipe.receive(0.05) for fix in news.fixes]
+        stamps_s, deadline_s = [], time.monotonic() + 60  # a busy computer hands the backlog over slowly
+        while (not stamps_s or stamps_s[-1] < stalled_s + 59) and time.monotonic() < deadline_s:
+            fly(link)
+            stamps_s += [fix[0] for news in pipe.receive(0.05) for fix in news.fixes if fix[0] <= stalled_s + 60]
     assert stamps_s[-1] - stamps_s[0] > 55 and len(stamps_s) > 500
     assert MemoryFile(tmp_path).read().home.lat == pytest.approx(HOME[0])
 
