@@ -15,6 +15,8 @@ from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.estimation.slots import Slots
 from spectrum_survey.geo.estimate import FieldModel
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.geo.transmitters import Transmitter
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class EstimatorContext:
     channel: str = DEFAULT_CHANNEL
     floor_db: float | None = None  # a reading at or below this means "no signal": the true value is lower
     seed: int = 0
+    transmitters: tuple[Transmitter, ...] = ()  # of every channel
+    terrain: Terrain | None = None  # with it, all heights are above the ground
+
+    @property
+    def own_transmitters(self) -> tuple[Transmitter, ...]:
+        return tuple(each for each in self.transmitters if each.serves(self.channel))
 
 
 @dataclass(frozen=True)

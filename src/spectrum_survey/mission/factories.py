@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation import ESTIMATORS
@@ -12,7 +13,7 @@ from spectrum_survey.estimation.base import EstimatorContext
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission.schema import Mission
-from spectrum_survey.mission.site import Site
+from spectrum_survey.mission.site import Site, lay_site
 from spectrum_survey.planning import PLANNERS
 from spectrum_survey.planning.base import Planner, PlannerContext
 from spectrum_survey.planning.stop import Budget
@@ -23,9 +24,13 @@ from spectrum_survey.vehicle.config import FlightConfig
 DEFAULT_LANE_CELLS = 4
 
 
-def make_mapper(mission: Mission, grid: Grid) -> Mapper:
+def make_mapper(mission: Mission, grid: Grid, site: Site | None = None) -> Mapper:
+    """`site` places the mission's transmitters and terrain; without it the mission is taken at its word."""
     kind = ESTIMATORS.get(mission.estimator.name)
     context = EstimatorContext(grid, floor_db=mission.sensor_keys.floor_db, seed=mission.seed)
+    if mission.transmitters or mission.terrain:
+        site = site or lay_site(mission)
+        context = replace(context, transmitters=site.transmitters, terrain=site.ground)
     with _blaming(mission, "estimator"):
         return Mapper(kind, kind.Options(**mission.estimator.keys), context, _known_channels(mission))
 

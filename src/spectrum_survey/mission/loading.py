@@ -68,7 +68,7 @@ def _validated(model: type[Model], keys: Any, document: Document, within: tuple[
         return model.model_validate(keys, context={"folder": document.folder})
     except ValidationError as errors:
         error = errors.errors()[0]
-        location = (*within, *error["loc"])
+        location = (*within, *(step for step in error["loc"] if step != "listed"))  # a list stands in its key's place
         cause = error["msg"].removeprefix("Value error, ")
         cause = cause[0].lower() + cause[1:]
         if error["type"] in ("unknown_key", "not_a_switch"):

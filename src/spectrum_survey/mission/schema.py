@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, PrivateAttr, StringConstraints, field_validator, model_validator
 
 from spectrum_survey.core.options import InputFile, Options, lower_keys
 from spectrum_survey.estimation.emitters import LocateOptions
+from spectrum_survey.geo.transmitters import MAX_TRANSMITTERS, TransmitterKeys
 from spectrum_survey.planning.stop import Budget
 from spectrum_survey.sensors.support.keys import OneOrMore
 from spectrum_survey.vehicle.config import Safety
@@ -40,7 +41,42 @@ class Outline(Options):
 
 
 class Zone(Outline):
-    height_m: float | None = Field(None, gt=0)  # above take-off; without it the zone has no top
+    height_m: float | None = Field(None, gt=0)  # above its ground; without it the zone has no top
+    level_height_m: float | None = Field(None, ge=2.5, le=20)  # for buildings that give only their levels
+
+
+class FileKeys(Options):
+    file: InputFile
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_alone(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str | Path) else given
+
+
+class TerrainKeys(FileKeys):
+    unit: Literal["m", "ft"] | None = None  # of its heights, where the file does not say
+    first_takeoff_m: float | None = None  # the model's elevation there; a resumed run notes it, for z_m
+
+
+class Transmitters(Options):
+    """A table, or a list that may stand in the group's place."""
+
+    file: InputFile | None = None
+    listed: list[TransmitterKeys] = Field(default_factory=list, max_length=MAX_TRANSMITTERS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        if isinstance(given, str | Path):
+            return {"file": given}
+        return {"listed": given} if isinstance(given, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Transmitters:
+        if self.file is not None and self.listed:
+            raise ValueError("give a file or a list, not both")
+        return self
 
 
 class Part(Options):
@@ -91,6 +127,10 @@ class Mission(Options):
     safety: Safety = Safety()
     passive: bool = False  # only record, while a pilot flies or someone walks
     seed: int = Field(0, ge=0)
+    endurance_s: float = Field(1500.0, ge=30, le=86_400)  # of a full battery
+    terrain: TerrainKeys | None = None  # with it, altitudes are above the ground
+    transmitters: Transmitters | None = None
+    basemap: FileKeys | None = None
 
     _source: Path | None = PrivateAttr(None)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,15 @@ from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.geo.transmitters import Transmitter, place_transmitters
+from spectrum_survey.mission.ground import check_cover, lay_terrain, relief_m
 from spectrum_survey.mission.schema import Mission, Outline
 
 MAX_REACH_M = 100_000.0  # of any outline from the origin
 NEARBY_M = 1000.0
 LAYER_TOLERANCE_M = 2.0
+LOWEST_SHARE_OF_LAYER = 0.8  # over terrain
 
 
 @dataclass(frozen=True)
@@ -42,16 +47,37 @@ class Site:
     zone_files: tuple[Path, ...] = ()
     every_height: bool = False  # fixed sensors on poles feed the map too
     estimator: str | None = None  # may ask for the same; by name, as most nodes never import it
+    terrain: Terrain | None = None  # above this flight's take-off point
+    rise_m: float = 0.0  # of this flight's take-off point above the run's first
+    transmitters: tuple[Transmitter, ...] = ()
+    basemap: Path | None = None
+
+    @cached_property
+    def ground(self) -> Terrain | None:
+        """The terrain above the run's first take-off point, from which poses and readings count their heights."""
+        return self.terrain and self.terrain.rebased(self.terrain.datum_m - self.rise_m)
+
+    def above_ground(self, measurements: Measurements) -> Measurements:
+        """With heights above the ground, where there is terrain. Readings over unknown ground are left out."""
+        if self.ground is None:
+            return measurements
+        position_m = self.ground.above_ground(measurements.position_m)
+        return replace(measurements, position_m=position_m)[np.isfinite(position_m[:, 2])]
 
     def for_map(self, measurements: Measurements) -> Measurements:
         """Leave out the climb and landing. A passive survey keeps no set height: readings join the nearest layer."""
+        measurements = self.above_ground(measurements)
         z_m, layers_m = measurements.position_m[:, 2], np.array(self.altitudes_m)
         if self.passive:
-            nearest_m = layers_m[np.abs(z_m[:, None] - layers_m).argmin(axis=1)]
-            return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], nearest_m]))
+            return _at_heights(measurements, layers_m[np.abs(z_m[:, None] - layers_m).argmin(axis=1)])
         if self.every_height or (self.estimator and ESTIMATORS.get(self.estimator).every_height):
             return measurements
-        return measurements[(z_m >= layers_m.min() - LAYER_TOLERANCE_M) & (z_m <= layers_m.max() + LAYER_TOLERANCE_M)]
+        lowest_m, highest_m = layers_m.min() - LAYER_TOLERANCE_M, layers_m.max() + LAYER_TOLERANCE_M
+        if self.terrain is None:
+            return measurements[(z_m >= lowest_m) & (z_m <= highest_m)]
+        # The aircraft keeps its height over the highest ground nearby, so on a slope it flies above its layer.
+        flown = _at_heights(measurements, np.clip(z_m, layers_m.min(), layers_m.max()))
+        return flown[z_m >= min(lowest_m, LOWEST_SHARE_OF_LAYER * layers_m.min())]
 
     def warnings(self) -> list[str]:
         pockets = [pocket for pocket in self.airspace.pockets if pocket.area >= 1]
@@ -67,6 +93,10 @@ class Site:
         return found + ([f"{len(pockets) - 5} smaller pockets are unreachable too"] if len(pockets) > 5 else [])
 
 
+def _at_heights(measurements: Measurements, z_m: Floats) -> Measurements:
+    return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], z_m]))
+
+
 def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Site:
     """`takeoff` is the aircraft's (lat, lon), which overrides `home_m`; without it the mission is taken at its word."""
     try:
@@ -80,17 +110,24 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         # A city's worth of footprints may be given; only those that a flight could come near matter.
         near = (area | Point(home_m)).convex_hull.buffer(NEARBY_M + mission.clearance_m)
         obstacles = [obstacle for obstacle in obstacles if near.intersects(obstacle.outline)]
-        lowest_m = min(mission.altitude_m)
-        zones = [o.outline for o in obstacles if o.height_m is None or o.height_m + mission.clearance_m > lowest_m]
+        terrain = lay_terrain(mission, frame, area, home_m)
+        room_m = min(mission.altitude_m) - mission.clearance_m
+        zones = [
+            o.outline for o in obstacles if o.height_m is None or o.height_m + relief_m(o.outline, terrain) > room_m
+        ]
         airspace = Airspace(area, zones, mission.clearance_m, home_m)
         if any(obstacle.outline.intersects(Point(home_m)) for obstacle in obstacles):
             raise InputError("the take-off point is inside a no-fly zone", place="home_m")
         grid = Grid.over(area, mission.cell_m, mission.altitude_m, airspace.zones)
         if not grid.mask.any():
             raise InputError(f"no cell of {mission.cell_m:g} m falls inside the area", place="cell_m")
+        check_cover(mission, frame, airspace, terrain)
+        known = mission.transmitters
+        transmitters = place_transmitters(known.file or known.listed, frame) if known else ()
     except InputError as error:
         raise InputError(error.cause, error.file or mission.source, error.place) from None
     zone_files = tuple(zone.file for zone in mission.no_fly if zone.file is not None)
+    first_m = mission.terrain and mission.terrain.first_takeoff_m
     return Site(
         frame,
         airspace,
@@ -101,6 +138,10 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         mission.passive,
         zone_files,
         estimator=mission.estimator.name,
+        terrain=terrain,
+        rise_m=0.0 if terrain is None or first_m is None else terrain.datum_m - first_m,
+        transmitters=transmitters,
+        basemap=mission.basemap and mission.basemap.file,
     )
 
 

@@ -39,7 +39,7 @@ class PoseNode(FollowerNode):
         self.subscribe(topics.READINGS, self._on_readings)
 
     def on_site(self, site: Site, home: Any) -> None:
-        self._home_altitude_m, self._began_s = home.altitude, seconds(home)
+        self._home_altitude_m, self._began_s = home.altitude - site.rise_m, seconds(home)
 
     def health(self) -> Health:
         self._place_readings()

@@ -53,7 +53,7 @@ class RecorderNode(FollowerNode):
         # Until the frame is on disk, nothing recorded in it could be resumed.
         if self.mission.origin is None or math.dist(self.mission.home_m, site.home_m) > 0.01:
             save_mission(anchored(load_mission(self._folder / MISSION), site), self._folder)
-        self._journal = journal = Journal(self._folder, site.frame)
+        self._journal = journal = Journal(self._folder, site.frame, site.ground)
         track = read_track(self._folder)
         if len(track.time_s):
             self._track_s = float(track.time_s[-1])

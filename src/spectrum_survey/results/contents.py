@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.runs.journal import Progress, Track
 
 
@@ -56,6 +59,9 @@ class Results:
     emitters: Sequence[Emitter] | None = None  # None where nobody looked for any
     emitter_tracks: Sequence[EmitterTrack] = ()
     slots: Sequence[tuple[float, MapEstimate]] = ()  # (time_s, map), with the grid and channels of `estimate`
+    terrain: Terrain | None = None  # with it, the heights of `estimate` and `measurements` are above the ground
+    transmitters: Sequence[Transmitter] = ()  # those that the user gave
+    basemap: Path | None = None
 
     def rmse_db(self) -> float | None:
         if self.truth_db is None or not len(self.measurements):

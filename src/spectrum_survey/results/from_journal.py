@@ -11,6 +11,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from spectrum_survey.core.flight import FlightStatus
+from spectrum_survey.logs.layers import Layers
+from spectrum_survey.logs.layout import MapLayout, reach_m
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import make_mapper
 from spectrum_survey.mission.loading import mission_from
@@ -62,9 +64,10 @@ def _as_flown(folder: Path, end_reason: str | None = None) -> Results:
 
 
 def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason: str | None = None) -> Results:
-    warnings, new_mapper = site.warnings(), partial(make_mapper, mission, site.grid)
+    warnings, new_mapper = site.warnings(), partial(make_mapper, mission, site.grid, site)
     recorded = read_measurements(folder, warnings.append)
-    results = make_results(new_mapper(), site.for_map(recorded), recorded, mission.locate, on_refusal=warnings.append)
+    used = site.for_map(recorded)
+    results = make_results(new_mapper(), used, recorded, mission.locate, on_refusal=warnings.append)
     track, history = read_track(folder, warnings.append), read_history(folder, warnings.append)
     return replace(
         results,
@@ -77,4 +80,8 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         summary=journal_summary(track, history, mission, end_reason) | results.summary | {"warnings": warnings},
         settings=mission.model_dump(mode="json"),
         new_mapper=new_mapper,
+        reach_m=reach_m(MapLayout(site.grid, Layers(site.altitudes_m, used))),
+        terrain=site.ground,
+        transmitters=site.transmitters,
+        basemap=site.basemap,
     )

@@ -76,6 +76,7 @@ def journal_summary(
         "distance_m": last.distance_m,
         "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
         "survey_s": last.survey_s,
+        "flights": track.flights,
     }
 
 

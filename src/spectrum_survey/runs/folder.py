@@ -136,11 +136,11 @@ def locked(folder: Path) -> Iterator[int]:
         os.close(descriptor)
 
 
-def write_atomically(path: Path, text: str, own: bool = False) -> None:
+def write_atomically(path: Path, text: str | bytes, own: bool = False) -> None:
     """After a crash or on a full disk, the file is the old one or the new one. `own` enters it in the ledger."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_bytes(text.encode() if isinstance(text, str) else text)
         sync(partial)
         if own:
             enter(path.parent, path.name, partial)

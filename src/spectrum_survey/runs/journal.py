@@ -12,17 +12,29 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.flight import FlightStatus
+from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.runs.append_file import AppendFile
 from spectrum_survey.runs.cells import cell_text, degree_cells, number_cell, text_cell
-from spectrum_survey.runs.folder import replacing
-from spectrum_survey.runs.journal_file import HEADERS, MEASUREMENTS, PROGRESS, REJECTED, TRACK, JournalFile, Note
+from spectrum_survey.runs.folder import RUN, read_run_info, replacing, write_atomically
+from spectrum_survey.runs.journal_file import (
+    AGL,
+    FLIGHT,
+    HEADERS,
+    MEASUREMENTS,
+    PROGRESS,
+    REJECTED,
+    TRACK,
+    JournalFile,
+    Note,
+)
 
 _WARN: Note = logging.getLogger(__name__).warning  # a node's standard error is its log
 _SAME_CLOCK_S = 60.0  # progress is noted every second, so rows on the survey's clock follow each other closely
+_DOWN = (Phase.LAND.value, Phase.LANDED.value)  # a take-off after these begins another flight
 _OVERLAP = 200_000  # more rows than a topic's history holds
 
 
@@ -31,6 +43,11 @@ class Track:
     time_s: Floats
     position_m: Floats  # (N, 3)
     phase: NDArray[np.str_]
+    flight: Ints | None = None  # 1 for the first battery; None for the track of a log
+
+    @property
+    def flights(self) -> int:
+        return min(len(self.time_s), 1) if self.flight is None else int(self.flight.max(initial=0))
 
 
 @dataclass(frozen=True)
@@ -46,20 +63,27 @@ class Progress:
 class Journal:
     """Rows reach the operating system at once and the disk at each `sync`."""
 
-    def __init__(self, folder: Path, frame: LocalFrame | None) -> None:
-        self._frame = frame
-        self._files = {name: AppendFile(folder / name, header) for name, header in HEADERS.items()}
+    def __init__(self, folder: Path, frame: LocalFrame | None, terrain: Terrain | None = None) -> None:
+        self._frame, self._terrain = frame, terrain
+        self._flight, self._phase = current_flight(folder), ""
+        agl = f",{AGL}" * (terrain is not None)
+        added = {MEASUREMENTS: agl, TRACK: f",{FLIGHT}{agl}"}
+        _number_flights(folder)
+        self._files = {name: AppendFile(folder / name, text + added.get(name, "")) for name, text in HEADERS.items()}
 
     @property
     def error(self) -> OSError | None:
         return next((file.error for file in self._files.values() if file.error), None)
 
     def add_measurements(self, batch: Measurements) -> None:
-        self._files[MEASUREMENTS].append(measurement_rows(batch, self._frame))
+        self._files[MEASUREMENTS].append(measurement_rows(batch, self._frame, self._terrain))
 
     def add_track(self, time_s: float, position_m: Sequence[float] | Floats, phase: str) -> None:
         x_m, y_m, z_m = position_m
-        self._files[TRACK].append(f"{time_s:.3f},{x_m:.3f},{y_m:.3f},{z_m:.3f},{phase}\n")
+        self._flight += phase == Phase.TAKEOFF.value and self._phase in _DOWN
+        self._phase = phase
+        (agl,) = _agl_cells(np.array([position_m]), self._terrain)
+        self._files[TRACK].append(f"{time_s:.3f},{x_m:.3f},{y_m:.3f},{z_m:.3f},{phase},{self._flight}{agl}\n")
 
     def add_progress(self, status: FlightStatus, std_db: float) -> None:
         self._files[PROGRESS].append(
@@ -82,22 +106,63 @@ class Journal:
             file.close()
 
 
-def measurement_rows(batch: Measurements, frame: LocalFrame | None) -> str:
-    places = degree_cells(batch.position_m, frame)
+def _agl_cells(points_m: Floats, terrain: Terrain | None) -> list[str]:
+    """Each with its separator, so that there is no cell without terrain."""
+    if terrain is None:
+        return [""] * len(points_m)
+    return [f",{number_cell(agl_m, 3)}" for agl_m in terrain.above_ground(points_m)[:, 2].tolist()]
+
+
+def _number_flights(folder: Path) -> None:
+    """Add the column to a track that was written without it. Damaged lines stay as they are."""
+    path = folder / TRACK
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        if (header := file.readline().rstrip(b"\r\n")) != HEADERS[TRACK].encode():
+            return
+        lines = [header, *file]
+    table = JournalFile(path)
+    for line, flight in zip([1, *table.lines], [FLIGHT, *_flights(table)], strict=True):
+        lines[line - 1] = lines[line - 1].rstrip(b"\r\n") + f",{flight}\n".encode()
+    write_atomically(path, b"".join(lines))
+
+
+def _flights(table: JournalFile) -> Ints:
+    if table.has(FLIGHT):
+        return table.numbers(FLIGHT).astype(int)
+    phase = np.array(table.texts["phase"], dtype=str)
+    return np.cumsum(np.append(True, (phase[1:] == Phase.TAKEOFF.value) & np.isin(phase[:-1], _DOWN)))[: len(phase)]
+
+
+def flights_flown(folder: Path) -> int:
+    """How many batteries have left a track, the one in the air included."""
+    return read_track(folder).flights
+
+
+def current_flight(folder: Path) -> int:
+    """The number of the battery that the run was begun or resumed for."""
+    return int(read_run_info(folder).get(FLIGHT, 1)) if (folder / RUN).exists() else 1
+
+
+def measurement_rows(batch: Measurements, frame: LocalFrame | None, terrain: Terrain | None = None) -> str:
+    places, agls = degree_cells(batch.position_m, frame), _agl_cells(batch.position_m, terrain)
     channels = {name: text_cell(name) for name in set(batch.channel.tolist())}
     columns = (column.tolist() for column in (batch.time_s, *batch.position_m.T, batch.channel, batch.rss_db))
     return "".join(
-        f"{number_cell(time_s, 3)},{place},{x:.3f},{y:.3f},{z:.3f},{channels[channel]},{rss_db:.3f}\n"
-        for place, time_s, x, y, z, channel, rss_db in zip(places, *columns, strict=True)
+        f"{number_cell(time_s, 3)},{place},{x:.3f},{y:.3f},{z:.3f},{channels[channel]},{rss_db:.3f}{agl}\n"
+        for place, agl, time_s, x, y, z, channel, rss_db in zip(places, agls, *columns, strict=True)
     )
 
 
-def write_measurements(folder: Path, batch: Measurements, frame: LocalFrame | None) -> None:
+def write_measurements(
+    folder: Path, batch: Measurements, frame: LocalFrame | None, terrain: Terrain | None = None
+) -> None:
     """measurements.csv in one piece, for results made from logs."""
     with replacing(folder / MEASUREMENTS) as path, path.open("w", encoding="utf-8") as file:
-        file.write(HEADERS[MEASUREMENTS] + "\n")
+        file.write(HEADERS[MEASUREMENTS] + f",{AGL}" * (terrain is not None) + "\n")
         for start in range(0, len(batch), 50_000):
-            file.write(measurement_rows(batch[start : start + 50_000], frame))
+            file.write(measurement_rows(batch[start : start + 50_000], frame, terrain))
 
 
 def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
@@ -108,7 +173,9 @@ def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
 
 def read_track(folder: Path, note: Note = _WARN) -> Track:
     table = JournalFile(folder / TRACK, note)
-    return Track(table.numbers("time_s"), table.positions_m(), np.array(table.texts["phase"], dtype=str))
+    return Track(
+        table.numbers("time_s"), table.positions_m(), np.array(table.texts["phase"], dtype=str), _flights(table)
+    )
 
 
 def read_history(folder: Path, note: Note = _WARN) -> list[Progress]:

@@ -23,6 +23,7 @@ HEADERS = {
     PROGRESS: "time_s,phase,distance_m,survey_s,battery_pct,std_db,end_reason",
     REJECTED: "time_s,channel,rss_db,reason",
 }
+FLIGHT, AGL = "flight", "agl_m"  # columns that follow the others, and that older files lack
 _TEXTS = ("channel", "phase", "end_reason", "reason")
 _MAY_BE_UNKNOWN = {
     MEASUREMENTS: ("time_s", "lat", "lon"),
@@ -50,6 +51,7 @@ class JournalFile:
             # If the header is the damaged line, the columns are in their usual order.
             has_header = self._take_header(file.readline())
             if not has_header:
+                self._take_added_columns(path.name, file.readline())
                 file.seek(0)
             for number, line in enumerate(file, start=1 + has_header):
                 try:
@@ -64,6 +66,9 @@ class JournalFile:
     def numbers(self, name: str) -> Floats:
         return np.array(self._numbers[name], dtype=float)
 
+    def has(self, name: str) -> bool:
+        return name in self._numbers or name in self.texts
+
     def positions_m(self) -> Floats:
         return np.column_stack([self.numbers(name) for name in ("x_m", "y_m", "z_m")])
 
@@ -72,8 +77,14 @@ class JournalFile:
             names = [name.strip('"\r\n') for name in line.decode("utf-8-sig", "replace").split(separator)]
             if set(names) >= set(self._header):
                 self._header, self._separator = names, separator
+                self._numbers |= {FLIGHT: array("d")} if FLIGHT in names else {}
                 return True
         return False
+
+    def _take_added_columns(self, name: str, line: bytes) -> None:
+        added = {TRACK: [FLIGHT, AGL], MEASUREMENTS: [AGL]}.get(name, [])
+        cells = next(csv.reader([line.decode(errors="replace").replace("\0", "").replace("\r", "")]), [])
+        self._take_header(",".join(self._header + added[: max(len(cells) - len(self._header), 0)]).encode())
 
     def _take_row(self, number: int, line: bytes) -> None:
         if not line.endswith(b"\n"):

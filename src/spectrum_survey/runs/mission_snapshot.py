@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.mission import Mission, Site, load_mission
+from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.mission.schema import Origin
 from spectrum_survey.runs.folder import (
@@ -29,7 +29,7 @@ from spectrum_survey.runs.folder import (
     write_atomically,
     write_run_info,
 )
-from spectrum_survey.runs.journal import read_history, read_measurements
+from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements
 from spectrum_survey.runs.journal_file import HEADERS
 from spectrum_survey.runs.owned import LOGS, enter
 
@@ -53,8 +53,17 @@ def resumed_mission(mission: Mission, folder: Path) -> Mission:
         raise InputError(f"differs from that of the run in {folder}", mission.source, "origin")
     if mission.sensor.name != flown.sensor.name:
         raise InputError(f"the run in {folder} was measured with '{flown.sensor.name}'", mission.source, "sensor.name")
+    if (mission.terrain is None) != (flown.terrain is None):
+        cause = f"the run in {folder} was flown {'without' if mission.terrain else 'with'} it, so its heights differ"
+        raise InputError(cause, mission.source, "terrain")
     if mission.origin is None and flown.origin is not None:
-        return mission.model_copy(update={"origin": flown.origin, "home_m": flown.home_m})
+        mission = mission.model_copy(update={"origin": flown.origin, "home_m": flown.home_m})
+    if mission.terrain is not None and flights_flown(folder):
+        # The run's own home is that of its last flight, and its model may have had another datum.
+        last, here = lay_site(flown), lay_site(mission.model_copy(update={"home_m": flown.home_m}))
+        assert here.terrain is not None
+        terrain = mission.terrain.model_copy(update={"first_takeoff_m": here.terrain.datum_m - last.rise_m})
+        mission = mission.model_copy(update={"terrain": terrain})
     return mission
 
 
@@ -62,6 +71,7 @@ def resume_run(mission: Mission, site: Site, folder: Path) -> None:
     """Reopen a run for another flight of `resumed_mission`. An earlier mission that differs is kept beside it."""
     with locked(folder):
         withdraw_summary(folder)
+        write_run_info(folder, flight=flights_flown(folder) + 1)
         earlier = (folder / MISSION).read_text(encoding="utf-8")
         save_mission(mission.model_copy(update={"budget": budget_of(mission, site)}), folder)
         if (folder / MISSION).read_text(encoding="utf-8") != earlier:

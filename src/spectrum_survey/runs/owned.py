@@ -80,7 +80,7 @@ def _of_survey(folder: Path) -> set[str]:
     if not _has_keys(folder / "run.json", "format_version", "created_utc"):
         return set()
     # A crash can cut a journal file anywhere, even in its header.
-    journal = {name for name, header in HEADERS.items() if header.startswith(_first_line(folder / name))}
+    journal = {name for name, header in HEADERS.items() if header.startswith(_first_line(folder / name)[: len(header)])}
     return {"run.json", "bridge.json", *journal, *LOGS}
 
 
