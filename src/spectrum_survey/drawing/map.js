@@ -4,20 +4,27 @@
 const byId = (id) => document.getElementById(id);
 const [INK, ZONE, TRACK, EMITTER, DRONE] = ["ink", "zone", "track", "emitter", "drone"].map((name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
+const FLIGHTS = getComputedStyle(document.documentElement).getPropertyValue("--flights").trim().split(" ");
 const ZOOM_STEP = 1.6;
 const GUTTER = [52, 30]; // pixels that the whole map leaves for the buttons on the right and the ruler below
 // Lists of lines, each a list of places, from the bottom up.
 const LINES = {
-  area: { line: INK },
+  fence: { line: ZONE, width: 1.5, dash: [8, 4], halo: "#fff9" },
+  area: { line: INK, halo: "#fff9" },
   zones: { fill: `${ZONE}30`, line: ZONE, width: 1.5 },
   transit: { line: TRACK, dash: [4, 4] },
   track: { line: TRACK, width: 1.5, halo: "#0005" },
+  holes: { line: INK, width: 1.5, dash: [2, 3], halo: "#fff" },
   plan: { line: INK, width: 2, dash: [6, 5], halo: "#fff" },
   trails: { line: EMITTER, width: 2, halo: "#fff" },
+  bearings: { line: EMITTER, width: 2, dash: [8, 5], halo: "#fff" },
 };
-// A place or a list of places, above the lines. A place of `emitters` goes on with its circle's radius and its name.
+// A place or a list of places, above the lines. A place of `emitters` goes on with its circle's radius and its name,
+// and one of `labels` with its words.
 const MARKERS = {
   dots: { shape: disc(2), fill: "#fff", line: INK, width: 0.6 },
+  labels: { shape: disc(2.5), fill: INK, line: "#fff" },
+  masts: { shape: new Path2D("M0 -8L7 6H-7z"), fill: "#fff", line: INK, width: 2 },
   movers: { shape: disc(6), fill: EMITTER, line: "#fff", width: 2 },
   emitters: { shape: new Path2D("M0 -9L8 6H-8z"), fill: EMITTER, line: "#fff", width: 1.5 },
   home: { shape: disc(10, new Path2D("M-4 -5v10M4 -5v10M-4 0h8")), fill: "#fff", line: INK, width: 1.5 },
@@ -58,6 +65,7 @@ function offer(select, names) {
 
 // `colours` are a palette's 256 steps, each [red, green, blue].
 const shade = (colours, share) => colours[Math.round(255 * Math.min(Math.max(share, 0), 1))];
+const flightColour = (index) => FLIGHTS[index % FLIGHTS.length];
 const swatch = (colour, name) => element("span", styled(element("i"), { background: colour }), name);
 
 function ramp(colours, [low, high], ticks, words) {
@@ -72,12 +80,12 @@ function cellAt({ x0_m, y0_m, cell_m, nx, ny }, [x, y]) {
   return column >= 0 && column < nx && row >= 0 && row < ny ? row * nx + column : null;
 }
 
-// A cell for which `colourOf` gives no colour stays clear.
+// A cell for which `colourOf` gives no colour stays clear. A colour may go on with its alpha.
 function raster(grid, colourOf) {
   const pixels = new ImageData(grid.nx, grid.ny);
   for (let cell = 0; cell < grid.nx * grid.ny; cell++) {
     const colour = colourOf(cell);
-    if (colour) pixels.data.set([colour[0], colour[1], colour[2], 255], 4 * cell);
+    if (colour) pixels.data.set([colour[0], colour[1], colour[2], colour[3] ?? 255], 4 * cell);
   }
   const image = Object.assign(element("canvas"), { width: grid.nx, height: grid.ny });
   image.getContext("2d").putImageData(pixels, 0, 0);
@@ -85,22 +93,24 @@ function raster(grid, colourOf) {
 }
 
 class MapView {
-  // `onPoint(place, tapped)` hears where the reader points, and null when that is nowhere.
-  constructor(stage, legend, name, onPoint) {
+  // `onPoint(place, tapped)` hears where the reader points, and null when that is nowhere. `ground` is optional.
+  constructor(stage, legend, name, onPoint, ground) {
     const canvas = Object.assign(element("canvas"), { tabIndex: 0 });
     canvas.setAttribute("role", "img");
     canvas.setAttribute("aria-label", `${name}. Arrow keys move it, plus and minus zoom.`);
-    Object.assign(this, { canvas, pen: canvas.getContext("2d"), legend, onPoint, zoom: 1, pan: [0, 0], middle: [0, 0] });
+    Object.assign(this, { canvas, pen: canvas.getContext("2d"), legend, onPoint, ground, zoom: 1, pan: [0, 0], middle: [0, 0] });
     const buttons = [
       ["+", "Zoom in", () => this.move(ZOOM_STEP)],
       ["−", "Zoom out", () => this.move(1 / ZOOM_STEP)],
       ["Fit", "Show the whole map", () => Object.assign(this, { zoom: 1, pan: [0, 0] }).move(1)],
     ].map(([text, ariaLabel, onclick]) => Object.assign(element("button", text), { ariaLabel, onclick }));
     stage.prepend(canvas, Object.assign(element("div", ...buttons), { className: "zoom" }));
+    ground?.attach(this, stage);
     this.listen();
   }
 
-  // `view` is [west, east, south, north]. `raster`, `legend` (elements) and the keys of LINES and MARKERS are optional.
+  // `view` is [west, east, south, north]. `raster`, `legend` (elements) and the keys of LINES and MARKERS are optional,
+  // as is `flights`: for each battery its lines, which get that battery's colour.
   show(content) {
     this.content = content;
     this.legend.replaceChildren(...(content.legend ?? []));
@@ -172,23 +182,24 @@ class MapView {
     Object.assign(this, { scale, origin, middle: [across / 2, up / 2] });
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     Object.assign(pen, { font: "600 13px system-ui, sans-serif", lineJoin: "round" });
+    this.ground?.draw(this);
     if (cells) {
       const side = scale * cells.cell_m;
       this.from(this.pixels([cells.x0_m, cells.y0_m])).scale(side, -side);
       pen.imageSmoothingEnabled = side * devicePixelRatio < 1;
-      pen.drawImage(cells.image, -0.5, -0.5);
+      Object.assign(pen, { globalAlpha: this.ground?.opacity ?? 1 }).drawImage(cells.image, -0.5, -0.5);
+      pen.globalAlpha = 1;
     }
     for (const [key, style] of Object.entries(LINES)) {
-      const shape = new Path2D();
-      for (const line of content[key] ?? []) line.forEach((place, i) => shape[i ? "lineTo" : "moveTo"](...this.pixels(place)));
-      this.paint([0, 0], { shape, ...style });
+      this.trace(content[key], style);
+      if (key === "track") content.flights?.forEach((lines, i) => this.trace(lines, { ...style, width: 2, line: flightColour(i) }));
     }
     for (const [x, y, radius] of content.emitters ?? []) {
       if (radius > 0) this.paint(this.pixels([x, y]), { shape: disc(radius * scale), ...CIRCLE });
     }
     for (const [key, style] of Object.entries(MARKERS)) {
       const places = typeof content[key]?.[0] === "number" ? [content[key]] : content[key] ?? [];
-      for (const place of places) this.paint(this.pixels(place), style, key === "emitters" && place[3]);
+      for (const place of places) this.paint(this.pixels(place), style, { emitters: place[3], labels: place[2] }[key]);
     }
     // The ruler is the longest round length of up to 130 pixels.
     const power = 10 ** Math.floor(Math.log10(130 / scale));
@@ -202,6 +213,12 @@ class MapView {
   from([left, top]) {
     this.pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, left * devicePixelRatio, top * devicePixelRatio);
     return this.pen;
+  }
+
+  trace(lines, style) {
+    const shape = new Path2D();
+    for (const line of lines ?? []) line.forEach((place, i) => shape[i ? "lineTo" : "moveTo"](...this.pixels(place)));
+    this.paint([0, 0], { shape, ...style });
   }
 
   paint(at, { shape, fill, line, width = 1, dash = [], halo }, label) {

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import BY_NAME, round_values
+from spectrum_survey.drawing.colours import BY_NAME, FLIGHTS, round_values
 
+TILE_HOST = "https://tile.openstreetmap.org"  # a page's policy must allow pictures from here, and from data:
 _WIDTH, _HEIGHT = 460, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 444, 28, 206  # of a chart's plot
 
@@ -20,9 +21,11 @@ class Markup(str):
 
 
 def map_file(name: str) -> str:
-    """map.js, or map.css with the colours that it and the script use."""
-    colours = "".join(f"--{key}: {colour}; " for key, colour in BY_NAME.items())
-    return Path(__file__).with_name(name).read_text(encoding="utf-8").replace("/* colours.py */ ", colours)
+    """map.js followed by ground.js, or map.css with the colours that it and the scripts use."""
+    colours = "".join(f"--{key}: {colour}; " for key, colour in (BY_NAME | {"flights": " ".join(FLIGHTS)}).items())
+    files = [name, "ground.js"] if name == "map.js" else [name]
+    text = "".join(Path(__file__).with_name(each).read_text(encoding="utf-8") for each in files)
+    return text.replace("/* colours.py */ ", colours).replace("/* markup.py */", TILE_HOST)
 
 
 def printable(text: str) -> str:

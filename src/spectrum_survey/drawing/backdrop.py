@@ -1,0 +1,74 @@
+"""What lies under a map: the user's basemap, or else the terrain's hillshade."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from PIL import Image
+
+from spectrum_survey.geo.basemap import MAX_SIDE, read_basemap
+from spectrum_survey.geo.frame import LocalFrame
+
+if TYPE_CHECKING:
+    from spectrum_survey.geo.terrain import Terrain
+
+MAX_BYTES = 1_500_000  # of the picture in a page
+_RELIEF_SIDE = 1024
+_SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # east, north and up: in the north-west, 45 degrees high, as on every map
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    image: Image.Image  # RGBA, north up
+    bounds_m: tuple[float, float, float, float]  # west, south, east and north
+    is_relief: bool = False
+
+
+def backdrop_of(
+    frame: LocalFrame | None,
+    bounds_m: Sequence[float],
+    basemap: Path | None,
+    terrain: Terrain | None,
+    side: int = MAX_SIDE,
+) -> Backdrop | None:
+    """`bounds_m` is the site's west, south, east and north. A basemap that cannot be drawn raises InputError."""
+    if basemap is not None and frame is not None:
+        pixels, shown_m = read_basemap(basemap, frame, bounds_m, side)
+        return Backdrop(Image.fromarray(pixels), shown_m)
+    return None if terrain is None else _hillshade(terrain)
+
+
+def ground_data(frame: LocalFrame | None, backdrop: Backdrop | None) -> dict[str, Any]:
+    """What `Ground.set` in ground.js takes, as JSON values."""
+    picture = backdrop and {"url": _url(backdrop.image), "bounds_m": backdrop.bounds_m, "relief": backdrop.is_relief}
+    return {"origin": frame and [frame.lat, frame.lon], "picture": picture}
+
+
+def _hillshade(terrain: Terrain) -> Backdrop | None:
+    every = 1 + max(terrain.heights_m.shape) // _RELIEF_SIDE
+    heights_m, step_m = terrain.heights_m[::every, ::every], terrain.step_m * every
+    if min(heights_m.shape) < 2:
+        return None
+    northward, eastward = np.gradient(heights_m.astype(float), step_m)
+    # light = sun . normal, with normal = (-dh/dx, -dh/dy, 1) / its length
+    light = (_SUN[2] - _SUN[0] * eastward - _SUN[1] * northward) / np.sqrt(1 + eastward**2 + northward**2)
+    grey = 60 + 195 * np.clip(np.nan_to_num(light, nan=_SUN[2]), 0, 1)
+    pixels = np.stack([grey, grey, grey, 255 * np.isfinite(light + heights_m)], axis=-1).astype(np.uint8)
+    west, south = terrain.x0_m - step_m / 2, terrain.y0_m - step_m / 2
+    bounds_m = west, south, west + step_m * heights_m.shape[1], south + step_m * heights_m.shape[0]
+    return Backdrop(Image.fromarray(pixels[::-1].copy()), bounds_m, is_relief=True)
+
+
+def _url(image: Image.Image) -> str:
+    """WebP is as small as JPEG, and keeps the transparent rim of an orthophoto."""
+    while True:
+        image.save(encoded := io.BytesIO(), format="WEBP", quality=80, method=0)
+        if encoded.tell() <= MAX_BYTES:
+            return "data:image/webp;base64," + base64.b64encode(encoded.getvalue()).decode()
+        image = image.resize([max(3 * length // 4, 1) for length in image.size])  # type: ignore[arg-type]
