@@ -100,3 +100,7 @@ class Estimator(ABC):
 
     def field_model(self) -> FieldModel | None:
         return None
+
+    def notes(self) -> list[str]:
+        """Sentences for the user about this channel's map, such as a transmitter that the readings contradict."""
+        return []

@@ -71,6 +71,9 @@ class Mapper:
             next(iter(estimators.values())).field_model(),
         )
 
+    def notes(self) -> list[str]:
+        return [note for _, estimator in sorted(self.estimators.items()) for note in estimator.notes()]
+
     def _fits(self, channels: int) -> bool:
         try:
             self._kind.check_size(self._options, self._context, channels)

@@ -61,7 +61,7 @@ class EstimatorNode(FollowerNode):
                 self._hunt.add(batch)
 
     def _refresh(self, site: Site, batch: Measurements, now_s: float) -> MapEstimate:
-        self._mapper = self._mapper or make_mapper(self.mission, site.grid)
+        self._mapper = self._mapper or make_mapper(self.mission, site.grid, site)
         try:
             self._mapper.add(site.for_map(batch))
         except InputError as error:  # more channels than fit in memory; the others are mapped, and all are recorded
