@@ -49,7 +49,7 @@ test-oldest:
 	$(OLDEST_PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/pip install --quiet --upgrade pip
 	$(OLDEST)/bin/python .ci/installs.py --oldest > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/pins.txt --editable '.[bag,ulog,test]'
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/pins.txt --editable '.[bag,gis,ulog,test]'
 	$(OLDEST)/bin/python -m pytest -q -m 'not ros and not px4' $(ARGS)
 
 test-jazzy: $(JAZZY)/.runs
@@ -65,7 +65,7 @@ $(VENV)/.runs: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --upgrade pip
-	$(BIN)/pip install --quiet --editable '.[$(ROS_EXTRA),bag,ulog]'
+	$(BIN)/pip install --quiet --editable '.[$(ROS_EXTRA),bag,gis,ulog]'
 	touch $@
 
 $(VENV)/.tests: $(VENV)/.runs

@@ -35,6 +35,7 @@ setup(
         "rasterio>=1.3.9",
         "rich>=13",
         "scipy>=1.11.1",  # Ubuntu 22.04's own does not support numpy 1.26
+        "segno>=1.5",
         "shapely>=2.0",
         "typer>=0.16",
     ],
@@ -46,6 +47,7 @@ setup(
         # Beside a ROS from apt: the messages of Humble, Jazzy and Kilted are compiled against numpy 1.
         "apt": ["numpy>=1.26,<2; python_version < '3.13'"],
         "ulog": ["pyulog>=1.0"],
+        "gis": ["pyogrio>=0.9"],
         "bag": ["rosbags>=0.11"],
         "bench": ["distributed", "joblib>=1.3", "pykrige", "scikit-learn"],
         "train": ["onnx>=1.14", "sionna-rt>=2.2,<3", "torch>=2.9,<2.14"],
@@ -55,6 +57,7 @@ setup(
             "hypothesis",
             "joblib>=1.3",
             "networkx",
+            "pyogrio>=0.9",
             "pytest>=7,<9",
             "pytest-xdist",
             "pyulog",

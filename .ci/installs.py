@@ -37,7 +37,8 @@ def declared(key: str) -> Any:
 
 
 def oldest() -> list[str]:
-    every = [*declared("install_requires"), *declared("extras_require")["bag"], *declared("extras_require")["ulog"]]
+    extras = declared("extras_require")
+    every = [*declared("install_requires"), *extras["bag"], *extras["gis"], *extras["ulog"]]
     return [requirement.replace(">=", "==") for requirement in every]
 
 

@@ -21,7 +21,7 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.transmitters import Transmitter, place_transmitters
 from spectrum_survey.mission.ground import check_cover, lay_terrain, relief_m
-from spectrum_survey.mission.schema import Mission, Outline
+from spectrum_survey.mission.schema import Mission, Outline, Zone
 
 MAX_REACH_M = 100_000.0  # of any outline from the origin
 NEARBY_M = 1000.0
@@ -153,6 +153,12 @@ def lay_frame(mission: Mission, takeoff: tuple[float, float] | None = None) -> L
     return None if takeoff is None else LocalFrame.through(*takeoff, *mission.home_m)
 
 
+def lay_outlines(mission: Mission) -> tuple[LocalFrame | None, BaseGeometry]:
+    """The frame and the area alone, which need no grid."""
+    frame = lay_frame(mission)
+    return frame, _outlines(mission, frame)[0]
+
+
 def _likely_takeoff(mission: Mission, outline: Outline) -> tuple[float, float]:
     """With no aircraft to ask, it stands at the area's first corner, or as near to it as the zones allow."""
     lon, lat = map(float, shapely.get_coordinates(_geographic(outline, "area")[0].outline)[0])
@@ -190,7 +196,12 @@ def _geographic(outline: Outline, role: str) -> list[Obstacle]:
         return [Obstacle(Polygon(np.array(outline.polygon)[:, ::-1]), None)]
     from spectrum_survey.geo.area_files import read_shapes
 
-    return [Obstacle(shape.polygon, shape.height_m) for shape in read_shapes(outline.file, role)]
+    level_m = outline.level_height_m if isinstance(outline, Zone) else None
+    # One level more stands for the plinth, the roof and what is on it.
+    return [
+        Obstacle(each.polygon, each.height_m or (level_m and each.levels and (each.levels + 1) * level_m))
+        for each in read_shapes(outline.file, role)
+    ]
 
 
 def _local(outline: Outline, role: str, place: str, frame: LocalFrame | None) -> list[Obstacle]:

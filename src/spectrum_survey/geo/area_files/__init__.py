@@ -1,4 +1,4 @@
-"""Areas and no-fly zones from KML, KMZ, GeoJSON and QGroundControl plans."""
+"""Areas and no-fly zones from KML, KMZ, GeoJSON, shapefiles, GeoPackages and ground stations' files."""
 
 from __future__ import annotations
 
@@ -15,8 +15,10 @@ from spectrum_survey.files.archive import ZIP_MAGIC
 from spectrum_survey.files.text import TextFile, check_file
 from spectrum_survey.geo.area_files.drawing import MAX_BYTES, Drawing, Shape, polygons_of
 from spectrum_survey.geo.area_files.geojson import add_geojson
-from spectrum_survey.geo.area_files.kml import add_kml, add_kmz
+from spectrum_survey.geo.area_files.gis import MAGIC, add_gis, companions
+from spectrum_survey.geo.area_files.kml import add_kml, add_kmz, zipped_shapefiles
 from spectrum_survey.geo.area_files.plan import add_plan
+from spectrum_survey.geo.area_files.poly import add_poly
 
 __all__ = ["Shape", "read_shapes", "shape_warnings"]
 
@@ -59,6 +61,9 @@ def shape_warnings(path: Path | str, role: str) -> list[str]:
 
 
 def _area(drawing: Drawing) -> list[Shape]:
+    if len(drawing.layers) > 1:  # buildings taken for part of the area would be flown into
+        layers = " and ".join(repr(name[:40]) for name in drawing.layers[:2])
+        raise InputError(f"has polygons in the layers {layers}; save the area to a file of its own", drawing.path)
     shapes = drawing.shapes or drawing.fences[:1]
     if not shapes:
         raise _no_polygon(drawing)
@@ -89,17 +94,27 @@ def _no_polygon(drawing: Drawing) -> InputError:
 
 
 def _drawing(path: Path) -> Drawing:
-    packed = check_file(path, MAX_PACKED_BYTES).startswith(ZIP_MAGIC)
-    status = path.stat()
-    return _cached(path.absolute(), packed, (status.st_mtime_ns, status.st_size))
+    head = check_file(path, MAX_PACKED_BYTES)[:16]
+    statuses = (part.stat() for part in (path, *companions(path)))
+    return _cached(path.absolute(), head, tuple((status.st_mtime_ns, status.st_size) for status in statuses))
 
 
 @lru_cache(maxsize=8)
-def _cached(path: Path, packed: bool, version: tuple[int, int]) -> Drawing:
+def _cached(path: Path, head: bytes, version: tuple[tuple[int, int], ...]) -> Drawing:
     drawing = Drawing(path)
-    if packed:
+    if head.startswith(MAGIC):
+        add_gis(drawing)
+    elif not head.startswith(ZIP_MAGIC):
+        _add_text(drawing)
+    elif shapefiles := zipped_shapefiles(drawing):
+        add_gis(drawing, shapefiles)
+    else:
         add_kmz(drawing)
-        return drawing
+    return drawing
+
+
+def _add_text(drawing: Drawing) -> None:
+    path = drawing.path
     file = TextFile(path, MAX_BYTES)
     text = "".join(file)
     start = text.lstrip()[:1]
@@ -109,9 +124,13 @@ def _cached(path: Path, packed: bool, version: tuple[int, int]) -> Drawing:
         document = _json(text, path, file.guessed)
         is_plan = isinstance(document, dict) and not {"fileType", "geoFence", "mission"}.isdisjoint(document)
         (add_plan if is_plan and "type" not in document else add_geojson)(drawing, document)
+    elif start and (path.suffix.lower() == ".poly" or text.lstrip().lower().startswith("#saved by")):
+        add_poly(drawing, text)
     else:
-        raise InputError("is not KML, KMZ, GeoJSON or a QGroundControl plan" if start else "is empty", path)
-    return drawing
+        others = "a shapefile, a GeoPackage or a Mission Planner .poly"
+        raise InputError(
+            f"is not KML, KMZ, GeoJSON or a QGroundControl plan, nor {others}" if start else "is empty", path
+        )
 
 
 def _json(text: str, path: Path, guessed_encoding: bool) -> Any:

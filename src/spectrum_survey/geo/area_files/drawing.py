@@ -28,6 +28,7 @@ _METRES_PER = dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0
     ("ft", "feet", "foot", "'"), _FOOT_M
 )
 _HEIGHT_KEY = re.compile(r"(?:building|render|measured)?height(?:agl)?(m|meters|metres|ft|feet)?")
+_LEVELS_KEY = re.compile(r"(?:building)?levels|buildingl")  # a shapefile cuts names to ten letters
 _UNIT_KEY = re.compile(r"(?:height)?(?:units?|uom)")
 # "1,200" and "1.200" are left out: either may mean twelve hundred.
 _LENGTH = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}(?!\d))(\d{1,6}(?:[.,]\d+)?) ?([a-z']*)")
@@ -40,6 +41,7 @@ class Shape:
 
     polygon: Polygon  # (lon, lat); longitudes run on past 180 where a file crosses that meridian
     height_m: float | None = None
+    levels: float | None = None  # of a building, with those in its roof
 
 
 @dataclass
@@ -52,6 +54,7 @@ class Drawing:
     is_plan: bool = False
     _vertices: int = 0
     _first_lon: float | None = None
+    layers: list[str] = field(default_factory=list)  # of a GIS file: those that gave `shapes`
 
     def fault(self, cause: str, place: str) -> InputError:
         return InputError(cause, self.path, place)
@@ -81,20 +84,22 @@ class Drawing:
             raise self.fault(f"expected a number, not {'null' if given is None else repr(given)[:40]}", place)
         return value
 
-    def outline(self, rings: Sequence[Floats], place: str, height_m: float | None = None) -> list[Shape]:
+    def outline(
+        self, rings: Sequence[Floats], place: str, height_m: float | None = None, levels: float | None = None
+    ) -> list[Shape]:
         """Valid shapes from an outer ring and its holes, each (N, 2) in (lon, lat), closed or not."""
         if not rings or any(len(set(map(tuple, ring.tolist()))) < 3 for ring in rings):
             raise self.fault("a polygon needs at least three different corners", place)
         outer, *holes = (self._unwrapped(ring, place) for ring in rings)
         polygon = Polygon(outer, holes)
         if polygon.is_valid:
-            return [Shape(polygon, height_m)]
+            return [Shape(polygon, height_m, levels)]
         # GIS programs write rings that touch themselves. Mending those moves no ground in or out.
         parts = polygons_of(shapely.make_valid(polygon)) if _can_mend(polygon) else []
         if not parts or not math.isclose(sum(part.area for part in parts), polygon.area, rel_tol=1e-6):
             reason = shapely.is_valid_reason(polygon)
             raise self.fault(f"the outline is flat or crosses itself ({reason}); list its corners in order", place)
-        return [Shape(part, height_m) for part in parts]
+        return [Shape(part, height_m, levels) for part in parts]
 
     def circle(self, centre: Floats, radius_m: float, place: str, inscribed: bool) -> Floats:
         """A ring within the circle, for where to fly, or around it, for where not to."""
@@ -135,6 +140,15 @@ def stated_height_m(properties: Mapping[str, Any]) -> float | None:
     unit = next((str(value).strip().lower() for key, value in given if _UNIT_KEY.fullmatch(key)), "")
     keys = [(_HEIGHT_KEY.fullmatch(key), value) for key, value in given]
     return max((length_m(value, key[1] or unit) for key, value in keys if key), default=None)
+
+
+def stated_levels(properties: Mapping[str, Any]) -> float | None:
+    """OpenStreetMap's building:levels, plus the roof:levels that it leaves out. None without it, or if unclear."""
+    given = {squash(key): str(value).strip() for key, value in properties.items() if value not in (None, "")}
+    counts = [value for key, value in given.items() if _LEVELS_KEY.fullmatch(key)][:1]
+    counts += [given.get("rooflevels") or given.get("roofleve", "0")]
+    is_clear = len(counts) == 2 and all(re.fullmatch(r"\d{1,3}(\.\d+)?", count) for count in counts)
+    return sum(map(float, counts)) if is_clear and float(counts[0]) > 0 else None
 
 
 def length_m(value: Any, unit: str = "") -> float:

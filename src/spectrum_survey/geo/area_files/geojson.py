@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.area_files.drawing import Drawing, length_m, stated_height_m
+from spectrum_survey.geo.area_files.drawing import Drawing, length_m, stated_height_m, stated_levels
 
 MAX_DEPTH = 20
-_NAME_KEYS = ("name", "title", "type", "kind", "role")
+_NAME_KEYS = ("name", "title", "type", "kind", "role", "layer")
 
 
-def add_geojson(drawing: Drawing, document: Any) -> None:
-    _Reader(drawing, document).add(document, {}, "", 0)
+def add_geojson(drawing: Drawing, document: Any, place: str = "") -> None:
+    _Reader(drawing, document).add(document, {}, place, 0)
 
 
 class _Reader:
@@ -63,7 +63,7 @@ class _Reader:
         if rings is None:
             drawing.left_out.append(place)
         else:
-            shapes += drawing.outline(rings, place, stated_height_m(properties))
+            shapes += drawing.outline(rings, place, stated_height_m(properties), stated_levels(properties))
 
     def _list(self, given: Any, key: str, place: str) -> list[Any]:
         if not isinstance(given, list):

@@ -16,12 +16,20 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.archive import open_archive
 from spectrum_survey.files.markup import Element, read_elements
 from spectrum_survey.files.text import TextFile
-from spectrum_survey.geo.area_files.drawing import MAX_BYTES, Drawing, stated_height_m
+from spectrum_survey.geo.area_files.drawing import MAX_BYTES, Drawing, stated_height_m, stated_levels
 
 
 def add_kml(drawing: Drawing, blocks: Iterable[str]) -> None:
     for link in _add_placemarks(drawing, blocks):
         raise _linked(drawing, link)
+
+
+def zipped_shapefiles(drawing: Drawing) -> list[str]:
+    """A zip archive that holds no KML may hold these instead."""
+    with open_archive(drawing.path, MAX_BYTES, counted=(".kml", ".shp", ".shx", ".dbf")) as archive:
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+    is_kmz = any(name.lower().endswith(".kml") for name in names)
+    return [] if is_kmz else [name for name in names if name.lower().endswith(".shp")]
 
 
 def add_kmz(drawing: Drawing) -> None:
@@ -94,7 +102,8 @@ def _add_placemark(drawing: Drawing, placemark: Element, folder_names: list[str 
                 drawing.left_out.append(place)
             pending += geometry.children[::-1]
             continue
-        shapes += drawing.outline([ring[:, :2] for ring in rings], place, _height_m(geometry, rings[0], stated_m))
+        height_m = _height_m(geometry, rings[0], stated_m)
+        shapes += drawing.outline([ring[:, :2] for ring in rings], place, height_m, stated_levels(properties))
 
 
 def _ring(drawing: Drawing, text: str, place: str) -> Floats:
