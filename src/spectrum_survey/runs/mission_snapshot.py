@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import filecmp
 import itertools
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
@@ -17,7 +16,6 @@ from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.mission.schema import Origin
 from spectrum_survey.runs.folder import (
     BRIDGE_STATE,
-    INPUTS,
     MISSION,
     RESULTS,
     RUN,
@@ -29,9 +27,10 @@ from spectrum_survey.runs.folder import (
     write_atomically,
     write_run_info,
 )
+from spectrum_survey.runs.inputs import copy_in, with_rasters_cropped
 from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements
 from spectrum_survey.runs.journal_file import HEADERS
-from spectrum_survey.runs.owned import LOGS, enter
+from spectrum_survey.runs.owned import LOGS
 
 
 def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
@@ -93,12 +92,13 @@ def save_mission(mission: Mission, folder: Path) -> None:
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path):
-            return _copy_in(value, folder)
+            return copy_in(value, folder)
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
         return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
-    keys = plain(mission.model_dump())
+    with TemporaryDirectory() as scratch:
+        keys = plain(with_rasters_cropped(mission, folder, Path(scratch)).model_dump())
     if len(mission.altitude_m) == 1:
         keys["altitude_m"] = mission.altitude_m[0]
     for outline in [keys["area"] or {}, *keys["no_fly"]]:
@@ -112,18 +112,6 @@ def _holds_data(folder: Path) -> bool:
     damage: list[str] = []  # such rows may have been data
     measurements, history = read_measurements(folder, damage.append), read_history(folder, damage.append)
     return len(measurements) > 0 or any(row.distance_m for row in history) or bool(damage)
-
-
-def _copy_in(source: Path, folder: Path) -> str:
-    (folder / INPUTS).mkdir(exist_ok=True)
-    for number in itertools.count():
-        name = Path(INPUTS, f"{number}-{source.name}" if number else source.name)
-        if not (folder / name).exists():
-            enter(folder, name.as_posix(), source)
-            shutil.copyfile(source, folder / name)
-        if filecmp.cmp(source, folder / name, shallow=False):
-            break
-    return name.as_posix()
 
 
 def _paths(value: Any) -> Iterator[Path]:
