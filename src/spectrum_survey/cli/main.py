@@ -17,6 +17,7 @@ from spectrum_survey.core.errors import InputError, SetupError
 # Name: "module:function" under cli/.
 COMMANDS = {
     "demo": "demo:command",
+    "init": "init:command",
     "fly": "fly:command",
     "simulate": "simulate:command",
     "check": "check:command",
