@@ -62,6 +62,8 @@ class Results:
     terrain: Terrain | None = None  # with it, the heights of `estimate` and `measurements` are above the ground
     transmitters: Sequence[Transmitter] = ()  # those that the user gave
     basemap: Path | None = None
+    quantity: str = ""  # such as "RSRP", where it is known
+    unit: str = "dB"  # "dBm" where the levels are known to be absolute
 
     def rmse_db(self) -> float | None:
         if self.truth_db is None or not len(self.measurements):

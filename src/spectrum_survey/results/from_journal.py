@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from spectrum_survey.core.flight import FlightStatus
+from spectrum_survey.geo.basemap import check_basemap
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.layout import MapLayout, reach_m
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
@@ -36,6 +37,8 @@ def simulate(
 ) -> SurveyResult:
     """Fly a mission in this process. With `on_interrupt`, Ctrl-C ends the survey early and is not raised."""
     survey = SimulatedSurvey(mission_from(mission))
+    if survey.site.basemap is not None:
+        check_basemap(survey.site.basemap, survey.site.frame, survey.site.airspace.area.bounds)
     with TemporaryDirectory() if out is None else nullcontext(str(out)) as name:
         folder = Path(name)
         begin_run(anchored(survey.mission, survey.site), survey.site, folder, force)

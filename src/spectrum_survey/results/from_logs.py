@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from spectrum_survey.core.errors import InputError, suggest
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
@@ -19,7 +19,9 @@ from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import Estimator, EstimatorContext
 from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.estimation.mapper import Mapper
+from spectrum_survey.geo.basemap import check_basemap
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.transmitters import Transmitter, TransmitterKeys, place_transmitters
 from spectrum_survey.logs.formats.run_log import is_run
 from spectrum_survey.logs.formats.table_log import file_or_table
 from spectrum_survey.logs.layout import MapLayout, lay_out, reach_m, track_of
@@ -48,7 +50,7 @@ def map_logs(paths: Any, out: Path | str | None = None, **options: Any) -> Surve
 
 def locate(paths: Any, out: Path | str | None = None, **options: Any) -> SurveyResult:
     """Find the transmitters in what `map_logs` reads. The options are the flags of `locate`."""
-    _refuse_unknown(options, ["cell_m", *LocateOptions.model_fields])
+    _refuse_unknown(options, ["cell_m", "basemap", *LocateOptions.model_fields])
     keys = {name: options[name] for name in LocateOptions.model_fields if options.get(name) is not None}
     with naming_the_flag():
         asked = LocateOptions(**keys)
@@ -69,7 +71,9 @@ def _from_logs(paths: Any, out: Path | None, given: dict[str, Any], asked: Locat
     if not logs:
         raise InputError("no log is given")
     at = None if options.at is None else file_or_table(options.at, "at")
-    inputs = [each for each in (*logs, *request.files, at) if isinstance(each, Path)]
+    masts = Path(options.transmitters) if isinstance(options.transmitters, str) else options.transmitters
+    beside = masts, options.terrain, options.basemap
+    inputs = [each for each in (*logs, *request.files, at, *beside) if isinstance(each, Path)]
     in_place = asked is None and out is not None and _is_only_log(out, logs)
     writing = [*folder.RESULTS, SKIPPED] + [MEASUREMENTS] * (not in_place) + ["predictions.csv"] * (at is not None)
     writing += ["emitters.csv"] * (asked is not None)
@@ -123,7 +127,11 @@ class LogMap:
         name = options.estimator or ("time_variant" if options.slot_s else None)
         self._name, self._kind, self._keys = _estimator(log, name)
         self._channels = max(len(set(log.measurements.channel.tolist())), 1)
+        self._transmitters = _transmitters(log, options.transmitters)
         self.layout: MapLayout = lay_out(log, options.cell_m, options.altitude_m, self._check)
+        if options.basemap is not None:
+            west, east, south, north = self.layout.grid.extent_m
+            check_basemap(options.basemap, log.frame, (west, south, east, north))
         self._check(self.layout.grid)
         # Not a bound method: results that keep it must not keep this object's mapper alive.
         self._new_mapper = partial(Mapper, self._kind, self._keys, self._context(self.layout.grid), self._channels)
@@ -157,6 +165,8 @@ class LogMap:
             settings=self._settings() | ({"locate": locating.model_dump(mode="json")} if locating else {}),
             new_mapper=self._new_mapper,
             reach_m=options.reach_m or reach_m(layout),
+            transmitters=self._transmitters,
+            basemap=options.basemap or (log.site.basemap if log.site else None),
         )
 
     @property
@@ -168,7 +178,8 @@ class LogMap:
         mission, floor_db = self.log.mission, self._options.floor_db
         if floor_db is None and mission is not None:
             floor_db = mission.sensor_keys.floor_db
-        return EstimatorContext(grid, floor_db=floor_db, seed=mission.seed if mission else 0)
+        seed = mission.seed if mission else 0
+        return EstimatorContext(grid, floor_db=floor_db, seed=seed, transmitters=self._transmitters)
 
     def _check(self, grid: Grid) -> None:
         if (cells := math.prod(grid.shape)) * self._channels > MAX_VALUES:
@@ -186,6 +197,23 @@ class LogMap:
             "altitude_m": list(grid.z_m),
             "origin": log.frame and {"lat": log.frame.lat, "lon": log.frame.lon},
         }
+
+
+def _transmitters(log: Log, given: Any) -> tuple[Transmitter, ...]:
+    """`given` is a file, or a list as in a mission."""
+    known = log.site.transmitters if log.site else ()
+    if isinstance(given, str | Path):
+        known = place_transmitters(Path(given), log.frame)
+    elif given is not None:
+        with naming_the_flag():
+            rows = TypeAdapter(dict[str, list[TransmitterKeys]]).validate_python({"transmitters": given})
+        known = place_transmitters(rows["transmitters"], log.frame)
+    channels = sorted(set(log.measurements.channel.tolist()))
+    heard = {name.casefold() for name in channels}
+    if idle := sorted({each.channel for each in known if each.channel and each.channel.casefold() not in heard}):
+        theirs, ours = (", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5) for names in (idle, channels))
+        log.account.note(None, f"The transmitters of channel {theirs} are not used: the channels are {ours}.")
+    return known
 
 
 def _estimator(log: Log, name: str | None) -> tuple[str, type[Estimator], Options]:

@@ -51,15 +51,14 @@ def make_results(
         on_refusal(refusal)
     on_progress("Estimating the map", math.nan)
     timed = time_slots(mapper, slot_s, on_progress, slots_required)
-    notes, emitters = timed.notes, None
+    estimate = mapper.estimate()
+    notes, emitters = timed.notes + mapper.notes(), None
     if locating is not None:
         on_progress("Locating", math.nan)
         found = locate(heard, locating, lambda name, why: notes.append(f"No emitter found on channel '{name}': {why}."))
         emitters = [Emitter(e.x_m, e.y_m, e.power_db, e.radius95_m, e.channel, e.outside) for e in found]
     summary = {"measurements": len(heard), "notes": notes} | ({} if emitters is None else {"emitters": len(emitters)})
-    return Results(
-        mapper.estimate(), used, summary=summary, emitters=emitters, emitter_tracks=timed.tracks, slots=timed.maps
-    )
+    return Results(estimate, used, summary=summary, emitters=emitters, emitter_tracks=timed.tracks, slots=timed.maps)
 
 
 def journal_summary(
