@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import Field
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.core.options import Options
+from spectrum_survey.estimation.emitters.whereabouts import Bearing, Likelihood
 
-__all__ = ["LocateOptions", "Located", "locate"]
+__all__ = ["Bearing", "Likelihood", "LocateOptions", "Located", "locate"]
 
 
 class LocateOptions(Options):
@@ -31,6 +32,8 @@ class Located:
     channel: str = DEFAULT_CHANNEL
     exponent: float = 2.0
     outside: bool = False  # of the readings' outline
+    bearing: Bearing | None = None  # where it is outside
+    likelihood: Likelihood | None = field(default=None, compare=False, repr=False)
 
 
 def locate(
