@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
+from spectrum_survey.estimation.emitters import Bearing, Likelihood
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
@@ -31,6 +32,8 @@ class Emitter:
     outside: bool = False  # of the readings' outline
     lat: float = math.nan
     lon: float = math.nan
+    bearing: Bearing | None = None  # where it is outside
+    likelihood: Likelihood | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

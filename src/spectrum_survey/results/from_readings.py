@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,8 @@ def make_results(
     if locating is not None:
         on_progress("Locating", math.nan)
         found = locate(heard, locating, lambda name, why: notes.append(f"No emitter found on channel '{name}': {why}."))
-        emitters = [Emitter(e.x_m, e.y_m, e.power_db, e.radius95_m, e.channel, e.outside) for e in found]
+        shared = [each.name for each in fields(Emitter) if each.name not in ("lat", "lon")]
+        emitters = [Emitter(**{name: getattr(each, name) for name in shared}) for each in found]
     summary = {"measurements": len(heard), "notes": notes} | ({} if emitters is None else {"emitters": len(emitters)})
     return Results(estimate, used, summary=summary, emitters=emitters, emitter_tracks=timed.tracks, slots=timed.maps)
 
