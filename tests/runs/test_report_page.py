@@ -73,7 +73,7 @@ def test_values_on_hover_are_those_of_the_map(opened):
     assert page.colour_at((89, 57)) == [0xFD, 0xE7, 0x25, 255]
     page.layer("Service")
     assert page.colour_at((89, 57)) == [0xFE, 0xE8, 0x38, 255]
-    assert f"{page.summary['served_share']:.1%} of the area is served" in page.find("#coverage").text
+    assert f"{page.summary['served_share_known']:.1%} of the known area is served" in page.find("#coverage").text
     assert len(page.find("#uncertainty .curve").get_attribute("points").split()) == 4
 
 

@@ -7,23 +7,22 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from spectrum_survey.geo.basemap import MAX_SIDE, read_basemap
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.geo.basemap import MAX_SIDE, NOT_PLACED, read_basemap
 from spectrum_survey.geo.frame import LocalFrame
-
-if TYPE_CHECKING:
-    from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.geo.terrain import Terrain
 
 MAX_BYTES = 1_500_000  # of the picture in a page
 _RELIEF_SIDE = 1024
 _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # east, north and up: in the north-west, 45 degrees high, as on every map
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Backdrop:
     image: Image.Image  # RGBA, north up
     bounds_m: tuple[float, float, float, float]  # west, south, east and north
@@ -42,6 +41,23 @@ def backdrop_of(
         pixels, shown_m = read_basemap(basemap, frame, bounds_m, side)
         return Backdrop(Image.fromarray(pixels), shown_m)
     return None if terrain is None else _hillshade(terrain)
+
+
+def backdrop_or_warning(
+    frame: LocalFrame | None,
+    bounds_m: Sequence[float],
+    basemap: Path | None,
+    terrain: Terrain | None,
+    warnings: list[str],
+) -> Backdrop | None:
+    """For pictures that are worth having without their basemap."""
+    if basemap is not None and frame is None:
+        warnings.append(NOT_PLACED)
+    try:
+        return backdrop_of(frame, bounds_m, basemap, terrain)
+    except InputError as error:  # the warning may reach a client, so it leaves out this computer's folders
+        warnings.append(f"the basemap is not drawn: {basemap and basemap.name}: {error.cause}")
+        return backdrop_of(frame, bounds_m, None, terrain)
 
 
 def ground_data(frame: LocalFrame | None, backdrop: Backdrop | None) -> dict[str, Any]:

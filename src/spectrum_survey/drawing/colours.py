@@ -23,6 +23,7 @@ PALETTES = {
     "level": ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"),
     "spread": ("#000004", "#1d1147", "#51127c", "#832681", "#b73779", "#e75263", "#fc8961", "#fec488", "#fcfdbf"),
     "service": ("#00224e", "#1a386f", "#434e6c", "#61656f", "#7d7c78", "#9b9476", "#bcae6c", "#dec958", "#fee838"),
+    "heat": ("#7a0177", "#dd3497", "#fa9fb5", "#ffffff"),  # lies over the others, so it has none of their hues
 }
 # Okabe and Ito's colours, then Tol's muted ones.
 SERVERS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#332288", "#882255", "#999933")
@@ -83,6 +84,11 @@ def server_colours(ranking: Sequence[int]) -> list[str]:
     """By channel. Those that serve the most get a colour of their own."""
     own = dict(zip(ranking, SERVERS, strict=False))
     return [own.get(index, OTHERS) for index in range(len(ranking))]
+
+
+def flight_colour(flight: int) -> str:
+    """Batteries count from 1."""
+    return FLIGHTS[(flight - 1) % len(FLIGHTS)]
 
 
 def round_values(low: float, high: float, at_most: int) -> list[float]:

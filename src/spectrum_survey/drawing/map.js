@@ -14,7 +14,7 @@ const LINES = {
   zones: { fill: `${ZONE}30`, line: ZONE, width: 1.5 },
   transit: { line: TRACK, dash: [4, 4] },
   track: { line: TRACK, width: 1.5, halo: "#0005" },
-  holes: { line: INK, width: 1.5, dash: [2, 3], halo: "#fff" },
+  holes: { line: "#fff", width: 1.5, halo: "#0006" },
   plan: { line: INK, width: 2, dash: [6, 5], halo: "#fff" },
   trails: { line: EMITTER, width: 2, halo: "#fff" },
   bearings: { line: EMITTER, width: 2, dash: [8, 5], halo: "#fff" },
@@ -110,7 +110,7 @@ class MapView {
   }
 
   // `view` is [west, east, south, north]. `raster`, `legend` (elements) and the keys of LINES and MARKERS are optional,
-  // as is `flights`: for each battery its lines, which get that battery's colour.
+  // as are `heat`, rasters that lie over the map, and `flights`: for each battery its lines, in that battery's colour.
   show(content) {
     this.content = content;
     this.legend.replaceChildren(...(content.legend ?? []));
@@ -176,23 +176,18 @@ class MapView {
     const { canvas, pen, content } = this, width = canvas.clientWidth, height = canvas.clientHeight;
     const across = width - GUTTER[0], up = height - GUTTER[1];
     if (across <= 0 || up <= 0) return;
-    const [west, east, south, north] = content.view, cells = content.raster;
+    const [west, east, south, north] = content.view;
     const scale = this.zoom * Math.min(across / (east - west), up / (north - south)); // pixels a metre
     const origin = [(across - scale * (west + east)) / 2 + this.pan[0], (up + scale * (south + north)) / 2 + this.pan[1]];
     Object.assign(this, { scale, origin, middle: [across / 2, up / 2] });
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     Object.assign(pen, { font: "600 13px system-ui, sans-serif", lineJoin: "round" });
     this.ground?.draw(this);
-    if (cells) {
-      const side = scale * cells.cell_m;
-      this.from(this.pixels([cells.x0_m, cells.y0_m])).scale(side, -side);
-      pen.imageSmoothingEnabled = side * devicePixelRatio < 1;
-      Object.assign(pen, { globalAlpha: this.ground?.opacity ?? 1 }).drawImage(cells.image, -0.5, -0.5);
-      pen.globalAlpha = 1;
-    }
+    if (content.raster) this.lay(content.raster, this.ground?.opacity ?? 1, false);
+    for (const cells of content.heat ?? []) this.lay(cells, 1, true);
     for (const [key, style] of Object.entries(LINES)) {
       this.trace(content[key], style);
-      if (key === "track") content.flights?.forEach((lines, i) => this.trace(lines, { ...style, width: 2, line: flightColour(i) }));
+      if (key === "track") content.flights?.forEach((lines, i) => this.trace(lines, { ...style, line: flightColour(i) }));
     }
     for (const [x, y, radius] of content.emitters ?? []) {
       if (radius > 0) this.paint(this.pixels([x, y]), { shape: disc(radius * scale), ...CIRCLE });
@@ -213,6 +208,13 @@ class MapView {
   from([left, top]) {
     this.pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, left * devicePixelRatio, top * devicePixelRatio);
     return this.pen;
+  }
+
+  lay(cells, globalAlpha, smooth) {
+    const side = this.scale * cells.cell_m, pen = this.from(this.pixels([cells.x0_m, cells.y0_m]));
+    Object.assign(pen, { globalAlpha, imageSmoothingEnabled: smooth || side * devicePixelRatio < 1 }).scale(side, -side);
+    pen.drawImage(cells.image, -0.5, -0.5);
+    pen.globalAlpha = 1;
   }
 
   trace(lines, style) {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,18 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import EMITTER, INK, UNKNOWN, ZONE, Pixels, Quantity, paint, round_values
+from spectrum_survey.drawing.backdrop import Backdrop
+from spectrum_survey.drawing.colours import (
+    EMITTER,
+    INK,
+    OVER_A_PICTURE,
+    UNKNOWN,
+    ZONE,
+    Pixels,
+    Quantity,
+    paint,
+    round_values,
+)
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.grid import Grid
 
@@ -35,6 +46,14 @@ class MapImage:
         self._north_m = (south + north + self._height / self._per_m) / 2
         self._map = Image.new("RGB", (_FINE * self._width, _FINE * self._height), UNKNOWN)
         self._pen = ImageDraw.Draw(self._map)
+        self._opacity = 1.0
+
+    def ground(self, backdrop: Backdrop | None) -> None:
+        """Cells that are drawn afterwards let it show through."""
+        if backdrop is not None:
+            picture = _placed(backdrop, self._west_m, self._north_m, _FINE * self._per_m, self._map.size)
+            self._map.paste(picture, mask=picture)
+            self._opacity = OVER_A_PICTURE
 
     def cells(self, pixels: Pixels, grid: Grid) -> None:
         """From (ny, nx, 4) colours."""
@@ -42,7 +61,7 @@ class MapImage:
         step = 1 / (_FINE * self._per_m * grid.cell_m)
         to_cells = step, 0, (self._west_m - west) / grid.cell_m, 0, step, (north - self._north_m) / grid.cell_m
         cells = Image.fromarray(pixels[::-1].copy()).transform(self._map.size, Image.Transform.AFFINE, to_cells)
-        self._map.paste(cells, mask=cells)
+        self._map.paste(cells, mask=cells.getchannel("A").point(lambda alpha: round(alpha * self._opacity)))
 
     def outlines(self, area_m: Sequence[Floats], zones_m: Sequence[Floats]) -> None:
         for rings_m, colour in ((area_m, INK), (zones_m, ZONE)):
@@ -61,7 +80,11 @@ class MapImage:
         if (radius := radius_m * _FINE * self._per_m) < _FAR:
             self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour, width=3)
         self._pen.polygon([(x, y - 15), (x + 13, y + 9), (x - 13, y + 9)], colour, "white", 3)
-        self._pen.text((x + 16, y - 8), label, INK, font(26), "lm", stroke_width=3, stroke_fill="white")
+        self.label(at_m, label)
+
+    def label(self, at_m: Sequence[float], text: str) -> None:
+        ((x, y),) = self._pixels(np.array([at_m]))
+        self._pen.text((x + 16, y - 8), text, INK, font(26), "lm", stroke_width=3, stroke_fill="white")
 
     def with_scale(self, quantity: Quantity) -> Image.Image:
         image = self.framed(_SCALE_WIDTH)
@@ -96,6 +119,17 @@ class MapImage:
     def _pixels(self, points_m: Floats) -> list[tuple[float, float]]:
         scaled = (points_m[:, :2] - [self._west_m, self._north_m]) * [1, -1] * (_FINE * self._per_m)
         return [(x, y) for x, y in scaled.tolist() if math.isfinite(x + y)]
+
+
+@lru_cache(maxsize=1)  # every panel of a picture has the same
+def _placed(backdrop: Backdrop, west_m: float, north_m: float, per_m: float, size: tuple[int, int]) -> Image.Image:
+    west, _, east, north = backdrop.bounds_m
+    own_per_m = backdrop.image.width / (east - west)
+    factor = max(int(own_per_m / per_m), 1)
+    own_per_m /= factor
+    step = own_per_m / per_m
+    to_own = step, 0, (west_m - west) * own_per_m, 0, step, (north - north_m) * own_per_m
+    return backdrop.image.reduce(factor).transform(size, Image.Transform.AFFINE, to_own, Image.Resampling.BILINEAR)
 
 
 def colour_scale(quantity: Quantity, height: int) -> Image.Image:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spectrum_survey.estimation.emitters import Bearing
 from spectrum_survey.files.table import Table, read_table
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
@@ -14,6 +15,7 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.layout import MapLayout, reach_m
 from spectrum_survey.results.contents import Emitter, Results
+from spectrum_survey.results.exports.tables import BEARING_COLUMNS
 from spectrum_survey.results.from_journal import result_of_run
 from spectrum_survey.results.survey_result import SurveyResult
 from spectrum_survey.runs.cells import cell_text
@@ -34,19 +36,38 @@ def open_run(folder: Path | str) -> SurveyResult:
     if table.has_values(table.column("lat")):
         frame = LocalFrame.through(*(table.numbers(name)[0] for name in ("lat", "lon", "x_m", "y_m")))
     results = Results(slots[-1][1], readings, frame, slots=slots if table.find("time_s") else ())
-    if "skipped" in summary:  # made from logs
+    results = replace(results, quantity=summary.get("quantity", ""), unit=summary.get("unit", "dB"))
+    if "reach_m" in summary:
+        results = replace(results, reach_m=summary["reach_m"])
+    elif "skipped" in summary:  # made from logs, by a release that did not note the reach
         grid = results.estimate.grid
         results = replace(results, reach_m=reach_m(MapLayout(grid, Layers(grid.z_m, readings))))
     if (folder / "emitters.csv").is_file():
-        table = read_table(folder / "emitters.csv")
-        numbers = (table.numbers(name, blanks=True).tolist() for name in ("x_m", "y_m", "power_db", "radius95_m"))
-        results = replace(results, emitters=list(map(Emitter, *numbers, map(cell_text, table.texts("channel")))))
-    return SurveyResult(results, summary, readings, notes)
+        results = replace(results, emitters=_emitters(read_table(folder / "emitters.csv")))
+    result = SurveyResult(results, summary, readings, notes)
+    if table.find("agl_m"):
+        x_m, y_m, z_m, agl_m = (table.numbers(name, blanks=True) for name in ("x_m", "y_m", "z_m", "agl_m"))
+        result.ground_m = np.full(results.estimate.grid.mask.shape, np.nan)
+        result.ground_m[results.estimate.grid.nearest(np.column_stack([x_m, y_m, agl_m]))[1:]] = z_m - agl_m
+    return result
+
+
+def _emitters(table: Table) -> list[Emitter]:
+    numbers = (table.numbers(name, blanks=True).tolist() for name in ("x_m", "y_m", "power_db", "radius95_m"))
+    found = list(map(Emitter, *numbers, map(cell_text, table.texts("channel"))))
+    if not table.find("outside"):  # from an earlier release
+        return found
+    sectors = np.column_stack([table.numbers(name, blanks=True) for name in BEARING_COLUMNS])
+    return [
+        replace(each, outside=bool(outside), bearing=None if np.isnan(sector[0]) else Bearing(*sector.tolist()))
+        for each, outside, sector in zip(found, table.numbers("outside"), sectors, strict=True)
+    ]
 
 
 def _maps(table: Table) -> list[tuple[float, MapEstimate]]:
     """Undoes `write_map_csv`, but for outer rows and columns in which no cell is mapped."""
-    x_m, y_m, z_m, mean_db, std_db = map(table.numbers, ("x_m", "y_m", "z_m", "mean_db", "std_db"))
+    height = "agl_m" if table.find("agl_m") else "z_m"
+    x_m, y_m, z_m, mean_db, std_db = map(table.numbers, ("x_m", "y_m", height, "mean_db", "std_db"))
     times_s, slot = np.unique(table.numbers("time_s") if table.find("time_s") else 0 * x_m, return_inverse=True)
     names = table.texts("channel")
     channels = {name: index for index, name in enumerate(dict.fromkeys(names))}

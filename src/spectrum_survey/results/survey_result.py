@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class SurveyResult:
-    """`mean_db` and `std_db` are (channels, z_m, y_m, x_m), NaN outside the area. Rows run from south to north."""
+    """`mean_db` and `std_db` are (channels, z_m, y_m, x_m), NaN outside the area. Rows run from south to north.
+
+    With terrain the layers follow the ground: `z_m` is above it, and `ground_m` is its height above the take-off point.
+    """
 
     def __init__(
         self,
@@ -39,6 +42,9 @@ class SurveyResult:
         self.mean_db, self.std_db, self.channels = estimate.mean_db, estimate.std_db, estimate.channels
         self.x_m, self.y_m, self.z_m, self.cell_m = grid.x_m, grid.y_m, np.array(grid.z_m), grid.cell_m
         self.measurements, self.predictions, self.slots = measurements, predictions, results.slots
+        self.ground_m: Floats | None = None
+        if results.terrain is not None:
+            self.ground_m = grid.spread(results.terrain.height_m(grid.points_m))[0]
         self.emitters = []
         for each in results.strongest_emitters():
             lat, lon = self.to_geo(each.x_m, each.y_m)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,27 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.results.contents import Results
 from spectrum_survey.results.exports import tables
 from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.report.coverage import coverage_summary
 from spectrum_survey.results.report.held_out import held_out_error
 from spectrum_survey.runs.folder import FORMAT_VERSION, SUMMARY, replacing, spare_others, sync, withdraw_summary
 from spectrum_survey.runs.journal_file import HEADERS
+
+_EXPORTS = {
+    "map.png": ("exports.picture", "write_picture"),
+    "map.tif": ("exports.geotiff", "write_geotiff"),
+    "map.qml": ("exports.qgis", "write_style"),
+    "map.kmz": ("exports.kmz", "write_kmz"),
+    "coverage.geojson": ("exports.geojson", "write_coverage"),
+    "holes.geojson": ("exports.geojson", "write_holes"),
+    "track.geojson": ("exports.geojson", "write_track"),
+    "best_server.csv": ("exports.tables", "write_best_server"),
+    "best_server.png": ("exports.picture", "write_best_server"),
+    "best_server.tif": ("exports.geotiff", "write_best_server"),
+    "best_server.qml": ("exports.qgis", "write_best_server"),
+    "likelihood.tif": ("exports.likelihood", "write_likelihood"),
+    "likelihood.qml": ("exports.qgis", "write_likelihood"),
+    "report.html": ("report.page", "write_report"),
+}
 
 
 def write_results(results: Results, folder: Path) -> dict[str, Any]:
@@ -59,8 +78,10 @@ def summarised(results: Results) -> Shown:
     if (rmse_db := results.rmse_db()) is not None:
         summary["rmse_db"] = round(rmse_db, 4)
     shown = Shown(results, summary)
+    summary |= {"quantity": shown.quantity, "unit": shown.unit, "reach_m": results.reach_m}
+    summary["known_share"] = round(len(shown.known_levels_db) / len(shown.grid.points_m), 4)
     if results.threshold_db is not None:
-        summary["served_share"] = round(shown.served_share(results.threshold_db), 4)
+        summary |= coverage_summary(shown, results.threshold_db)
     try:
         if held_out := held_out_error(shown):
             summary["held_out"] = held_out
@@ -71,32 +92,19 @@ def summarised(results: Results) -> Shown:
 
 def _exports(results: Results) -> list[str]:
     """The report comes last, to list the others' failures."""
-    names = ["map.png", "map.tif", *(["map.kmz"] if results.frame else []), "coverage.geojson", "track.geojson"]
-    servers = ["best_server.csv", "best_server.png", "best_server.tif"] if len(results.estimate.channels) > 1 else []
-    return [*names, *servers, "report.html"]
+    due = {
+        "map.kmz": results.frame is not None,
+        "holes.geojson": results.threshold_db is not None,
+        "likelihood": any(each.likelihood for each in results.emitters or ()),
+        "best_server": len(results.estimate.channels) > 1,
+    }
+    return [name for name in _EXPORTS if due.get(name, due.get(Path(name).stem, True))]
 
 
 def _export(name: str, shown: Shown, path: Path) -> None:
     """Each format is imported when due, so that a missing library costs only its own files."""
-    if name.endswith(".png"):
-        from spectrum_survey.results.exports import picture
-
-        write = picture.write_picture if name == "map.png" else picture.write_best_server
-    elif name.endswith(".tif"):
-        from spectrum_survey.results.exports import geotiff
-
-        write = geotiff.write_geotiff if name == "map.tif" else geotiff.write_best_server
-    elif name.endswith(".geojson"):
-        from spectrum_survey.results.exports import geojson
-
-        write = geojson.write_track if name == "track.geojson" else geojson.write_coverage
-    elif name == "map.kmz":
-        from spectrum_survey.results.exports.kmz import write_kmz as write
-    elif name == "report.html":
-        from spectrum_survey.results.report.page import write_report as write
-    else:
-        write = tables.write_best_server
-    write(shown, path)
+    module, function = _EXPORTS[name]
+    getattr(import_module(f"spectrum_survey.results.{module}"), function)(shown, path)
 
 
 def _cause(error: Exception) -> str:

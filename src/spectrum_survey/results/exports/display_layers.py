@@ -3,76 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.drawing.colours import OTHERS, SERVERS, Limits, Quantity
+from spectrum_survey.drawing.colours import Limits, Quantity
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.results.contents import Results
+from spectrum_survey.results.exports.best_server import BestServer
+from spectrum_survey.results.exports.holes import Hole, find_holes
+from spectrum_survey.results.exports.stretches import Stretch, stretches_of
+
+if TYPE_CHECKING:
+    from spectrum_survey.drawing.backdrop import Backdrop
 
 MAX_DOTS = 3000
-_MAX_TRACK_POINTS = 20_000
 _RIVAL_CELLS = 5
-
-
-@dataclass(frozen=True)
-class BestServer:
-    """Which channel is strongest in each cell, and by how much. Arrays are (layers, ny, nx)."""
-
-    channel: Ints  # into the estimate's channels; -1 where none was heard nearby
-    mean_db: Floats
-    std_db: Floats
-    margin_db: Floats  # over the next strongest; NaN where there is none
-
-    @classmethod
-    def of(cls, estimate: MapEstimate, competing: Bools) -> BestServer:
-        """`competing` is (channels, ny, nx)."""
-        mean_db = np.where(competing[:, None] & np.isfinite(estimate.mean_db), estimate.mean_db, -np.inf)
-        first = mean_db.argmax(axis=0)[None]
-        best_db = mean_db.max(axis=0)
-        np.put_along_axis(mean_db, first, -np.inf, axis=0)
-        second_db = mean_db.max(axis=0)
-        heard = np.isfinite(best_db)
-        best_db[~heard], second_db[np.isinf(second_db)] = np.nan, np.nan
-        std_db = np.where(heard, np.take_along_axis(estimate.std_db, first, axis=0)[0], np.nan)
-        return cls(np.where(heard, first[0], -1), best_db, std_db, best_db - second_db)
-
-    def shares(self, channels: int) -> Floats:
-        """Of the cells that have a server."""
-        counts = np.bincount(self.channel[self.channel >= 0], minlength=channels)
-        return counts / max(counts.sum(), 1)
-
-    def ranking(self, channels: int) -> list[int]:
-        return np.argsort(-self.shares(channels), kind="stable").tolist()
-
-    def key(self, names: Sequence[str]) -> list[tuple[str, str]]:
-        """The legend's (words, colour) for each channel that serves anywhere."""
-        shares = self.shares(len(names))
-        ranked = [f"{shares[index]:.0%}  {names[index]}" for index in self.ranking(len(names)) if shares[index]]
-        return [*zip(ranked, SERVERS, strict=False)] + [("others", OTHERS)] * (len(ranked) > len(SERVERS))
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """A part of the track in one phase."""
-
-    phase: str
-    time_s: Floats
-    position_m: Floats  # (N, 3)
 
 
 class Shown:
     def __init__(self, results: Results, summary: dict[str, Any]) -> None:
         self.results, self.summary, self.grid = results, summary, results.estimate.grid
+        self.quantity, self.unit = _scale_of(results)
+        self.level_name = self.quantity or "signal level"
+        self.height_key = "z_m" if results.terrain is None else "agl_m"  # what the heights of the layers are
 
     @cached_property
     def rows(self) -> list[Ints]:
@@ -109,11 +71,18 @@ class Shown:
     def quantities_of(self, estimate: MapEstimate) -> list[Quantity]:
         levels_db, spread_db = self._limits_db
         found = [
-            Quantity("mean_db", "Signal level", "dB", "level", levels_db, estimate.mean_db),
+            Quantity(
+                "mean_db",
+                self.level_name[0].upper() + self.level_name[1:],
+                self.unit,
+                "level",
+                levels_db,
+                estimate.mean_db,
+            ),
             Quantity("std_db", "Uncertainty", "dB", "spread", spread_db, estimate.std_db),
         ]
         if (threshold_db := self.results.threshold_db) is not None:
-            title, served = f"Service at {threshold_db:g} dB", estimate.service_probability(threshold_db)
+            title, served = f"Service at {threshold_db:g} {self.unit}", estimate.service_probability(threshold_db)
             found.append(Quantity("service_probability", title, "probability", "service", (0.0, 1.0), served))
         return found
 
@@ -133,10 +102,43 @@ class Shown:
         """Of all mapped cells, unknown ones included, those where the best channel reaches the threshold."""
         return float(np.mean(self.best_server.mean_db[:, self.grid.mask] >= threshold_db))
 
-    def sheets(self) -> list[tuple[int, int]]:
-        """Each (channel, layer), the channels with the most readings first."""
+    @cached_property
+    def known_levels_db(self) -> Floats:
+        """The strongest channel's level in each known cell."""
+        return self.best_server.mean_db[np.isfinite(self.best_server.mean_db)]
+
+    @cached_property
+    def served_chance(self) -> Floats:
+        """(layers, ny, nx) that some channel reaches the threshold; NaN where unknown. It needs a threshold."""
+        chances = next(each.values for each in self.quantities if each.key == "service_probability")
+        failing = np.prod(1 - chances, axis=0, where=self.competing[:, None] & np.isfinite(chances))
+        return np.where(self.best_server.channel < 0, np.nan, 1 - failing)
+
+    @cached_property
+    def holes(self) -> tuple[list[Hole], int]:
+        """The largest, and how many there are."""
+        if (threshold_db := self.results.threshold_db) is None:
+            return [], 0
+        level_db = self.best_server.mean_db
+        return find_holes(self.grid, level_db < threshold_db, level_db, self.served_chance)
+
+    def about(self, hole: Hole) -> dict[str, float]:
+        (x_m, y_m), frame = hole.place_m, self.results.frame
+        found = {"area_m2": hole.area_m2, "x_m": x_m, "y_m": y_m, self.height_key: self.grid.z_m[hole.layer]}
+        found |= {"lowest_db": hole.lowest_db, "certainty": hole.certainty}
+        degrees = zip(("lat", "lon"), frame.to_geo(x_m, y_m), strict=True) if frame else ()
+        return {key: round(value, 2) for key, value in found.items()} | {key: round(value, 7) for key, value in degrees}
+
+    def sheets(self, at_most: int | None = None) -> list[tuple[int, int]]:
+        """Each (channel, layer), the channels with the most readings first. A choice of them spans the heights."""
         channels = sorted(range(len(self.rows)), key=lambda channel: -len(self.rows[channel]))
-        return [(channel, layer) for channel in channels for layer in range(len(self.grid.z_m))]
+        layers = self.layers(len(self.grid.z_m) if at_most is None else max(at_most // len(channels), 3))
+        return [(channel, layer) for channel in channels for layer in layers][:at_most]
+
+    def layers(self, at_most: int) -> list[int]:
+        """Evenly spread from the lowest to the highest."""
+        rising = np.argsort(self.grid.z_m)
+        return sorted(rising[np.linspace(0, len(rising) - 1, min(at_most, len(rising))).round().astype(int)].tolist())
 
     def sheet_name(self, channel: int, layer: int) -> str:
         """Empty for the only sheet of an unnamed channel."""
@@ -153,28 +155,32 @@ class Shown:
 
     @cached_property
     def stretches(self) -> list[Stretch]:
-        """Each starts where the last one ended. A step has the phase of its end, and one into `waiting` is a gap."""
-        track = self.results.track
-        if track is None:
-            return []
-        valid = np.isfinite(track.position_m).all(axis=1)
-        time_s, position_m, phase = track.time_s[valid], track.position_m[valid], track.phase[valid]
-        starts = np.flatnonzero(phase[1:] != phase[:-1]) + 1
-        found, step = [], 1 + len(phase) // _MAX_TRACK_POINTS
-        for start, end in zip([0, *starts], [*starts, len(phase)], strict=True):
-            if end - max(start - 1, 0) > 1 and phase[start] != "waiting":
-                rows = np.append(np.arange(max(start - 1, 0), end - 1, step), end - 1)
-                found.append(Stretch(str(phase[start]), time_s[rows], position_m[rows]))
-        return [each for each in found if np.ptp(each.position_m[:, :2], axis=0).max() > 0.01]  # a climb is no line
+        return [] if self.results.track is None else stretches_of(self.results.track)
+
+    @cached_property
+    def backdrop(self) -> Backdrop | None:
+        """A basemap that cannot be drawn costs a warning, and no file."""
+        from spectrum_survey.drawing.backdrop import backdrop_or_warning
+
+        results, (west, east, south, north) = self.results, self.view_m
+        return backdrop_or_warning(
+            results.frame,
+            (west, south, east, north),
+            results.basemap,
+            results.terrain,
+            self.summary.setdefault("warnings", []),
+        )
 
     @cached_property
     def view_m(self) -> tuple[float, float, float, float]:
         """West, east, south and north: the map and every transmitter, with as much of its circle as is useful."""
         west, east, south, north = self.grid.extent_m
-        points_m = [np.array([[west, south], [east, north]])]
+        points_m, size_m = [np.array([[west, south], [east, north]])], max(east - west, north - south)
         for each in self.results.emitters or ():
-            radius_m = np.fmin(each.radius95_m, max(east - west, north - south) / 2)
-            points_m.append(np.array([each.x_m, each.y_m]) + np.array([[-radius_m], [radius_m]]))
+            radius_m = np.fmin(each.radius95_m, size_m / 2)
+            around_m = np.array([each.x_m, each.y_m]) + np.array([[-radius_m], [radius_m]])
+            # One that has a bearing may be so far off that the map would shrink to a dot.
+            points_m.append(np.clip(around_m, *(points_m[0] + [[-size_m], [size_m]])) if each.bearing else around_m)
         all_m = np.vstack([*points_m, *(track.position_m[:, :2] for track in self.results.emitter_tracks)])
         low_m, high_m = np.nanmin(all_m, axis=0), np.nanmax(all_m, axis=0)
         pad_m = 0.03 * float((high_m - low_m).max())
@@ -206,6 +212,18 @@ class Shown:
             tree = KDTree(np.column_stack([x_m[first], y_m[first]]), balanced_tree=False)
             gap_m[self.grid.mask] = tree.query(cells_m, distance_upper_bound=limit_m * (1 + 1e-9))[0]
         return gap_m
+
+
+def _scale_of(results: Results) -> tuple[str, str]:
+    """What the levels are, and their unit, as the log or else the survey's radio tells."""
+    sensor = results.settings.get("sensor") or {}
+    name = None if results.quantity or results.unit not in ("", "dB") else sensor.get("name")
+    if name == "modem":  # the driver gives this name to total power, for modems that report nothing better
+        return "RSSI" if "RSSI" in results.estimate.channels or sensor.get("query") == "csq" else "RSRP", "dBm"
+    calibrated = name in ("sdr", "sweep") and sensor.get("offset_db")
+    if calibrated or name == "wifi" or (name == "radio_status" and sensor.get("scale") != "raw"):
+        return "", "dBm"
+    return results.quantity, results.unit or "dB"
 
 
 def polygons(shape: BaseGeometry | None) -> list[shapely.Polygon]:

@@ -1,4 +1,4 @@
-"""coverage.geojson and track.geojson."""
+"""coverage.geojson, holes.geojson and track.geojson."""
 
 from __future__ import annotations
 
@@ -40,9 +40,14 @@ def write_coverage(shown: Shown, path: Path) -> None:
             area = _at_least(contours, level_db).simplify(grid.cell_m * step / 50)
             if area.area > _SPECK * grid.cell_m**2:
                 properties = {"kind": kind, "level_db": level_db, "channel": estimate.channels[channel]}
-                properties |= {"z_m": grid.z_m[layer], "area_m2": round(area.area, 1)}
+                properties |= {shown.height_key: grid.z_m[layer], "area_m2": round(area.area, 1)}
                 features.append(_feature(_area_geometry(area, shown.results.frame), properties))
     _write(features, shown.results.frame, path)
+
+
+def write_holes(shown: Shown, path: Path) -> None:
+    frame = shown.results.frame
+    _write([_feature(_area_geometry(hole.outline, frame), shown.about(hole)) for hole in shown.holes[0]], frame, path)
 
 
 def write_track(shown: Shown, path: Path) -> None:
@@ -51,9 +56,13 @@ def write_track(shown: Shown, path: Path) -> None:
     for stretch in shown.stretches:
         time_s, z_m = stretch.time_s, stretch.position_m[:, 2]
         numbers = {"start_s": time_s[0], "end_s": time_s[-1], "min_z_m": z_m.min(), "max_z_m": z_m.max()}
+        if (terrain := shown.results.terrain) is not None:
+            agl_m = terrain.above_ground(stretch.position_m)[:, 2]
+            numbers |= {"min_agl_m": np.fmin.reduce(agl_m), "max_agl_m": np.fmax.reduce(agl_m)}
         properties = {name: round(float(value), 3) if math.isfinite(value) else None for name, value in numbers.items()}
         line = shapely.LineString(stretch.position_m[:, :2])
-        features.append(_feature(_line_geometry(line, shown.results.frame), {"phase": stretch.phase, **properties}))
+        about = {"phase": stretch.phase, **properties, "flight": stretch.flight}
+        features.append(_feature(_line_geometry(line, shown.results.frame), about))
     _write(features, shown.results.frame, path)
 
 

@@ -29,7 +29,7 @@ def write_geotiff(shown: Shown, path: Path) -> None:
     for time_s, estimate in shown.slots:
         quantities = shown.quantities_of(estimate)
         for channel, layer in np.ndindex(estimate.mean_db.shape[:2]):
-            tags = {"channel": printable(estimate.channels[channel]), "z_m": f"{shown.grid.z_m[layer]:g}"}
+            tags = {"channel": printable(estimate.channels[channel]), shown.height_key: f"{shown.grid.z_m[layer]:g}"}
             tags |= {} if time_s is None else {"time_s": f"{time_s:.3f}"}
             bands += [_Band(each.key, tags, each.values[channel, layer]) for each in quantities]
     threshold_db = shown.results.threshold_db
@@ -41,7 +41,7 @@ def write_best_server(shown: Shown, path: Path) -> None:
     server = np.where(best.channel < 0, np.nan, best.channel + 1)
     layers = {"server": server, "mean_db": best.mean_db, "margin_db": best.margin_db}
     bands = [
-        _Band(name, {"z_m": f"{z_m:g}"}, values[layer])
+        _Band(name, {shown.height_key: f"{z_m:g}"}, values[layer])
         for layer, z_m in enumerate(shown.grid.z_m)
         for name, values in layers.items()
     ]
@@ -53,6 +53,7 @@ def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Pat
     grid, frame = shown.grid, shown.results.frame
     west, _, _, north = grid.extent_m
     varying = [key for key in bands[0].tags if len({band.tags[key] for band in bands}) > 1]
+    units = {"mean_db": shown.unit, "std_db": "dB", "margin_db": "dB"}
     # GDAL does not report every failed write to a file, so the file is made in memory.
     with MemoryFile() as memory:
         with memory.open(
@@ -73,6 +74,6 @@ def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Pat
                 raster.write(np.where(np.isfinite(band.values), band.values, NO_DATA)[::-1].astype(np.float32), number)
                 words = [band.quantity, *(f"{key}={band.tags[key]}" for key in varying)]
                 raster.set_band_description(number, " ".join(words))
-                raster.set_band_unit(number, "dB" if band.quantity.endswith("_db") else "")
+                raster.set_band_unit(number, units.get(band.quantity, ""))
                 raster.update_tags(number, quantity=band.quantity, **band.tags)
         path.write_bytes(memory.getbuffer())

@@ -25,6 +25,7 @@ MAX_SHEETS = 64  # of channels and layers; map.tif has them all
 _MAX_PIXELS = 6_000_000  # over all overlays, unless that leaves less than one to a cell
 _MAX_SIDE = 2048
 _STYLES = {"area": "#ffffff", "zone": colours.ZONE, "track": colours.TRACK, "emitter": colours.EMITTER}
+_STYLES |= {f"track{colour[1:]}": colour for colour in colours.FLIGHTS[1:]}
 
 
 def write_kmz(shown: Shown, path: Path) -> None:
@@ -79,7 +80,7 @@ def _centres(start: float, end: float, count: int) -> Floats:
 
 def _add_layers(top: Element, shown: Shown, frame: LocalFrame) -> dict[str, Image.Image]:
     """Only the first layer is switched on. Returns the pictures by file name."""
-    sheets, quantities = shown.sheets()[:MAX_SHEETS], shown.quantities_of(shown.estimate)
+    sheets, quantities = shown.sheets(MAX_SHEETS), shown.quantities_of(shown.estimate)
     drape = _Drape(shown.grid, frame, len(sheets) * len(quantities))
     images: dict[str, Image.Image] = {}
 
@@ -117,8 +118,17 @@ def _add_shapes(top: Element, shown: Shown, frame: LocalFrame) -> None:
         for polygon in polygons(shape):
             _add_polygon(_add(folder, "Placemark", name=name, styleUrl=f"#{style}"), polygon, frame)
     folder = _add(top, "Folder", name="Track") if shown.stretches else top
+    several, terrain = any(each.flight > 1 for each in shown.stretches), shown.results.terrain
     for stretch in shown.stretches:
-        _add_line(_add(folder, "Placemark", name=stretch.phase, styleUrl="#track"), stretch.position_m, frame)
+        colour = colours.flight_colour(stretch.flight)
+        name = f"Battery {stretch.flight}: " * several + stretch.phase
+        mark = _add(folder, "Placemark", name=name, styleUrl="#track" + colour[1:] * (colour != colours.TRACK))
+        if terrain is not None and np.isfinite(points_m := terrain.above_ground(stretch.position_m)).all():
+            places = zip(_coordinates(points_m, frame).split(), points_m[:, 2], strict=True)
+            coordinates = " ".join(f"{place},{agl_m:.1f}" for place, agl_m in places)
+            _add(mark, "LineString", altitudeMode="relativeToGround", coordinates=coordinates)
+        else:
+            _add_line(mark, stretch.position_m, frame)
 
 
 def _add_emitters(top: Element, shown: Shown, frame: LocalFrame) -> None:
@@ -129,6 +139,10 @@ def _add_emitters(top: Element, shown: Shown, frame: LocalFrame) -> None:
         about = html.escape(f"Channel {each.channel}: {each.power_db:.1f} dB, within {each.radius95_m:.0f} m (95%)")
         mark = _add(folder, "Placemark", name=f"Transmitter {number}", description=about, styleUrl="#emitter")
         _add(mark, "Point", coordinates=_coordinates(np.array([[each.x_m, each.y_m]]), frame))
+        if each.bearing is not None:
+            sector = _add(folder, "Placemark", name=f"Sector of transmitter {number}", styleUrl="#emitter")
+            SubElement(sector, "description").text = str(each.bearing)
+            _add_line(sector, each.bearing.outline_m(), frame)
         if 0 < each.radius95_m < 1e6:
             circle = _add(folder, "Placemark", name=f"95% circle of transmitter {number}", styleUrl="#emitter")
             _add_polygon(circle, shapely.Point(each.x_m, each.y_m).buffer(each.radius95_m), frame)
@@ -146,7 +160,7 @@ def _add_polygon(mark: Element, polygon: shapely.Polygon, frame: LocalFrame) -> 
 
 
 def _add_line(mark: Element, points_m: Floats, frame: LocalFrame) -> None:
-    """On the ground: heights are above take-off, which is none of KML's datums."""
+    """On the ground: a height above take-off is in none of KML's datums."""
     _add(mark, "LineString", tessellate="1", coordinates=_coordinates(points_m, frame))
 
 

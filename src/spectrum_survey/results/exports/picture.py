@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import EMITTER, TRACK, UNKNOWN, Pixels, paint, paint_servers
+from spectrum_survey.drawing.colours import EMITTER, UNKNOWN, Pixels, flight_colour, paint, paint_servers
 from spectrum_survey.drawing.raster import MapImage
 from spectrum_survey.results.exports.display_layers import Shown, rings_m
 
@@ -20,14 +20,18 @@ class Panel(MapImage):
     def __init__(self, shown: Shown, title: str, subtitle: str) -> None:
         super().__init__(shown.view_m, title, subtitle)
         self._shown = shown
+        self.ground(shown.backdrop)
 
     def add_cells(self, pixels: Pixels) -> None:
+        if self._shown.backdrop is not None:  # unknown cells veil it, as in the report
+            unknown = self._shown.grid.mask & (pixels[..., 3] == 0)
+            pixels = np.where(unknown[..., None], np.array([*bytes.fromhex(UNKNOWN[1:]), 255], np.uint8), pixels)
         self.cells(pixels, self._shown.grid)
         self.outlines(rings_m(self._shown.results.area), rings_m(self._shown.results.zones))
 
     def add_track(self, readings_m: Floats) -> None:
         for stretch in self._shown.stretches:
-            self.line(stretch.position_m, TRACK, 3 if stretch.phase == "survey" else 1)
+            self.line(stretch.position_m, flight_colour(stretch.flight), 3 if stretch.phase == "survey" else 1)
         self.dots(readings_m, "white", 3 if len(readings_m) < 600 else 1)
 
     def add_emitters(self, channel: str | None = None) -> None:
@@ -40,13 +44,15 @@ class Panel(MapImage):
                 self.line(track.position_m, EMITTER, 4)
         for number, each in enumerate(results.strongest_emitters(), start=1):
             if each.channel not in others:
+                if each.bearing is not None:
+                    self.line(each.bearing.outline_m(), EMITTER, 2)
                 self.marker((each.x_m, each.y_m), str(number), each.radius95_m)
 
 
 def write_picture(shown: Shown, path: Path) -> None:
     """Estimate, uncertainty and track, with service and truth where they are known."""
     estimate, rows = shown.estimate, []
-    for channel, layer in shown.sheets()[:MAX_ROWS]:
+    for channel, layer in shown.sheets(MAX_ROWS):
         row = []
         for quantity in shown.quantities:
             panel = Panel(shown, quantity.title, shown.sheet_name(channel, layer))
@@ -63,8 +69,8 @@ def write_picture(shown: Shown, path: Path) -> None:
 def write_best_server(shown: Shown, path: Path) -> None:
     best, names = shown.best_server, shown.estimate.channels
     row = []
-    for layer, z_m in enumerate(shown.grid.z_m[:_MAX_SERVER_LAYERS]):
-        panel = Panel(shown, "Best server", f"{z_m:g} m" if len(shown.grid.z_m) > 1 else "")
+    for layer in shown.layers(_MAX_SERVER_LAYERS):
+        panel = Panel(shown, "Best server", f"{shown.grid.z_m[layer]:g} m" if len(shown.grid.z_m) > 1 else "")
         panel.add_cells(paint_servers(best.channel[layer], best.ranking(len(names))))
         panel.add_emitters()
         row.append(panel.with_key([*best.key(names), ("unknown", UNKNOWN)]))

@@ -43,19 +43,19 @@ def _replayed(shown: Shown, model: FieldModel, total_m: float) -> Learning | Non
     rows = rows[np.argsort(readings.time_s[rows], kind="stable")]
     points_m = readings.position_m[rows]
     flown_m = along_m(points_m[:, :2])
-    final_db = shown.best_server.std_db[:, shown.grid.mask].ravel()
-    cells_m = shown.grid.points_m[np.isfinite(final_db)]
-    if not flown_m[-1] or not len(cells_m):
+    if not flown_m[-1]:
         return None
-    cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_CELLS]]
+    cells_m = shown.grid.points_m[np.random.default_rng(0).permutation(len(shown.grid.points_m))[:_CELLS]]
     step = 1 + len(rows) // _GROUPS  # each reading kept stands for this many
     places, prior_db2 = model.scaled(points_m[::step]), model.shadowing_db**2
     covariance = prior_db2 * halving(cdist(places, places))
     covariance += np.eye(len(places)) * (model.fading_db**2 / step + 1e-6 * prior_db2)
     gains = inverse_root(covariance) @ (prior_db2 * halving(cdist(places, model.scaled(cells_m))))  # a row per reading
-    learned_db2, final_db2 = np.cumsum(np.mean(gains**2, axis=1)), np.nanmean(final_db**2)
-    if not (learned_db2[-1] > 0 and final_db2 < prior_db2):
+    learned_db2, final_db2 = np.cumsum(np.mean(gains**2, axis=1)), shown.results.estimate.total_std_db() ** 2
+    if not learned_db2[-1] > 0:
         return None
+    if final_db2 >= prior_db2:  # the model is that of one channel, and others may be less sure
+        prior_db2 = final_db2 + learned_db2[-1]
     # A sample of the route teaches less than all of it, so the curve is scaled to end where the map does.
     std_db = np.sqrt(prior_db2 - (prior_db2 - final_db2) * learned_db2 / learned_db2[-1])
     return Learning(flown_m[::step] * total_m / flown_m[-1], std_db, recorded=False)

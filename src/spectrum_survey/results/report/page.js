@@ -6,8 +6,11 @@ const grid = { x0_m: data.west + data.cell / 2, y0_m: data.south + data.cell / 2
 const chosen = { layer: data.layers[0], channel: data.first, height: 0, slot: data.times.length - 1 };
 const unpack = (base64) => new Uint16Array(bytes(base64).buffer);
 const rgb = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-const mapped = unpack(data.mapped), tip = byId("tip");
-const map = new MapView(byId("stage"), byId("legend"), "The map", showValues);
+const mask = bytes(data.mapped), mapped = (cell) => cell !== null && (mask[cell >> 3] & (128 >> (cell & 7))) > 0;
+const tip = byId("tip"), ground = new Ground(byId("ground"));
+const map = new MapView(byId("stage"), byId("legend"), "The map", showValues, ground);
+const batteries = Array.from({ length: Math.max(0, ...new Set(data.track.map((part) => part.flight))) }, (_, index) => index + 1);
+const heatLegend = ramp(data.heatColours, [0, 1], [0.15, 0.75], (tick) => (tick < 0.5 ? "less likely" : "transmitter most likely here"));
 let painted = {};
 
 // The codes of one layer at the chosen time and height, row by row from the south.
@@ -22,7 +25,7 @@ function inWords(layer, code) {
   if (layer.key === "server") return data.channels[code];
   const value = layer.limits[0] + ((layer.limits[1] - layer.limits[0]) * code) / (UNKNOWN - 1);
   if (layer.key === "service_probability") return `${Math.round(100 * value)}%`;
-  return `${layer.key === "std_db" ? "± " : ""}${value.toFixed(1)} dB`;
+  return `${layer.key === "std_db" ? "± " : ""}${value.toFixed(1)} ${layer.unit}`;
 }
 
 // [title, value] for each layer. On the best-server layer they are those of the cell's server.
@@ -32,25 +35,16 @@ function valuesAt(cell) {
   return data.layers.map((layer) => [layer.title, inWords(layer, sheet(layer, channel)[cell])]);
 }
 
-function latLon([x, y]) {
-  const [west, east, south, north] = data.view;
-  const last = data.degrees.length - 1;
-  const split = (share) => {
-    const node = Math.min(Math.max(Math.floor(share * last), 0), last - 1);
-    return [node, share * last - node];
-  };
-  const [column, u] = split((x - west) / (east - west));
-  const [row, v] = split((y - south) / (north - south));
-  const along = (nodes, axis) => (1 - u) * nodes[column][axis] + u * nodes[column + 1][axis];
-  const at = (axis) => (1 - v) * along(data.degrees[row], axis) + v * along(data.degrees[row + 1], axis);
-  return [at(1), ((at(0) + 540) % 360) - 180];
-}
-
 function legend(layer, colours) {
-  const words = (value) => (layer.key === "service_probability" ? `${Math.round(100 * value)}%` : `${value} dB`);
+  const words = (value) => (layer.key === "service_probability" ? `${Math.round(100 * value)}%` : `${value} ${layer.unit}`);
   if (layer.key !== "server") return [ramp(colours, layer.limits, layer.ticks, words)];
   const listed = layer.listed.map((channel) => swatch(layer.colours[channel], data.channels[channel]));
   return layer.others ? [...listed, swatch(layer.others, "others")] : listed;
+}
+
+function heatMap({ codes, ...cells }) {
+  const likelihood = bytes(codes);
+  return raster(cells, (cell) => [...data.heatColours[likelihood[cell]], 235 * Math.min(Math.sqrt(likelihood[cell] / 100), 1)]);
 }
 
 function clock(seconds) {
@@ -65,7 +59,7 @@ function choose(changes) {
   if (data.times[slot] !== null) byId("when").textContent = clock(data.times[slot]);
   const codes = sheet(layer, channel), colours = layer.colours.map(rgb), grey = rgb(data.colours.unknown);
   const colourOf = (code) => (layer.key === "server" ? colours[code] : shade(colours, code / (UNKNOWN - 1)));
-  const cells = raster(grid, (cell) => mapped[cell] && (codes[cell] === UNKNOWN ? grey : colourOf(codes[cell])));
+  const cells = raster(grid, (cell) => mapped(cell) && (codes[cell] === UNKNOWN ? grey : colourOf(codes[cell])));
   painted = { view: data.view, area: data.area, raster: cells, legend: legend(layer, colours) };
   tip.hidden = true;
   draw();
@@ -73,21 +67,30 @@ function choose(changes) {
 
 function draw() {
   const ticked = (name, things) => (byId(`show-${name}`).checked ? things : []);
-  const [track, transit] = [true, false].map((survey) =>
-    ticked("track", data.track).filter((part) => part.survey === survey).map((part) => part.points));
+  const lines = (wanted) => ticked("track", data.track).filter(wanted).map((part) => part.points);
+  const flights = batteries.map((flight) => lines((part) => part.survey && part.flight === flight));
+  const holes = ticked("holes", data.holes).filter((hole) => hole.height === chosen.height && chosen.slot === data.times.length - 1);
+  byId("batteries").hidden = batteries.length < 2 || !byId("show-track").checked;
   const dots = ticked("readings", chosen.layer.key === "server" ? data.readings.flat() : data.readings[chosen.channel]);
   const emitters = ticked("emitters", data.emitters).map((emitter, index) => [...emitter, index + 1]);
   const trails = ticked("emitters", data.emitterTracks), now = data.times[chosen.slot] ?? Infinity;
   const movers = trails.flatMap((points) => points.filter((point) => point[2] <= now + 0.01).slice(-1));
-  map.show({ ...painted, zones: ticked("zones", data.zones), track, transit, dots, emitters, trails, movers });
+  const own = data.whereabouts.filter((each) => chosen.layer.key === "server" || [null, chosen.channel].includes(each.channel));
+  const heat = ticked("likelihood", own).filter((each) => each.heat).map((each) => (each.raster ??= heatMap(each.heat)));
+  const legend = [...painted.legend, ...(heat.length ? [heatLegend] : [])];
+  map.show({
+    ...painted, zones: ticked("zones", data.zones), flights, transit: lines((part) => !part.survey), dots, emitters, trails, movers,
+    heat, legend, bearings: ticked("emitters", own).flatMap((each) => each.lines),
+    masts: ticked("emitters", data.masts), holes: holes.flatMap((hole) => hole.rings), labels: holes.map((hole) => hole.label),
+  });
 }
 
 function showValues(place) {
   const cell = place && cellAt(grid, place);
-  tip.hidden = !mapped[cell];
+  tip.hidden = !mapped(cell);
   if (tip.hidden) return;
   const [left, top] = map.pixels(place), places = [`${place[0].toFixed(1)} m east, ${place[1].toFixed(1)} m north`];
-  if (data.degrees) places.push(latLon(place).map((degrees) => degrees.toFixed(6)).join(", "));
+  if (ground.origin) places.push(toGeo(ground.origin, place).map((degrees) => (((degrees + 540) % 360) - 180).toFixed(6)).join(", "));
   tip.replaceChildren(
     ...valuesAt(cell).map(([title, value]) => element("div", element("span", title), element("b", value))),
     ...places.map((words) => element("small", words)),
@@ -108,9 +111,11 @@ for (const [id, names] of [["channel", data.channels], ["height", data.heights.m
 }
 Object.assign(byId("time"), { max: chosen.slot, value: chosen.slot }).parentElement.hidden = data.times.length < 2;
 byId("time").addEventListener("input", () => choose({ slot: Number(byId("time").value) }));
-for (const name of ["track", "zones", "emitters"]) {
-  byId(`show-${name}`).parentElement.hidden = !data[name].length && !(name === "emitters" && data.emitterTracks.length);
-}
+for (const name of ["track", "zones", "holes"]) byId(`show-${name}`).parentElement.hidden = !data[name].length;
+byId("show-emitters").parentElement.hidden = !(data.emitters.length + data.emitterTracks.length + data.masts.length);
+byId("show-likelihood").parentElement.hidden = !data.whereabouts.some((each) => each.heat);
+byId("batteries").append(...batteries.map((flight) => swatch(flightColour(flight - 1), `Battery ${flight}`)));
+ground.set(data.ground);
 byId("show-readings").checked = !data.track.length;
 byId("show-track").checked = !data.denseTrack;
 byId("overlays").addEventListener("change", draw);
