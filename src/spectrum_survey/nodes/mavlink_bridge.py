@@ -12,6 +12,7 @@ import time
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
 from std_srvs.srv import Trigger
 
@@ -28,6 +29,7 @@ from spectrum_survey.nodes.ros.messages import (
     flight_message,
     header,
     health_of,
+    path_message,
     path_of,
     seconds,
 )
@@ -37,6 +39,7 @@ from spectrum_survey.vehicle.flight.path_gate import MAX_POINTS
 _TURN_S = 0.05  # the longest wait for news, while ROS's callbacks wait
 _LINGER_S = 1.0
 _REPLY_S = 4.0
+_QUEUED_S = 0.5  # for ROS to hand over what came while the node stood still
 _HUNG_S, _STARTING_S = 10.0, 90.0
 
 
@@ -49,6 +52,7 @@ class BridgeNode(MissionNode):
         self._pipe, self._loop = _start_loop([str(self.mission.source), str(self.run_dir or ""), url, arm])
         self._fixes, self._home = self.publisher(topics.FIX), self.publisher(topics.HOME)
         self._battery, self._flight = self.publisher(topics.BATTERY), self.publisher(topics.FLIGHT)
+        self._route = self.publisher(topics.Topic("route", topics.PATH.type, latched=True))
         self.subscribe(topics.PATH, self._on_path)
         self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
         for name in topics.SERVICES:
@@ -57,7 +61,7 @@ class BridgeNode(MissionNode):
         self._trouble: str | None = None
         self._is_leaving = self._ros_is_busy = False
         self._landed_wall_s, self._listening_wall_s = math.inf, -math.inf
-        self._hung_wall_s = time.monotonic() + _STARTING_S
+        self._hung_wall_s, self._woke_wall_s = time.monotonic() + _STARTING_S, -math.inf
         self._turn = self.create_guard_condition(self._take_turn)
         self._turn.trigger()
 
@@ -106,6 +110,7 @@ class BridgeNode(MissionNode):
         if now_s - self._listening_wall_s > 2:
             # If the whole computer stood still, the loop has had no chance either.
             self._hung_wall_s = max(self._hung_wall_s, now_s + 2)
+            self._woke_wall_s = now_s if math.isfinite(self._listening_wall_s) else -math.inf
         if now_s - self._listening_wall_s > 0.2:
             self._listening_wall_s = now_s
             self._pipe.send(Listening())
@@ -128,6 +133,8 @@ class BridgeNode(MissionNode):
             self._flight.publish(flight_message(news.status))
             if news.status.phase is Phase.LANDED:
                 self._landed_wall_s = min(self._landed_wall_s, time.monotonic())
+        if news.route_m is not None:
+            self._route.publish(path_message(self.now_s(), np.array(news.route_m)))
         if news.battery is not None:
             self._battery.publish(_battery_message(self.now_s(), *news.battery))
 
@@ -146,6 +153,11 @@ class BridgeNode(MissionNode):
             self._pipe.send(Heard(name[:200], error, health.values.get("finished", "")[:40]))
 
     def _on_order(self, name: str, request: Any, response: Any) -> Any:
+        self._say_listening()
+        if time.monotonic() - self._woke_wall_s < _QUEUED_S:
+            # A request has no stamp, and this one may have waited in the queue for all that time.
+            response.success, response.message = False, "the bridge stood still, so this order may be old; try again"
+            return response
         order = Order(name, time.monotonic() + _REPLY_S / 2)
         self._pipe.send(order)
         response.success, response.message = False, "the bridge is busy; try again"

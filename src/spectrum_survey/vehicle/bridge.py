@@ -7,6 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Level, Phase
 from spectrum_survey.vehicle.clock import Every, SurveyClock
@@ -34,6 +36,7 @@ class Memory:
     end_reason: str = ""
     estimator_resets: int | None = None
     keeps_way_home: bool = False
+    vertical_mps: tuple[float, float] | None = None  # the climb and descent that suit the autopilot's limits
 
 
 class Bridge:
@@ -72,6 +75,7 @@ class Bridge:
         self._keeper: WayHomeKeeper | None = None
         self._last_phase = Phase.WAITING
         self._last_words: Finding | None = None
+        self._route_state: tuple[object, int] = (None, 0)
         self._leaving = False
         self._first_wall_s: float | None = None
         self._heartbeat, self._progress_s = Every(1.0), 0.0
@@ -118,18 +122,35 @@ class Bridge:
             level=self._message.level,
             refusal=self._refusal,
         )
-        flight = self._flight
+        flight, arming = self._flight, self._arming
+        if arming is not None and not self._is_over:
+            checks = "\n".join(f"{level}: {text}" for level, text in arming.findings)
+            start = "pilot" if arming.by_hand else "asked" * arming.is_starting
+            return replace(status, checks=checks, waiting_for=arming.waiting_for or "", start=start)
         if flight is None:
             return status
+        if flight.invitation is not None and not self._is_over:
+            status = replace(status, waiting_for=flight.invitation.objection or "", start="pilot")
         return replace(
             status,
             end_reason=flight.end_reason or status.end_reason,
             distance_m=status.distance_m + flight.distance_m,
             survey_s=status.survey_s + flight.survey_s,
             remaining_m=flight.guidance.follower.remaining_m,
-            route_end_m=status.route_end_m if flight.guidance.is_routing else flight.guidance.follower.end_m,
+            route_end_m=status.route_end_m if flight.guidance.is_routing else flight.guidance.route_end_m,
             path_stamp_s=self.path_stamp_s,
+            range_m=flight.range_m,
+            agl_m=flight.guidance.agl_m,
         )
+
+    def take_route(self) -> Floats | None:
+        """What is left to fly, flattened, if the route has changed since the last call. It is empty without control."""
+        flight = None if self.phase in (Phase.WAITING, Phase.PILOT, Phase.LANDED) else self._flight
+        follower = None if flight is None or not flight.guidance.has_route else flight.guidance.follower
+        before, self._route_state = self._route_state, (follower, follower.revision if follower else 0)
+        if self._route_state == before:
+            return None
+        return np.empty((0, 3)) if flight is None or follower is None else flight.guidance.outline_m()
 
     def take_notices(self) -> list[Finding]:
         notices, self._notices = self._notices, []
@@ -172,7 +193,7 @@ class Bridge:
         elif arming is not None and name in ("return", "land"):
             self._finish("operator", "ended before take-off", "ok")
             refusal = None
-        elif arming is not None and name == "pause" and arming.cancel():
+        elif arming is not None and name == "pause" and not arming.by_hand and arming.cancel():
             return True, "the start is taken back"
         elif flight is None or name == "start":
             refusal = f"the survey has {'already' if flight else 'not'} started"
@@ -231,17 +252,25 @@ class Bridge:
         if arming.refusal is not None:
             self._finish(arming.refusal.end_reason, f"not taking off: {arming.refusal.text}", "error")
         elif arming.cleared is not None:
+            self.memory = replace(self.memory, vertical_mps=(arming.config.climb_mps, arming.config.descent_mps))
             error = self._store(arming.cleared[0], arming.keeps_way_home)
             if error:
                 self.memory = replace(self.memory, home=None)
                 self._finish("refused", f"not taking off: cannot write to the run folder: {error}", "error")
             else:
                 self._arming, self.vehicle.on_reply, self._refusal = None, lambda frame: None, ""
-                self._board(*arming.cleared).take_off(self.now)
+                flight = self._board(*arming.cleared)
+                if arming.by_hand:
+                    flight.invite()
+                else:
+                    flight.take_off(self.now)
 
     def _board(self, home: Home, site: FlightSite, is_restart: bool = False) -> Flight:
+        if self.memory.vertical_mps is not None:
+            climb_mps, descent_mps = self.memory.vertical_mps
+            self._config = replace(self._config, climb_mps=climb_mps, descent_mps=descent_mps)
         guidance = Guidance(self._config, site, home, self.vehicle, self.commands, self._worker)
-        self._gate = PathGate(site.airspace, self._config.altitudes_m)
+        self._gate = PathGate(site.airspace, self._config.altitudes_m, site.terrain)
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
         if self.memory.keeps_way_home:
             parts = (self.vehicle, self.commands, self._flight, self._say)
@@ -253,7 +282,8 @@ class Bridge:
         """A failure is not tried again, and in the air it changes nothing."""
         end_reason = self._flight.end_reason if self._flight else ""
         resets, keeps_way_home = self.vehicle.position.resets, keeps_way_home or self.memory.keeps_way_home
-        memory = Memory(self.vehicle.clock.offset_s, home, end_reason, resets if home else None, keeps_way_home)
+        offset_s, vertical_mps = self.vehicle.clock.offset_s, self.memory.vertical_mps
+        memory = Memory(offset_s, home, end_reason, resets if home else None, keeps_way_home, vertical_mps)
         if memory != self.memory:
             self.memory = memory
             try:

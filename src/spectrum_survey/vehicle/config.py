@@ -12,6 +12,8 @@ from pydantic import Field
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.profile import CLIMB_MPS, DESCENT_MPS
+from spectrum_survey.geo.terrain import Terrain
 
 
 class Safety(Options):
@@ -27,6 +29,7 @@ class Safety(Options):
     geofence_margin_m: float = Field(10.0, ge=2, le=1000)
     way_home: Literal["upload", "replace", "none"] = "upload"
     system_id: int | None = Field(None, ge=1, le=255)
+    takeoff: Literal["auto", "pilot"] = "auto"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class FlightConfig:
     budget_m: float = math.inf
     budget_s: float = math.inf
     safety: Safety = field(default_factory=Safety)
+    endurance_s: float = 1500.0  # of a full battery, until its drain is measured
+    climb_mps: float = CLIMB_MPS  # pre-flight lowers these two to suit the autopilot's limits
+    descent_mps: float = DESCENT_MPS
 
 
 class FlightSite(Protocol):
@@ -46,6 +52,9 @@ class FlightSite(Protocol):
 
     @property
     def airspace(self) -> Airspace: ...
+
+    @property
+    def terrain(self) -> Terrain | None: ...
 
 
 # Lays the mission out for a take-off at (lat, lon), or raises InputError.

@@ -37,6 +37,7 @@ from spectrum_survey.vehicle.passive import PassiveBridge
 _POLL_S = 0.02
 _MESSAGE_S = 0.3  # a message stands this long, since a subscriber sees only the latest status
 _DEAF_S = 1.0
+_ROUTE_POINTS = 1000  # for display; more would keep the node busy
 _ABANDONED_S = 30.0
 
 
@@ -107,6 +108,8 @@ class FlightLoop:
             news.status = replace(bridge.status, message=self._message.text, level=self._message.level)
             silent = now.wall_s - vehicle.heard_wall_s > 2
             news.trouble = "the autopilot is silent" if silent else vehicle.position.doubt(now.survey_s)
+        if (route_m := bridge.take_route()) is not None:
+            news.route_m = route_m[:_ROUTE_POINTS].tolist()
         if vehicle.system is not None and self._battery_due.due(now):
             news.battery = (*vehicle.battery,)
         return news

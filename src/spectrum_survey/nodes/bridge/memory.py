@@ -28,8 +28,9 @@ class MemoryFile:
             home = stored["home"] and Home(**{key: float(value) for key, value in stored["home"].items()})
             offset_s = None if stored["clock_offset_s"] is None else float(stored["clock_offset_s"])
             rest = (str(stored["end_reason"]), stored["estimator_resets"], bool(stored.get("keeps_way_home")))
-            memory = Memory(offset_s, home or None, *rest)
-        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            up_down = stored.get("vertical_mps")
+            memory = Memory(offset_s, home or None, *rest, (float(up_down[0]), float(up_down[1])) if up_down else None)
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise InputError(f"is damaged ({error!r}); once landed, `fly --resume` starts afresh", self._path) from None
         self._has_home = memory.home is not None
         return memory

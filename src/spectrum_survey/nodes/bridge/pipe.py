@@ -63,6 +63,7 @@ class News:
     status: FlightStatus | None = None
     trouble: str | None = None  # with the link or the position, as of `status`
     battery: tuple[float, float, float] | None = None  # percent, volts, amperes
+    route_m: list[list[float]] | None = None  # what is left to fly, when that has changed
 
 
 class Pipe:

@@ -10,8 +10,11 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from spectrum_survey.core.errors import InputError, suggest
+from spectrum_survey.geo.elevation_file import read_terrain
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import STEP_S, Drone
 from spectrum_survey.simulation.drone.faults import KINDS, Channel, Fault
@@ -46,6 +49,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0)
     add("--battery-s", type=_between(1, math.inf), default=1500.0, help="flight time on a full battery")
     add("--battery-pct", type=_between(0, 100), default=100.0, help="charge at power-on")
+    add("--terrain", type=Path, metavar="FILE", help="an elevation model of the ground; without it, that is flat")
+    add("--terrain-unit", choices=("m", "ft"), help="of its heights, where the file does not say")
+    add("--reach-m", type=_between(1, 200_000), default=2000.0, help="how far round the drone the model is read")
+    add("--by-hand", action="store_true", help="a pilot takes off and selects Offboard, for safety.takeoff: pilot")
     add("--wind", type=_between(-30, 30), nargs=2, default=(0.0, 0.0), metavar=("EAST_MPS", "NORTH_MPS"))
     add("--loss", type=_between(0, 1), default=0.0, help="share of packets lost, each way")
     add("--duplicates", type=_between(0, 1), default=0.0, help="share of packets repeated, each way")
@@ -97,6 +104,9 @@ def main(arguments: list[str] | None = None) -> int:
         # As PX4 SITL does, allow for the companion's computer being no faster.
         parameters = {"COM_OF_LOSS_T": _GONE_S if given.speedup > 1 else 1.0, **changed}
         faults = [Fault.parse(text) for text in given.fault]
+        reach_m, frame = given.reach_m, LocalFrame(given.lat, given.lon)
+        bounds_m = (-reach_m, -reach_m, reach_m, reach_m)
+        terrain = given.terrain and read_terrain(given.terrain, frame, bounds_m, (0.0, 0.0), given.terrain_unit)
         link = open_link(f"udpout:127.0.0.1:{given.port}")
     except InputError as error:
         print(error, file=sys.stderr)
@@ -109,6 +119,8 @@ def main(arguments: list[str] | None = None) -> int:
         battery_pct=given.battery_pct,
         seed=given.seed,
         version=firmware.version,
+        terrain=terrain,
+        by_hand=given.by_hand,
     )
     channels = [Channel(given.seed + way, given.loss, given.duplicates, given.delay_s) for way in (1, 2)]
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import random
 
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.flight.position import Vector
 
 STILL: Vector = (0.0, 0.0, 0.0)
 _POSITION_GAIN = (0.95, 0.95, 1.0)
 _VELOCITY_GAIN = (1.8, 1.8, 4.0)
 _INTEGRAL_GAIN = (0.4, 0.4, 2.0)
-_MAX_SPEED_MPS, _MAX_CLIMB_MPS, _MAX_DESCENT_MPS = 12.0, 3.0, 1.5
+_MAX_SPEED_MPS = 12.0
 _MAX_ACCELERATION_MPS2, _MAX_VERTICAL_MPS2 = 8.0, 4.0
 _TILT_LAG_S = 0.12
 _GUST_SHARE, _GUST_S = 0.25, 4.0
@@ -21,8 +22,13 @@ _GRAVITY_MPS2 = 9.81
 class Airframe:
     """Vectors are east, north and up from where it was switched on."""
 
-    def __init__(self, wind_mps: tuple[float, float], drag_per_s: float, rng: random.Random) -> None:
-        self._drag_per_s = drag_per_s
+    def __init__(
+        self, wind_mps: tuple[float, float], drag_per_s: float, rng: random.Random, terrain: Terrain | None = None
+    ) -> None:
+        self.max_climb_mps, self.max_descent_mps = 3.0, 1.5
+        self.impact_mps = 0.0  # the greatest speed over the ground at which it has touched it
+        self._drag_per_s, self._terrain = drag_per_s, terrain
+        self._ground = (0.0, 0.0, 0.0)  # where it was last looked up, and its height
         self.position_m = [0.0, 0.0, 0.0]
         self.velocity_mps = [0.0, 0.0, 0.0]
         self._thrust_mps2 = [0.0, 0.0, 0.0]
@@ -30,8 +36,21 @@ class Airframe:
         self._wind_mps, self._gust_mps, self._rng = wind_mps, [0.0, 0.0], rng
 
     @property
+    def ground_m(self) -> float:
+        """Beyond the model, the ground stays as high as it last was."""
+        x_m, y_m, _ = self.position_m
+        if self._terrain is not None and (x_m, y_m) != self._ground[:2]:
+            ground_m = float(self._terrain.height_m([x_m, y_m])[0])
+            self._ground = (x_m, y_m, self._ground[2] if math.isnan(ground_m) else ground_m)
+        return self._ground[2]
+
+    @property
+    def height_m(self) -> float:
+        return self.position_m[2] - self.ground_m
+
+    @property
     def on_ground(self) -> bool:
-        return self.position_m[2] <= 0
+        return self.height_m <= 0
 
     def roll_and_pitch(self, yaw_rad: float) -> tuple[float, float]:
         east, north, up = self._thrust_mps2
@@ -43,7 +62,7 @@ class Airframe:
     def fly(self, step_s: float, error_m: Vector, velocity_mps: Vector, acceleration_mps2: Vector = STILL) -> None:
         """One step towards a setpoint that is `error_m` away and moves like this."""
         wanted = [v + gain * e for v, gain, e in zip(velocity_mps, _POSITION_GAIN, error_m, strict=True)]
-        wanted = _limited(wanted, _MAX_SPEED_MPS, -_MAX_DESCENT_MPS, _MAX_CLIMB_MPS)
+        wanted = _limited(wanted, _MAX_SPEED_MPS, -self.max_descent_mps, self.max_climb_mps)
         if self.on_ground and wanted[2] <= 0:
             self._rest()
             return
@@ -67,7 +86,7 @@ class Airframe:
         spread_mps = _GUST_SHARE * math.hypot(*self._wind_mps) * math.sqrt(2 * step_s / _GUST_S)
         self._gust_mps = [g * (1 - step_s / _GUST_S) + self._rng.gauss(0, spread_mps) for g in self._gust_mps]
         # The wind dies away towards the ground.
-        exposure = min(self.position_m[2] / 5, 1.0)
+        exposure = min(self.height_m / 5, 1.0)
         air_mps = (*(exposure * (w + g) for w, g in zip(self._wind_mps, self._gust_mps, strict=True)), 0.0)
         for axis in range(3):
             change_mps = (
@@ -79,7 +98,7 @@ class Airframe:
             self._rest()
 
     def _rest(self) -> None:
-        self.position_m[2] = 0.0
+        self.position_m[2], self.impact_mps = self.ground_m, max(self.impact_mps, math.hypot(*self.velocity_mps[:2]))
         self.velocity_mps, self._thrust_mps2, self._integral_mps2 = [0.0] * 3, [0.0] * 3, [0.0] * 3
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from shapely.geometry import Point
 from shapely.geometry.base import BaseGeometry
 
+from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.simulation.drone.airframe import STILL, Airframe
 from spectrum_survey.simulation.drone.faults import Fault
 from spectrum_survey.simulation.drone.waypoints import Waypoints
@@ -33,6 +35,7 @@ _DEAD_RECKONING_S = 5.0
 _DRIFT_MPS2 = 0.05
 _BRAKING_MPS2 = 3.0
 _CRUISE_MPS = 5.0
+_CRASH_MPS = 2.0  # over the ground, on touching it
 _RETURN_TIME_FACTOR, _RETURN_MARGIN_S = 1.1, 100.0  # RTL_TIME_FACTOR and RTL_TIME_MARGIN
 _TERMINATION = modes.join(10, 0)
 # By the action's name, from the mildest to the most drastic.
@@ -63,6 +66,8 @@ class Setup:
     battery_pct: float = 100.0
     seed: int = 0
     version: Version = NEWEST.version  # an unknown one behaves as the nearest release
+    terrain: Terrain | None = None  # in metres from where the drone stands; without it the ground is flat
+    by_hand: bool = False  # a pilot takes off and selects Offboard, each when the bridge says that it is ready
 
 
 class Autopilot:
@@ -72,7 +77,9 @@ class Autopilot:
         # Asked on entering Return, with the estimated position. The last point is where to land; none means straight.
         self.way_home: Callable[[Vector], list[Vector]] = lambda estimate_m: []
         self.acceptance_m = 0.0  # of those points; as in PX4, zero leaves it to NAV_ACC_RAD
-        self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed))
+        self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed), setup.terrain)
+        self.throttle_mps = 0.0  # the climb that the pilot asks for in Position mode
+        self.is_landing = False
         self.faults = list(setup.faults)
         self.active: dict[str, Fault] = {}
         self.time_s = 0.0
@@ -122,6 +129,10 @@ class Autopilot:
         off_m = self.drift_m + self._followed_jump_m + self._amount("estimator_reset")
         east_m, north_m = off_m * math.sin(self._bearing_rad), off_m * math.cos(self._bearing_rad)
         return x_m + east_m, y_m + north_m, z_m + self._amount("height_reset")
+
+    @property
+    def has_crashed(self) -> bool:
+        return self.airframe.impact_mps > _CRASH_MPS
 
     @property
     def landed(self) -> bool:
@@ -178,17 +189,19 @@ class Autopilot:
         before_m = self.estimate_m
         self._inject_faults()
         self._estimate(step_s, before_m)
+        self.armed &= not self.has_crashed
         if not self.armed:
             if not self.airframe.on_ground:
                 self.airframe.fall(step_s)
             return
-        self.battery_pct = max(self.battery_pct - self._drain_pct_per_s * step_s, 0.0)
+        effort = 1 + CLIMB_COST_S_PER_M * max(self.airframe.velocity_mps[2], 0.0)
+        self.battery_pct = max(self.battery_pct - effort * self._drain_pct_per_s * step_s, 0.0)
         self._choose_mode()
         if self.battery_pct == 0 or self.mode == _TERMINATION:
             self.airframe.fall(step_s)
         else:
             self._fly(step_s)
-        self._has_flown |= self.airframe.position_m[2] > 0.2
+        self._has_flown |= self.airframe.height_m > 0.2
         self._airborne_s += step_s * self._has_flown
         self._grounded_s = self._grounded_s + step_s if self.airframe.on_ground else 0.0
         wait_s = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
@@ -248,8 +261,8 @@ class Autopilot:
             self._anchor_m = (self.airframe.position_m[0], self.airframe.position_m[1])
             points_m = self.way_home(self.estimate_m) if mode == modes.RETURN else []
             acceptance_m = self.acceptance_m or self.parameters["NAV_ACC_RAD"]
-            cruise_mps = self.parameters["MPC_XY_CRUISE"]
-            self._route = Waypoints(self.estimate_m, points_m, acceptance_m, cruise_mps) if points_m else None
+            manner = acceptance_m, self.parameters["MPC_XY_CRUISE"], self.firmware.climbs_apart
+            self._route = Waypoints(self.estimate_m, points_m, *manner) if points_m else None
 
     def _failures(self) -> list[str]:
         """The failsafes whose cause is present, by their names in the firmware table."""
@@ -259,7 +272,7 @@ class Autopilot:
             "time_left": self.battery_pct <= self._drain_pct_per_s * self._return_s(),
             "fence": self._has_crossed_fence(),
             "flight_time": self._airborne_s > parameters["COM_FLT_TIME_MAX"],
-            "wind": self.airframe.position_m[2] > 5 and self._wind_mps > parameters["COM_WIND_MAX"],
+            "wind": self.airframe.height_m > 5 and self._wind_mps > parameters["COM_WIND_MAX"],
         }
         return [name for name, fails in present.items() if fails]
 
@@ -283,12 +296,14 @@ class Autopilot:
 
     def _fly(self, step_s: float) -> None:
         x_m, y_m, z_m = self.estimate_m
+        self.airframe.max_climb_mps = self.parameters["MPC_Z_VEL_MAX_UP"]
+        self.airframe.max_descent_mps, self.is_landing = self.parameters["MPC_Z_VEL_MAX_DN"], False
         if self.mode == modes.OFFBOARD:
             goal_m = self._target.position_m
             error_m = STILL if goal_m is None else (goal_m[0] - x_m, goal_m[1] - y_m, goal_m[2] - z_m)
             self.airframe.fly(step_s, error_m, self._target.velocity_mps, self._target.acceleration_mps2)
             return
-        east_mps = north_mps = up_mps = 0.0
+        east_mps, north_mps, up_mps = 0.0, 0.0, self.throttle_mps * (self.mode == modes.POSITION)
         east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
         away_m = math.hypot(east_m, north_m)
         unrouted = self.firmware.without_mission if self.parameters["RTL_TYPE"] == RETURN_BY_MISSION else "return"
@@ -302,8 +317,8 @@ class Autopilot:
         elif returns:
             share = min(_CRUISE_MPS / max(away_m, 1e-9), 0.4)
             east_mps, north_mps = east_m * share, north_m * share
-        if lands:
-            up_mps = -1.5 if self.airframe.position_m[2] > 7.5 else -0.7
+        if lands:  # with no range finder, PX4 slows by its height above home
+            up_mps, self.is_landing = -1.5 if self.airframe.position_m[2] > 7.5 else -0.7, True
         change = (east_mps - self._cruise_mps[0], north_mps - self._cruise_mps[1])
         share = min(1.0, _BRAKING_MPS2 * step_s / max(math.hypot(*change), 1e-9))
         self._cruise_mps = (self._cruise_mps[0] + share * change[0], self._cruise_mps[1] + share * change[1], up_mps)

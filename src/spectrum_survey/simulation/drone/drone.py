@@ -13,6 +13,7 @@ from spectrum_survey.simulation.drone import mission_store
 from spectrum_survey.simulation.drone.airframe import STILL
 from spectrum_survey.simulation.drone.autopilot import Autopilot, Setup, Target
 from spectrum_survey.simulation.drone.faults import Channel
+from spectrum_survey.simulation.drone.pilot import HandPilot
 from spectrum_survey.simulation.drone.streams import Streams
 from spectrum_survey.vehicle.flight.position import Vector
 from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Item
@@ -27,6 +28,7 @@ _SILENT_AFTER_REBOOT_S = 1.5
 _LANDING_START = mavlink.MAV_CMD_DO_LAND_START
 _SETPOINT, _COMMAND = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT, mavlink.MAVLINK_MSG_ID_COMMAND_LONG
 _READ, _WRITE = mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ, mavlink.MAVLINK_MSG_ID_PARAM_SET
+_TEXT = mavlink.MAVLINK_MSG_ID_STATUSTEXT
 
 
 class Drone:
@@ -35,15 +37,17 @@ class Drone:
     ) -> None:
         self.frame = LocalFrame(lat, lon)
         self.autopilot = Autopilot(setup)
+        self.ground_m = GROUND_M if setup.terrain is None else setup.terrain.datum_m
+        self._pilot = HandPilot(self.autopilot) if setup.by_hand else None
         self.uplink, self.downlink = uplink or Channel(), downlink or Channel()
         self._outbox = Outbox(_SYSTEM, mavlink.MAV_COMP_ID_AUTOPILOT1)
         self.fence = mission_store.MissionStore(self._outbox.mav, self.autopilot.firmware)
         self.mission = mission_store.MissionStore(self._outbox.mav, self.autopilot.firmware, MISSION)
         self.autopilot.way_home = self._way_home
-        self._parser = Parser({_SETPOINT, _COMMAND, _READ, _WRITE, *mission_store.MESSAGES})
+        self._parser = Parser({_SETPOINT, _COMMAND, _READ, _WRITE, _TEXT, *mission_store.MESSAGES})
         self._fence_in_use: list[Item] = []
         self._boots = self.autopilot.boots
-        self._streams = Streams(self.autopilot, self._outbox, self.frame, GROUND_M)
+        self._streams = Streams(self.autopilot, self._outbox, self.frame, self.ground_m)
 
     def step(self, packets: list[bytes]) -> list[bytes]:
         """Take what the companion has sent, move on by STEP_S, and return what reaches the companion."""
@@ -52,11 +56,13 @@ class Drone:
         self.downlink.is_down = bool({"outage", "downlink_outage"} & autopilot.active.keys())
         for packet in self.uplink.carry(packets, autopilot.time_s):
             for frame in self._parser.feed(packet):
-                if frame.message is not None and frame.message.target_system in (0, _SYSTEM):
+                if frame.message is not None and getattr(frame.message, "target_system", 0) in (0, _SYSTEM):
                     self._take(frame)
+        if self._pilot is not None:
+            self._pilot.step()
         autopilot.step(STEP_S)
         if autopilot.boots != self._boots:
-            self._boots, self._streams = autopilot.boots, Streams(autopilot, self._outbox, self.frame, GROUND_M)
+            self._boots, self._streams = autopilot.boots, Streams(autopilot, self._outbox, self.frame, self.ground_m)
         self._streams.step()
         self.fence.step(autopilot.time_s)
         self.mission.step(autopilot.time_s)
@@ -74,7 +80,7 @@ class Drone:
         """The rest of the mission, from where Return joins it. PX4 takes none that leaves the geofence."""
         autopilot, commands = self.autopilot, [item.command for item in self.mission.items]
         points_m = {
-            index: (*self.frame.to_local(item.lat_e7 / 1e7, item.lon_e7 / 1e7), item.altitude_m - GROUND_M)
+            index: (*self.frame.to_local(item.lat_e7 / 1e7, item.lon_e7 / 1e7), item.altitude_m - self.ground_m)
             for index, item in enumerate(self.mission.items)
             if item.command != _LANDING_START
         }
@@ -96,6 +102,9 @@ class Drone:
         elif frame.id == _COMMAND:
             result = self._command(message)
             self._outbox.mav.command_ack_send(message.command, result, 0, 0, frame.system, frame.component)
+        elif frame.id == _TEXT:
+            if self._pilot is not None:
+                self._pilot.read(message.text)
         elif frame.id in mission_store.MESSAGES:
             self.fence.take(frame, self.autopilot.time_s)
             self.mission.take(frame, self.autopilot.time_s)
@@ -109,7 +118,7 @@ class Drone:
         position_m = None
         if not message.type_mask & 0b111:
             x_m, y_m = self.frame.to_local(message.lat_int / 1e7, message.lon_int / 1e7)
-            position_m = (x_m, y_m, message.alt - GROUND_M)
+            position_m = (x_m, y_m, message.alt - self.ground_m)
             if message.coordinate_frame != mavlink.MAV_FRAME_GLOBAL_INT or not all(map(math.isfinite, position_m)):
                 return
         velocity_mps = unless(0b111 << 3, (message.vy, message.vx, -message.vz))

@@ -23,7 +23,7 @@ from spectrum_survey.mission.factories import budget_of, flight_config, make_map
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
 from spectrum_survey.runs.journal import Journal
-from spectrum_survey.simulation.drone.drone import GROUND_M, Drone
+from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.vehicle.bridge import Bridge, Memory
 from spectrum_survey.vehicle.clock import Every
 from spectrum_survey.vehicle.config import Home, frame_of
@@ -54,7 +54,7 @@ class BuiltIn:
     def truth(self) -> tuple[float, Vector]:
         x_m, y_m, z_m = self.drone.autopilot.airframe.position_m
         lat, lon = self.drone.frame.to_geo(x_m, y_m)
-        return self.drone.autopilot.boot_s, (lat, lon, GROUND_M + z_m)
+        return self.drone.autopilot.boot_s, (lat, lon, self.drone.ground_m + z_m)
 
 
 class Rehearsal:
@@ -156,9 +156,9 @@ class _Survey:
 
     def __init__(self, mission: Mission, home: Home, folder: Path | None) -> None:
         self.site: Site = lay_site(mission, (home.lat, home.lon))
-        self.mapper, self.planner = make_mapper(mission, self.site.grid), make_planner(mission, self.site)
+        self.mapper, self.planner = make_mapper(mission, self.site.grid, self.site), make_planner(mission, self.site)
         self.dispatcher = Dispatcher(budget_of(mission, self.site), mission.speed_mps)
-        self.journal = None if folder is None else Journal(folder, self.site.frame)
+        self.journal = None if folder is None else Journal(folder, self.site.frame, self.site.ground)
         self.readings = self.placed = self.rejected = self._mapped = 0
         self.worst_misplacement_m = 0.0
         self.batches: list[Measurements] = []
@@ -196,8 +196,8 @@ class _Survey:
         self.worst_misplacement_m = max(self.worst_misplacement_m, math.dist(position_m[0], true_m))
         if self.journal:
             self.journal.add_measurements(batch)
-        if len(self.site.for_map(batch)):
-            self.batches.append(batch)
+        if len(mapped := self.site.for_map(batch)):
+            self.batches.append(mapped)
 
     def map_readings(self) -> Measurements:
         """Bring the map up to date, which must not happen while a plan reads it."""

@@ -18,7 +18,11 @@ _CLOSING_PER_S = 0.8
 class Waypoints:
     """The last point is the landing place, and is reached at the height of the one before."""
 
-    def __init__(self, start_m: Vector, points_m: list[Vector], acceptance_m: float, cruise_mps: float) -> None:
+    def __init__(
+        self, start_m: Vector, points_m: list[Vector], acceptance_m: float, cruise_mps: float, apart: bool = False
+    ) -> None:
+        """With `apart`, the height changes at its own rate, and not along the leg."""
+        self._apart = apart
         self._points_m = np.array([start_m, *points_m], dtype=float)
         self._points_m[-1, 2] = self._points_m[-2, 2]
         self._acceptance_m, self._cruise_mps = acceptance_m, cruise_mps
@@ -33,6 +37,9 @@ class Waypoints:
         if self.landing:
             east_mps, north_mps = _CLOSING_PER_S * (end_m - here_m)[:2]
             return float(east_mps), float(north_mps), 0.0
+        own_mps = min(max(_CLOSING_PER_S * float(end_m[2] - here_m[2]), -_SINK_MPS), _CLIMB_MPS)
+        if self._apart:
+            start_m, end_m, here_m = (point_m * (1, 1, 0) for point_m in (start_m, end_m, here_m))
         along = _unit(end_m - start_m)
         aim_m = end_m - along * max((end_m - here_m) @ along - _LOOK_AHEAD_M, 0.0)
         left_m = math.dist(here_m, end_m)
@@ -41,7 +48,7 @@ class Waypoints:
         braking_mps = math.sqrt(turn_mps**2 + 2 * _GENTLE_MPS2 * max(left_m - radius_m, 0.0))
         wanted = _unit(aim_m - here_m) * min(self._cruise_mps, max(braking_mps, 0.3), turn_mps + left_m)
         east_mps, north_mps, up_mps = wanted / max(1.0, wanted[2] / _CLIMB_MPS, -wanted[2] / _SINK_MPS)
-        return float(east_mps), float(north_mps), float(up_mps)
+        return float(east_mps), float(north_mps), own_mps if self._apart else float(up_mps)
 
     def _has_reached(self, here_m: np.ndarray) -> bool:
         east_m, north_m, up_m = self._points_m[1] - here_m

@@ -6,9 +6,10 @@ import math
 from concurrent.futures import Executor, Future
 
 import numpy as np
-from shapely.geometry import Point
+import shapely
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.profile import along_lines, drape, flatten, floor_m, sample_step_m
 from spectrum_survey.vehicle.autopilot import Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
@@ -42,15 +43,16 @@ class Guidance:
         self.has_route = False  # a restarted bridge has none to go back to
         self.error_m = 0.0  # of the aircraft from the setpoint
         self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
-        self.airspace = site.airspace
-        self.follower = Follower(np.append(self.airspace.home_m, 0.0), config.speed_mps)
+        self.climbed_m = 0.0  # by the setpoint, in all
+        self.airspace, self.terrain = site.airspace, site.terrain
         self._config, self._frame, self._home = config, frame_of(site), home
+        self.follower = self._follower_at(np.append(self.airspace.home_m, 0.0))
         self._position, self._drag, self._commands = vehicle.position, vehicle.drag, commands
         self._yaw_rad = math.nan
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
         self._pace, self._estimate_due = Every(_PERIOD_S), Every(_ESTIMATE_S)
-        self.routing = Routing(self.airspace, config, worker)
+        self.routing = Routing(self.airspace, config, worker, self.terrain)
         self._awaited: Future[Floats] | None = None
         self._estimate: tuple[float, Future[float]] | None = None
         self._way_home: tuple[float, float] | None = None  # when it was asked for, and how long it takes
@@ -64,6 +66,20 @@ class Guidance:
         return x_m, y_m, fix.altitude_m - self._home.altitude_m
 
     @property
+    def setpoint_m(self) -> Vector:
+        return self._setpoint.position_m
+
+    @property
+    def agl_m(self) -> float:
+        return math.nan if self.terrain is None else float(self.terrain.above_ground(np.array([self.position_m]))[0, 2])
+
+    @property
+    def route_end_m(self) -> Vector:
+        """Flattened, as the next path has to be."""
+        x_m, y_m, z_m = self.flattened(np.array([self.follower.end_m]))[0].tolist()
+        return x_m, y_m, z_m
+
+    @property
     def is_routing(self) -> bool:
         """Whether the route's end is only where it waits for the rest."""
         return self._awaited is not None
@@ -74,7 +90,18 @@ class Guidance:
 
     @property
     def over_zone(self) -> bool:
-        return self.airspace.zones.intersects(Point(self.position_m[:2]))
+        return self.airspace.zones.intersects(shapely.Point(self.position_m[:2]))
+
+    @property
+    def over_unknown_ground(self) -> bool:
+        """Here, or on the straight way to the area."""
+        if self.terrain is None:
+            return False
+        here_m = np.array([self.position_m[:2]])
+        way_m, _ = along_lines(here_m, self.airspace.nearest_each(here_m), sample_step_m(self.terrain))
+        # The transit may go round a gap in the model.
+        is_near_home = math.dist(here_m[0], self.airspace.home_m) < self._config.safety.geofence_margin_m
+        return bool(np.isnan(floor_m(here_m if is_near_home else way_m, self.terrain, self.airspace.clearance_m)).any())
 
     @property
     def on_point(self) -> bool:
@@ -84,17 +111,32 @@ class Guidance:
     def held_back(self) -> bool:
         return not self.adrift and self.error_m > _SLACK_M + 0.9 * _LEASH_M and self._speed_mps < 0.5
 
+    def flattened(self, flown_m: Floats) -> Floats:
+        """For counting and showing, never for flying: over unknown ground it gives the lowest layer."""
+        if self.terrain is None:
+            return flown_m
+        flat_m = flatten(flown_m, self.terrain, self.airspace.clearance_m)
+        flat_m[:, 2] = np.nan_to_num(flat_m[:, 2].round(6), nan=min(self._config.altitudes_m))
+        return flat_m
+
+    def outline_m(self) -> Floats:
+        """The rest of the route, flattened, without the points that only follow the ground."""
+        rest_m = self.flattened(self.follower.ahead(math.inf))
+        if self.terrain is None or len(rest_m) < 3:
+            return rest_m
+        return shapely.get_coordinates(shapely.LineString(rest_m).simplify(0.01, False), include_z=True)
+
     def let_go(self) -> None:
         """Someone else moves the aircraft: stand the setpoint still, and keep the route for later."""
         rest_m = self.follower.rest()
-        self.follower = Follower(rest_m[0], self._config.speed_mps)
+        self.follower = self._follower_at(rest_m[0])
         self.follower.extend(rest_m)
         self.adrift, self._steered_s = True, None
 
     def anchor(self) -> Floats:
         """Start a new route where the aircraft is, and return what was left of the old one."""
         rest_m = self.follower.rest()
-        self.follower = Follower(self.position_m, self._config.speed_mps)
+        self.follower = self._follower_at(self.position_m)
         self.adrift, self.has_route, self.error_m, self._awaited = False, True, 0.0, None
         if math.isnan(self._yaw_rad):
             # One heading throughout keeps the airframe's shadow on the antenna the same.
@@ -102,6 +144,10 @@ class Guidance:
         return rest_m
 
     def follow(self, path_m: Floats) -> None:
+        """Fly a flattened path, whose ground must be known."""
+        self.join(drape(path_m, self.terrain, self.airspace.clearance_m))
+
+    def join(self, path_m: Floats) -> None:
         """Join a path on at the end of the route, or else brake and go to its start by a safe way."""
         if math.dist(self.follower.end_m, path_m[0]) > _JOIN_M:
             self.stop()
@@ -158,6 +204,7 @@ class Guidance:
         limit_mps = min(limit_mps, math.sqrt(2 * ACCELERATION_MPS2 * max(room_m, 0.0)))
         self._setpoint = self.follower.advance(step_s, limit_mps)
         (x_m, y_m, z_m), velocity_mps, (east_mps2, north_mps2, up_mps2) = self._setpoint
+        self.climbed_m += max(velocity_mps[2], 0.0) * step_s
         drag_per_s = self._drag.per_s
         acceleration_mps2 = (
             east_mps2 + drag_per_s * velocity_mps[0],
@@ -169,6 +216,10 @@ class Guidance:
             self.error_m = math.dist(self._setpoint.position_m, self.position_m)
             place = (*self._frame.to_geo(x_m, y_m), self._home.altitude_m + z_m)
         self._commands.setpoint(place, velocity_mps, acceleration_mps2, self._yaw_rad)
+
+    def _follower_at(self, start_m: Floats | Vector) -> Follower:
+        config = self._config
+        return Follower(start_m, config.speed_mps, config.climb_mps, config.descent_mps, self.flattened)
 
     @property
     def _speed_mps(self) -> float:

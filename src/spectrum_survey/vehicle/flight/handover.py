@@ -5,7 +5,8 @@ from __future__ import annotations
 from enum import Enum, auto
 
 from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
-from spectrum_survey.vehicle.clock import Every, Time
+from spectrum_survey.vehicle.clock import NEVER, Every, Time
+from spectrum_survey.vehicle.finding import Say
 
 _LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
 _PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0
@@ -66,3 +67,28 @@ class Handover:
         reasons = "; ".join(self._vehicle.failing_checks()) or "it gave no reason"
         refused = "to arm" if self._in_our_mode else f"{self._vehicle.our_mode_name} mode"
         return f"{self._vehicle.name} refused {refused}: {reasons}"
+
+
+class Invitation:
+    """Lets a pilot hand over by selecting our mode, which the autopilot allows only while setpoints come."""
+
+    def __init__(self, vehicle: Vehicle, say: Say) -> None:
+        self.objection: str | None = "the checks"
+        self._vehicle, self._say = vehicle, say
+        self._open = NEVER  # when it last was
+
+    def step(self, now: Time, objection: str | None) -> Outcome:
+        """The caller streams setpoints while there is no `objection`. Only a change into the mode counts."""
+        vehicle = self._vehicle
+        if vehicle.control is Control.OURS:
+            # News of the mode may come late, and an objection since then must not leave the aircraft to a failsafe.
+            if vehicle.armed and now.wall_s - self._open.wall_s < _LAST_ANSWER_S:
+                return Outcome.TAKEN
+            objection = f"the aircraft was already in {vehicle.our_mode_name} mode; select another mode first"
+        if objection is None:
+            self._open = now
+        if objection != self.objection:
+            ready = f"ready; select {vehicle.our_mode_name} to start"
+            self._say("warning" if objection else "ok", f"cannot start: {objection}" if objection else ready)
+        self.objection = objection
+        return Outcome.PENDING

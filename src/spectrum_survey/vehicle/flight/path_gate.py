@@ -6,10 +6,14 @@ from collections import deque
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.paths import length_m
+from spectrum_survey.geo.profile import UnknownGroundError, drape
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.finding import Cause, Refusal
 
 MAX_POINTS = 5000
+_MAX_DRAPED_M = 50_000.0  # a longer path would hold up the setpoints while it is laid over the ground
 _HEIGHT_TOLERANCE_M = 0.5
 # Too old on both clocks, since a sped-up simulation gives the planner no faster computer.
 _MAX_AGE_S, _MAX_AGE_WALL_S = 10.0, 2.0
@@ -17,9 +21,9 @@ _MAX_AHEAD_S = 2.0
 
 
 class PathGate:
-    def __init__(self, airspace: Airspace, altitudes_m: tuple[float, ...]) -> None:
+    def __init__(self, airspace: Airspace, altitudes_m: tuple[float, ...], terrain: Terrain | None = None) -> None:
         self.accepted_s = -1.0
-        self._airspace = airspace
+        self._airspace, self._terrain = airspace, terrain
         self._lowest_m, self._highest_m = min(altitudes_m), max(altitudes_m)
         self._recent: deque[Time] = deque()
 
@@ -50,4 +54,13 @@ class PathGate:
                 f"goes to a height of {worst_m:.1f} m, outside {self._lowest_m:g} to {self._highest_m:g} m",
                 Cause.HEIGHT,
             )
+        return None if self._terrain is None else self._ground_objection(path_m)
+
+    def _ground_objection(self, path_m: Floats) -> Refusal | None:
+        if length_m(path_m) > _MAX_DRAPED_M:
+            return Refusal(f"is longer than {_MAX_DRAPED_M / 1000:g} km", Cause.MALFORMED)
+        try:
+            drape(path_m, self._terrain, self._airspace.clearance_m)
+        except UnknownGroundError as error:
+            return Refusal(f"passes over unknown ground: {error}", Cause.HEIGHT)
         return None

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import along_m, section
+from spectrum_survey.geo.profile import CLIMB_MPS, DESCENT_MPS
 from spectrum_survey.vehicle.flight.position import Vector
 
 ACCELERATION_MPS2 = 2.0
-CLIMB_MPS = 2.0
-DESCENT_MPS = 1.2
 _STEP_S = 0.05
 # The setpoint is the mean of the last second of a point that keeps exactly to the route. A corner where its velocity
 # changes by dv then needs an acceleration of dv / 1 s, and is cut by dv * 1 s / 8: here 2 m/s2 and 0.25 m.
@@ -30,8 +30,17 @@ class Setpoint(NamedTuple):
 
 
 class Follower:
-    def __init__(self, start_m: Floats | Vector, speed_mps: float) -> None:
-        self._top_mps = speed_mps
+    def __init__(
+        self,
+        start_m: Floats | Vector,
+        speed_mps: float,
+        climb_mps: float = CLIMB_MPS,
+        descent_mps: float = DESCENT_MPS,
+        flatten: Callable[[Floats], Floats] = lambda points_m: points_m,
+    ) -> None:
+        """`flatten` takes the ground out of a route, for the distances that a budget counts."""
+        self._top_mps, self._climb_mps, self._descent_mps, self._flatten = speed_mps, climb_mps, descent_mps, flatten
+        self._counted: tuple[Floats, Floats] = np.zeros(1), np.zeros(1)  # distances along, and flattened
         self._at_m = self._speed_mps = self._spare_s = 0.0
         self.revision = 0  # counts the changes of the route
         self._lay(np.array([start_m], dtype=float), 0.0)
@@ -49,6 +58,11 @@ class Follower:
         return sum(row[0] for row in self._window) / len(self._window)
 
     @property
+    def counted_m(self) -> float:
+        """What has been flown, flattened."""
+        return float(np.interp(self.flown_m, *self._counted))
+
+    @property
     def lead_m(self) -> float:
         """How far along is the point that the setpoint trails."""
         return self._at_m
@@ -60,7 +74,8 @@ class Follower:
 
     @property
     def remaining_m(self) -> float:
-        return 0.0 if self.arrived else max(self._along[-1] - self.flown_m, 0.0)
+        """Flattened too."""
+        return 0.0 if self.arrived else max(float(self._counted[1][-1]) - self.counted_m, 0.0)
 
     @property
     def stopped(self) -> bool:
@@ -132,9 +147,10 @@ class Follower:
         # A leg of no length has no heading.
         points_m = points_m[np.concatenate([[True], np.linalg.norm(np.diff(points_m, axis=0), axis=1) > 1e-6])]
         along = start_m + along_m(points_m)
+        self._counted = along, np.interp(start_m, *self._counted) + along_m(self._flatten(points_m))
         lengths_m = np.diff(along)
         headings = np.diff(points_m, axis=0) / lengths_m[:, None]
-        vertical_mps = np.where(headings[:, 2] > 0, CLIMB_MPS, DESCENT_MPS)
+        vertical_mps = np.where(headings[:, 2] > 0, self._climb_mps, self._descent_mps)
         leg_mps = np.minimum(self._top_mps, vertical_mps / np.maximum(np.abs(headings[:, 2]), 1e-9))
         corner_mps = np.minimum(np.append(leg_mps, 0.0), np.insert(leg_mps, 0, np.inf))
         # Corners within one window add up, unless the point is slow enough to take them in separate windows.

@@ -12,15 +12,19 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
+from shapely.geometry import Point
+
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Level, Phase
+from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M
 from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Cause, Refusal, Say
-from spectrum_survey.vehicle.flight.battery import BatteryGauge
+from spectrum_survey.vehicle.flight.battery import TAKEOFF_PCT, BatteryGauge
 from spectrum_survey.vehicle.flight.guidance import Guidance
-from spectrum_survey.vehicle.flight.handover import Handover, Outcome
+from spectrum_survey.vehicle.flight.handover import Handover, Invitation, Outcome
+from spectrum_survey.vehicle.flight.reach import Reach
 from spectrum_survey.vehicle.flight.watchdog import Fault
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
@@ -28,11 +32,13 @@ BLIND_WALL_S = 1.0
 _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
 _STUCK_S = 30.0
 _IDLE_S = 60.0
+_HOVER_M = 20.0  # how far a pilot may stray from a take-off point that was near enough
 _NO_CHARGE_S = 5.0
 _UNSEEN_WALL_S = 7.0  # in ten, PX4 can arm and disarm again unseen, and a repeated command would arm it anew
 _LATE_WALL_S = 1.5  # for a heartbeat, which is due every second
 _SILENT = Refusal("the link to the autopilot is silent", Cause.LINK)
 _OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
+_NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
 
 
@@ -52,7 +58,7 @@ class Flight:
     def __init__(
         self, config: FlightConfig, vehicle: Vehicle, commands: Controls, guidance: Guidance, say: Say
     ) -> None:
-        """It begins without control; `take_off` or `resume` asks for it."""
+        """It begins without control; `take_off` or `resume` asks for it, and `invite` lets the pilot give it."""
         self.phase = Phase.PILOT
         self.task = Phase.SURVEY
         self.end_reason = ""  # set when the survey ends, which may be long before the landing
@@ -61,7 +67,9 @@ class Flight:
         self.yield_reason = "node_lost"  # the end reason if control does not come back
         self._config, self._vehicle, self._commands, self._say = config, vehicle, commands, say
         self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
+        self._reach = Reach(config, guidance.airspace, guidance.terrain)
         self._handover: Handover | None = None
+        self.invitation: Invitation | None = None
         self._pause, self._landing = _Pause.ALLOWED, _Landing.NOT_ASKED
         self._now = self._blind = NEVER
         self._reboots = vehicle.clock.reboots
@@ -75,6 +83,15 @@ class Flight:
         return self._handover is not None
 
     @property
+    def range_m(self) -> float:
+        return self._reach.range_m(self._gauge.left_s(self._effort_s(self._now), self._config.endurance_s))
+
+    @property
+    def _bad_place(self) -> Refusal | None:
+        """Why no route can begin where the aircraft is."""
+        return _OVER_ZONE if self.guidance.over_zone else _NO_GROUND if self.guidance.over_unknown_ground else None
+
+    @property
     def _cannot_see(self) -> bool:
         return self._vehicle.mode_wall_s <= self._blind.wall_s
 
@@ -84,6 +101,10 @@ class Flight:
         self.phase = self.task = Phase.TAKEOFF
         self._handover, self._now = Handover(self._vehicle, self._commands, now, arm=True), now
         self._say("ok", "arming")
+
+    def invite(self) -> None:
+        """The pilot has taken off, and starts the survey by selecting our mode."""
+        self.task, self.yield_reason, self.invitation = Phase.TAKEOFF, "pilot", Invitation(self._vehicle, self._say)
 
     def pause(self) -> Refusal | None:
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._handover:
@@ -97,6 +118,8 @@ class Flight:
 
     def resume(self) -> Refusal | None:
         vehicle, position = self._vehicle, self._vehicle.position
+        if self.invitation is not None:
+            return Refusal(f"the survey starts when the pilot selects {vehicle.our_mode_name}", Cause.PHASE)
         takes_back = self.phase is Phase.PILOT and self._handover is None
         if not (takes_back or self._pause is _Pause.IN_FORCE or (self.phase is Phase.HOLD and position.jumped)):
             return Refusal(f"nothing to resume in the phase '{self.phase.value}'", Cause.PHASE)
@@ -112,14 +135,14 @@ class Flight:
                 return Refusal(
                     f"{position.jump}; if the ground station shows the aircraft where it is, resume again", Cause.JUMP
                 )
-            if self.guidance.over_zone:
-                return _OVER_ZONE
+            if self._bad_place:
+                return self._bad_place
             position.accept()
         if takes_back:
             if doubt := position.doubt(self._now.survey_s):
                 return Refusal(doubt, Cause.POSITION)
-            if self.guidance.over_zone:
-                return _OVER_ZONE
+            if self._bad_place:
+                return self._bad_place
             self._handover, self._landing = Handover(vehicle, self._commands, self._now, arm=False), _Landing.NOT_ASKED
             # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
             self.task = Phase.RETURN if self.task is Phase.LAND else self.task
@@ -173,6 +196,8 @@ class Flight:
             return
         if self._handover is not None:
             self._take_control(self._handover, node_fault)
+        elif self.invitation is not None:
+            self._await_pilot(self.invitation, node_fault)
         elif self.phase is not Phase.PILOT and not self._lost_control():
             self._fly(node_fault, now.survey_s - before.survey_s)
 
@@ -250,14 +275,42 @@ class Flight:
             self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD
             self._say("ok", "taking off" if handover.arm else "control taken back")
 
+    def _await_pilot(self, invitation: Invitation, node_fault: Fault | None) -> None:
+        if invitation.step(self._now, self._objection_to_start(node_fault)) is Outcome.TAKEN:
+            self.phase, self.invitation = Phase.TAKEOFF, None
+            self._timers.clear()
+            self._say("ok", "the pilot has handed over")
+        if invitation.objection is None:
+            self.guidance.steer(self._now, moving=False)
+
+    def _objection_to_start(self, node_fault: Fault | None) -> str | None:
+        """Those of the checks before flight that can have changed since the pilot armed."""
+        vehicle, guidance, safety = self._vehicle, self.guidance, self._config.safety
+        if not (vehicle.airborne and vehicle.knows_landed_state):
+            return "the aircraft is not known to be in the air"
+        if doubt := vehicle.position.doubt(self._now.survey_s):
+            return doubt
+        if math.isnan(vehicle.battery.percent) and safety.battery_reserve_pct > 0:
+            return "the battery's charge is unknown"
+        if vehicle.battery.percent < safety.battery_reserve_pct + TAKEOFF_PCT:
+            return "the battery is too near the reserve"
+        if guidance.airspace.area.distance(Point(guidance.position_m[:2])) > safety.max_home_distance_m + _HOVER_M:
+            return "the aircraft is too far from the area"
+        return self._bad_place or (node_fault.text if node_fault else None)
+
     # Faults.
 
+    def _effort_s(self, time: Time) -> float:
+        """The battery's clock, which runs faster in a climb, so that the drain on it is that of level flight."""
+        return time.survey_s + CLIMB_COST_S_PER_M * self.guidance.climbed_m
+
     def _watch_battery(self) -> None:
-        time_s, percent = self._now.survey_s, self._vehicle.battery.percent
-        self._gauge.take(self._vehicle.battery_read.survey_s, percent)
-        if self.phase is Phase.PILOT or self.task is Phase.LAND or self._pause is _Pause.FORBIDDEN:
-            return
-        if self._gauge.must_leave(time_s, self.guidance.way_home_s(self._now)):
+        time_s, percent, guidance = self._effort_s(self._now), self._vehicle.battery.percent, self.guidance
+        self._gauge.take(self._effort_s(self._vehicle.battery_read), percent)
+        is_free = self.phase is not Phase.PILOT and self.task is not Phase.LAND and self._pause is not _Pause.FORBIDDEN
+        home_s = guidance.way_home_s(self._now) if is_free else 0.0
+        self._reach.take(time_s, guidance.setpoint_m if self.phase is Phase.SURVEY else None, home_s)
+        if is_free and self._gauge.must_leave(time_s, home_s):
             self._pause = _Pause.FORBIDDEN
             why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"
             self.end(Phase.RETURN, "battery", why, "warning")
@@ -304,10 +357,10 @@ class Flight:
             self._enter(Phase.PAUSED, "ok", "paused")
         else:
             self._enter(self.task, "ok", "surveying" if self.task is Phase.SURVEY else f"going on: {self.task.value}")
-        flown_m = guidance.follower.flown_m
+        counted_m = guidance.follower.counted_m
         guidance.steer(self._now, moving=self.phase is self.task)
         if self.phase is Phase.SURVEY:
-            self.distance_m += guidance.follower.flown_m - flown_m
+            self.distance_m += guidance.follower.counted_m - counted_m
             self.survey_s += step_s
         elif self.phase is self.task and self._has_settled(guidance.arrived):
             if self.task is Phase.TAKEOFF:
@@ -336,11 +389,11 @@ class Flight:
 
     def _lay_route(self, rest_m: Floats | None) -> None:
         """The route for the task; `rest_m` is what an interruption left of the last one."""
-        if self.task is Phase.TAKEOFF:
+        if self.task is Phase.TAKEOFF and self._config.safety.takeoff == "auto":
             self.guidance.climb()
         elif self.task is Phase.SURVEY and rest_m is not None:
-            self.guidance.follow(rest_m)
-        elif self.task is Phase.SURVEY:
+            self.guidance.join(rest_m)
+        elif self.task in _OUTBOUND:
             self.guidance.enter_area()
         elif self.task is Phase.RETURN:
             self.guidance.go_home()

@@ -8,23 +8,26 @@ from spectrum_survey.vehicle.finding import Finding, Say
 from spectrum_survey.vehicle.flight.watchdog import Fault
 from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upload
 from spectrum_survey.vehicle.mavlink.wire import Frame
-from spectrum_survey.vehicle.preflight.inspection import Inspection
-from spectrum_survey.vehicle.px4 import fence
+from spectrum_survey.vehicle.preflight.inspection import Inspection, objections_of
+from spectrum_survey.vehicle.px4 import failsafes, fence
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.streams import StreamTuner
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
-from spectrum_survey.vehicle.px4.way_home.stored_mission import items_of, upload
+from spectrum_survey.vehicle.px4.way_home.stored_mission import above_home_m, items_of, upload
 
 # A start that cannot be carried out soon lapses, so that the motors never surprise anybody.
 _START_WALL_S = 30.0
 _NODES_WALL_S = 60.0
 _MIN_POSITION_HZ = 4.0
 _FENCE_ATTEMPTS = 2
-_READY = "ready; waiting for the operator's start"
+_ARMING_SEEN_WALL_S = 5.0  # from the last news of the aircraft on the ground, or the take-off point is not known
 
 
 class Arming:
-    """Ends with `cleared` or `refusal` set. Without `arm`, a failed check leaves it waiting for another start."""
+    """Ends with `cleared` or `refusal` set. Without `arm`, a failed check leaves it waiting for another start.
+
+    Where the pilot takes off by hand, the pilot's arming stands for the start, and `cleared` is set in the air.
+    """
 
     def __init__(
         self, config: FlightConfig, vehicle: Telemetry, commands: Commands, lay_site: LaySite, say: Say, arm: bool
@@ -33,29 +36,56 @@ class Arming:
         self.refusal: Fault | None = None
         self.keeps_way_home = False
         self._config, self._vehicle, self._commands = config, vehicle, commands
-        self._lay_site, self._say, self._arm = lay_site, say, arm
+        self.by_hand = config.safety.takeoff == "pilot"
+        self._lay_site, self._say, self._arm = lay_site, say, arm and not self.by_hand
+        self._awaited = "the pilot to take off and select Offboard" if self.by_hand else "the operator's start"
+        self._stood: tuple[Home, float] | None = None  # where and when it was last heard of on the ground, disarmed
+        self._was_armed = False
+        self._judged: list[Finding] = []  # but for those that change by themselves
         self._now = NEVER
         self._asked = False
         self._asked_wall_s: float | None = None
         self._nodes_since: Time | None = None
-        self._waiting_for: str | None = None
+        self.waiting_for: str | None = None
         self._said: set[Finding] = set()
         self._begin()
 
+    @property
+    def is_starting(self) -> bool:
+        return self._arm or self._asked
+
+    @property
+    def config(self) -> FlightConfig:
+        """As this vehicle can fly it."""
+        return failsafes.within_limits(self._config, self._inspection.parameters.values)
+
+    @property
+    def findings(self) -> list[Finding]:
+        if not self._judged:
+            return []
+        objections = [] if self._vehicle.armed else objections_of(self._vehicle)
+        return [*self._inspection.state(self._left is not None), *objections, *self._judged]
+
+    @property
+    def _left(self) -> Home | None:
+        return self._stood[0] if self._stood and self._was_armed else None
+
     def start(self) -> tuple[bool, str]:
+        if self.by_hand:
+            return False, "the survey starts when the pilot takes off and selects Offboard (safety.takeoff is 'pilot')"
         if self._reported and self._starting is None and self._inspection.waiting_for(self._now) is None:
             errors = _errors(self._inspection.judge(self._lay_site)[0])
             self._inspect()  # a parameter or the fence may have been changed from a ground station meanwhile
             if errors:
                 return False, errors
         self._asked, self._asked_wall_s = True, None
-        if self._waiting_for:
-            return True, f"starting if ready within {_START_WALL_S:.0f} s; waiting for {self._waiting_for}"
+        if self.waiting_for:
+            return True, f"starting if ready within {_START_WALL_S:.0f} s; waiting for {self.waiting_for}"
         return True, "starting"
 
     def cancel(self) -> bool:
         """Take back a start that has not armed yet."""
-        pending = self._arm or self._asked
+        pending = self.is_starting
         self._arm = self._asked = False
         return pending
 
@@ -73,22 +103,40 @@ class Arming:
             text = _errors(refusals) or "the vehicle is already armed; land and disarm it, then start again"
             self.refusal = Fault(text, "preflight")
             return
+        if self.by_hand:
+            self._watch_pilot(now)
         self._asked_wall_s = now.wall_s if self._asked_wall_s is None else self._asked_wall_s
         # Transfers are part of the start, and end by themselves. On a bad link they alone can take longer than this.
         if self._inspection.is_downloading:
             self._asked_wall_s += now.wall_s - max(before.wall_s, self._asked_wall_s)
         overdue = not self._starting and now.wall_s - self._asked_wall_s > _START_WALL_S
-        if self._asked and (overdue or self._vehicle.armed):
+        if self._asked and not self.by_hand and (overdue or self._vehicle.armed):
             self._asked = False
-            self._say("warning", f"the start has lapsed; waiting for {self._waiting_for or 'the vehicle to disarm'}")
+            self._say("warning", f"the start has lapsed; waiting for {self.waiting_for or 'the vehicle to disarm'}")
         if self._starting is not None:
             self._prepare(now, *self._starting)
             return
         if self._vehicle.system is not None:
             self._streams.step(now)
         self._inspection.step(now)
-        if self._is_ready(now, node_fault) and (self._arm or self._asked or not self._reported):
+        if self._is_ready(now, node_fault) and (self.is_starting or not self._reported):
             self._judge()
+
+    def _watch_pilot(self, now: Time) -> None:
+        vehicle, fix = self._vehicle, self._vehicle.position.latest
+        if not vehicle.armed:
+            self._asked = False
+            if fix is not None and vehicle.knows_landed_state and vehicle.on_ground:
+                self._stood = (Home(fix.lat, fix.lon, fix.altitude_m), vehicle.heard_wall_s) if fix.trusted else None
+        elif not self._was_armed:
+            if self._stood is None or now.wall_s - self._stood[1] > _ARMING_SEEN_WALL_S:
+                self._stood = None
+                self._say("error", "not ready: the take-off was not seen; land and disarm, then take off again")
+            else:
+                self._asked = True
+                if self._starting is None:
+                    self._inspect()  # a parameter or the fence may have been changed meanwhile
+        self._was_armed = vehicle.armed
 
     def _begin(self) -> None:
         self._reboots = self._vehicle.clock.reboots
@@ -111,15 +159,15 @@ class Arming:
                 self.refusal = node_fault
         else:
             self._nodes_since = None
-        if waiting_for != self._waiting_for and waiting_for:
+        if waiting_for != self.waiting_for and waiting_for:
             self._say("ok", f"waiting for {waiting_for}")
-        elif waiting_for != self._waiting_for and self._reported and not (self._arm or self._asked):
-            self._say("ok", "waiting for the operator's start")
-        self._waiting_for = waiting_for
+        elif waiting_for != self.waiting_for and self._reported and not self.is_starting:
+            self._say("ok", f"waiting for {self._awaited}")
+        self.waiting_for = waiting_for
         return waiting_for is None
 
     def _judge(self) -> None:
-        findings, home, site = self._inspection.judge(self._lay_site)
+        findings, home, site = self._inspection.judge(self._lay_site, self._left)
         if self._streams.position_hz < _MIN_POSITION_HZ:
             text = f"positions arrive {self._streams.position_hz:.1f} times a second; raise MAV_n_RATE or the baud rate"
             findings.append(Finding("warning", text))
@@ -127,12 +175,14 @@ class Arming:
             if finding not in self._said and not (self._reported and finding.level == "ok"):
                 self._say(*finding)
         self._said.update(findings)
-        self._reported = True
+        state = self._inspection.state(self._left is not None)
+        self._reported, self._judged = True, [finding for finding in findings if finding not in state]
         if site is None or _errors(findings):
             self._fail(_errors(findings))
-        elif not (self._arm or self._asked):
-            self._say("ok", _READY)
-            self._commands.text("ok", f"Survey: {_READY}")
+        elif not self.is_starting:
+            self._say("ok", f"ready; waiting for {self._awaited}")
+            short = "take off by hand" if self.by_hand else f"waiting for {self._awaited}"
+            self._commands.text("ok", f"Survey: ready; {short}")
         else:
             items = self._inspection.new_fence(site)[0] if self._inspection.uploads_fence() else []
             self._starting, self.keeps_way_home = (home, site, items), self._inspection.keeps_way_home()
@@ -143,9 +193,9 @@ class Arming:
         if self._transfer is not None:
             self._send_fence(now, self._transfer, items)
             return
-        is_wanted = self._arm or self._asked
+        is_wanted = self.is_starting and (not self.by_hand or home is self._left)
         if self._mission is None and is_wanted and self.keeps_way_home:
-            above_m = home.altitude_m + max(self._config.altitudes_m)
+            above_m = home.altitude_m + above_home_m(self._config, site)
             self._mission = upload(self._commands, items_of([(home.lat, home.lon)], above_m))
         elif self._mission is None and self._inspection.clears_mission():
             self._mission = upload(self._commands, [])
@@ -153,6 +203,8 @@ class Arming:
             self._mission.step(now)
             if not self._mission.done:
                 return
+        if self.by_hand and is_wanted and not self._vehicle.airborne and not (self._mission and self._mission.error):
+            return  # a pilot who disarms again has started nothing
         mission, self._mission, self._starting = self._mission, None, None
         if mission is not None and mission.error:
             self._fail(f"PX4 did not take the way home: {mission.error}")

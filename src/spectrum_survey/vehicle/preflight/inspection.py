@@ -14,11 +14,12 @@ from spectrum_survey.geo.paths import length_m
 from spectrum_survey.vehicle.clock import NEVER, Every, SurveyClock, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite, frame_of
 from spectrum_survey.vehicle.finding import Finding
-from spectrum_survey.vehicle.flight.battery import climb_s, way_home_s
+from spectrum_survey.vehicle.flight.battery import TAKEOFF_PCT, climb_s, way_home_s
 from spectrum_survey.vehicle.mavlink.link import open_link
 from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item
 from spectrum_survey.vehicle.mavlink.signing import Signing
 from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
+from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import failsafes, fence
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.parameters import ParameterReader
@@ -29,7 +30,6 @@ from spectrum_survey.vehicle.px4.way_home import stored_mission
 __all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
 
 _CORNER_FACTOR = 1.2  # slowing for corners lengthens a survey by about this
-_TAKEOFF_PCT = 10.0  # above the reserve; with less, the aircraft would turn back as soon as it was up
 _MAX_HOME_GAP_M = 20.0
 _SETTLE_S = 8.0
 
@@ -106,31 +106,41 @@ class Inspection:
             return "PX4's parameters"
         return None if self._download is None else f"PX4's {'geofence' if self._download is self.fence else 'mission'}"
 
-    def judge(self, lay_site: LaySite) -> tuple[list[Finding], Home, FlightSite | None]:
-        """The findings for a take-off from where the aircraft stands, once nothing is waited for."""
+    def judge(self, lay_site: LaySite, left: Home | None = None) -> tuple[list[Finding], Home, FlightSite | None]:
+        """The findings for a take-off from where the aircraft stands or a pilot has `left`, once nothing is awaited."""
         fix = self._vehicle.position.latest
         if fix is None:
             raise ValueError("there is no position to judge yet")
-        home = Home(fix.lat, fix.lon, fix.altitude_m)
+        home = left or Home(fix.lat, fix.lon, fix.altitude_m)
         found = [
             Finding("ok", f"PX4 multicopter, system {self._vehicle.system}"),
             self.version.finding,
-            Finding("ok", f"position {fix.lat:.6f}, {fix.lon:.6f}, {fix.altitude_m:.0f} m above sea level"),
-            self._battery(),
+            Finding("ok", f"position {home.lat:.6f}, {home.lon:.6f}, {home.altitude_m:.0f} m above sea level"),
+            *self.state(may_be_armed=left is not None),
         ]
-        if self._vehicle.armed:
-            found.append(Finding("error", "the vehicle is already armed; land and disarm it first"))
         try:
             site = lay_site((home.lat, home.lon))
         except InputError as error:
             return [*found, Finding("error", str(error))], home, None
         flight_s = expected_flight_s(self._config, site.airspace)
         found += self._place(site) + self._fence(site) + self._way_home()
+        config, values, way_home = self._config, self.parameters.values, self.keeps_way_home()
+        found += datum_findings(site, home.altitude_m) + ground_findings(config, site, values, way_home)
         found += failsafes.explain(
-            self.parameters.values, self._config, site.airspace, flight_s, self.version.firmware, self.keeps_way_home()
+            values, config, site.airspace, flight_s, self.version.firmware, way_home, ceiling_m(config, site)
         )
-        duration = f"{flight_s / 60:.1f} min" if math.isfinite(flight_s) else "until the survey or the battery ends"
+        duration = f"{flight_s / 60:.1f} min"
+        if site.terrain is not None:
+            duration += ", and more for the slopes"
+        if flight_s > config.endurance_s * (1 - config.safety.battery_reserve_pct / 100):
+            duration = "until the survey or the battery ends"
         return [*found, Finding("ok", f"expected flight time: {duration}")], home, site
+
+    def state(self, may_be_armed: bool = False) -> list[Finding]:
+        """The findings that change by themselves, and cost nothing to renew."""
+        if self._vehicle.armed and not may_be_armed:
+            return [self._battery(), Finding("error", "the vehicle is already armed; land and disarm it first")]
+        return [self._battery()]
 
     def uploads_fence(self) -> bool:
         choice = self._config.safety.geofence
@@ -189,7 +199,7 @@ class Inspection:
             if reserve_pct == 0:
                 return Finding("warning", text)
             return Finding("error", f"{text}; 'safety: {{battery_reserve_pct: 0}}' flies anyway")
-        if percent < min(reserve_pct + _TAKEOFF_PCT, 100):
+        if percent < min(reserve_pct + TAKEOFF_PCT, 100):
             return Finding("error", f"the battery is at {percent:.0f}%, too near the reserve of {reserve_pct:g}%")
         return Finding("ok", f"battery {percent:.0f}%")
 
@@ -253,9 +263,9 @@ def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, time
                 gathered = gathered or now
                 # Some of PX4's checks need a few seconds after power-on.
                 if (vehicle.objections.can_arm and now.after(gathered, 1.0)) or now.after(gathered, _SETTLE_S):
-                    return inspection.judge(lay_site)[0] + _objections(vehicle)
+                    return inspection.judge(lay_site)[0] + objections_of(vehicle)
             elif now.wall_s > deadline_s + (timeout_s if vehicle.home else 0):
-                return [Finding("error", f"gave up waiting for {waiting_for} on {link_url}"), *_objections(vehicle)]
+                return [Finding("error", f"gave up waiting for {waiting_for} on {link_url}"), *objections_of(vehicle)]
             if vehicle.system is not None and (gathered or now.wall_s > deadline_s - 3) and ask.due(now):
                 commands.report_checks()
             for packet in commands.take():
@@ -265,7 +275,7 @@ def inspect_vehicle(link_url: str, config: FlightConfig, lay_site: LaySite, time
         link.close()
 
 
-def _objections(vehicle: Telemetry) -> list[Finding]:
+def objections_of(vehicle: Telemetry) -> list[Finding]:
     texts = vehicle.objections.listed(except_setpoints=True)
     if vehicle.objections.can_arm is False:
         return [Finding("error", f"PX4 would not arm: {'; '.join(texts) or 'it gives no reason'}")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -16,6 +17,7 @@ from spectrum_survey.vehicle.px4.way_home.stored_mission import RETURN_BY_MISSIO
 
 PARAMETERS = tuple(NEWEST.parameters)
 _DRIFTING_MODES = (1, 2)  # of COM_OBL_RC_ACT: Altitude and Stabilized
+_LIMIT_SHARE = 0.8  # the rest lets PX4's controller catch up
 _ADVICE = "set RTL_TYPE to 2 and COM_OBL_RC_ACT to 3 (Return), and PX4 itself comes home"
 
 
@@ -26,13 +28,17 @@ def explain(
     flight_s: float,
     firmware: Firmware = NEWEST,
     way_home: bool = False,
+    ceiling_m: float | None = None,
 ) -> list[Finding]:
-    """`way_home` says that a way round the zones will be kept on the vehicle, for PX4's Return to follow."""
+    """`way_home` says that a way round the zones will be kept on the vehicle, for PX4's Return to follow.
+
+    `ceiling_m` is how far above home the flight may go, where terrain makes that differ from its highest layer.
+    """
     found = [
         *_actions(values, firmware),
         *(_stored_return(values) if way_home else _straight_return(values, airspace, firmware)),
         *_control(values, config),
-        *_limits(values, config, airspace, flight_s),
+        *_limits(values, config, airspace, flight_s, max(config.altitudes_m) if ceiling_m is None else ceiling_m),
     ]
     missing = [name for name in firmware.parameters if name not in values]
     if missing:
@@ -40,6 +46,13 @@ def explain(
     if all(finding.level == "ok" for finding in found):
         found.insert(0, Finding("ok", "PX4's failsafe parameters suit the mission"))
     return found
+
+
+def within_limits(config: FlightConfig, values: Mapping[str, float]) -> FlightConfig:
+    """With the climb and descent slowed to what PX4 allows in Offboard mode."""
+    up_mps, down_mps = (_LIMIT_SHARE * values.get(name, math.inf) for name in ("MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"))
+    climb_mps, descent_mps = min(config.climb_mps, max(up_mps, 0.1)), min(config.descent_mps, max(down_mps, 0.1))
+    return replace(config, climb_mps=climb_mps, descent_mps=descent_mps)
 
 
 def _actions(values: Mapping[str, float], firmware: Firmware) -> Iterator[Finding]:
@@ -146,17 +159,20 @@ def _control(values: Mapping[str, float], config: FlightConfig) -> Iterator[Find
 
 
 def _limits(
-    values: Mapping[str, float], config: FlightConfig, airspace: Airspace, flight_s: float
+    values: Mapping[str, float], config: FlightConfig, airspace: Airspace, flight_s: float, ceiling_m: float
 ) -> Iterator[Finding]:
     reach_m = float(np.linalg.norm(shapely.get_coordinates(airspace.flyable) - airspace.home_m, axis=1).max())
     fenced = values.get("GF_ACTION") not in (0, 1)
-    for name, needed_m in (("GF_MAX_HOR_DIST", reach_m), ("GF_MAX_VER_DIST", max(config.altitudes_m))):
+    for name, needed_m in (("GF_MAX_HOR_DIST", reach_m), ("GF_MAX_VER_DIST", ceiling_m)):
         if 0 < values.get(name, 0) <= needed_m:
             text = f"{name} is {values[name]:g} m, but the survey goes to {needed_m:.0f} m"
             yield Finding("error" if fenced else "warning", text)
     if values.get("MPC_XY_VEL_MAX", math.inf) < config.speed_mps:
         yield Finding("error", f"MPC_XY_VEL_MAX is {values['MPC_XY_VEL_MAX']:g} m/s, less than speed_mps; lower that")
-    if 0 < values.get("COM_FLT_TIME_MAX", 0) < flight_s:
+    if (slowed := within_limits(config, values)) != config:
+        rates = f"climbs at {slowed.climb_mps:.1f} m/s and descends at {slowed.descent_mps:.1f} m/s"
+        yield Finding("ok", f"to suit MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN, the survey {rates}")
+    if 0 < values.get("COM_FLT_TIME_MAX", 0) < min(flight_s, config.endurance_s):
         yield Finding("warning", f"COM_FLT_TIME_MAX is {values['COM_FLT_TIME_MAX']:g} s: PX4 will cut the survey short")
     critical_pct = 100 * values.get("BAT_CRIT_THR", 0)
     if values.get("COM_LOW_BAT_ACT") and critical_pct >= config.safety.battery_reserve_pct:

@@ -42,6 +42,7 @@ class Firmware:
     joins_at_landing_start: bool = False  # from Offboard, unless the current item is beyond it; else at the nearest
     keeps_first_gps: bool = False  # turns to the second receiver only when the first is dead
     renamed_events: Mapping[str, str] = field(default_factory=dict)  # that the built-in drone sends
+    climbs_apart: bool = False  # changes height at its own rate on the way to a waypoint, not along the straight line
 
     @property
     def name(self) -> str:
@@ -106,10 +107,14 @@ _V1_14 = Firmware(
         "MAV_FWDEXTSP": 1,
         "MPC_XY_CRUISE": 5.0,
         "MPC_XY_VEL_MAX": 12.0,
+        "MPC_Z_VEL_MAX_DN": 1.5,
+        "MPC_Z_VEL_MAX_UP": 3.0,
         "NAV_ACC_RAD": 2.0,
         "NAV_DLL_ACT": 0,
         "NAV_RCL_ACT": 2,
         "NAV_TRAFF_AVOID": 1,
+        "RTL_CONE_ANG": 45,
+        "RTL_MIN_DIST": 10.0,
         "RTL_RETURN_ALT": 30.0,
         "RTL_TYPE": 0,
     },
@@ -190,6 +195,7 @@ _V1_18 = _after(
         ),
     },
     checks_unused_fields=True,
+    climbs_apart=True,
     without_mission="return",
     renamed_events={"check_modes_offboard_signal": "check_modes_offboard_signal_lost"},
 )

@@ -1,7 +1,8 @@
 """A way home that PX4's Return can follow from anywhere on a stretch of the route.
 
 With RTL_TYPE 2, Return flies straight to the stored mission's nearest item, whatever lies between, and then on in
-order. So a way home covers a place if every item that could be the nearest is in sight from there.
+order. So a way home covers a place if every item that could be the nearest is in sight from there. Without
+terrain all items are at one height, and places and points are (N, 2). With it they are (N, 3).
 """
 
 from __future__ import annotations
@@ -16,35 +17,38 @@ from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace
 from spectrum_survey.geo.paths import along_m, length_m, points_at, without_repeats
 from spectrum_survey.geo.routing.approach import as_shape
+from spectrum_survey.vehicle.px4.way_home.heights import Heights
 
 STEP_M = 1.0  # between the places at which a stretch is tested
 # The aircraft is not exactly on its route, so any item within this much of the nearest may be the one that is joined.
 # A hop this short, between points that keep a clearance c, still keeps sqrt(c^2 - (1.6 c / 2)^2) = 0.6 c.
 _TIE_CLEARANCES, _MAX_TIE_M = 1.6, 5.0
 _ENTRY_PLACES = 60
+_NEIGHBOURS = 3
 
 
 class WayHome(NamedTuple):
-    points_m: Floats  # (N, 2), ending at home
+    points_m: Floats  # ending at home
     entry: int = 0  # where PX4 goes on if this mission arrives just as Return begins
 
 
-def places_along(path_m: Floats) -> tuple[Floats, Floats]:
-    """Distances along a path, and the (N, 2) places there. Its corners are among them."""
+def places_along(path_m: Floats, axes: int = 2) -> tuple[Floats, Floats]:
+    """Distances along a path, and the places there. Its corners are among them."""
     corners_m = along_m(path_m)
     distances_m = np.union1d(corners_m, np.arange(0.0, corners_m[-1], STEP_M))
-    return distances_m, points_at(path_m, distances_m)[:, :2]
+    return distances_m, points_at(path_m, distances_m)[:, :axes]
 
 
 class Sight:
     """Straight lines that keep the clearance and stay in the area. Prepared geometry: use one in each thread."""
 
-    def __init__(self, airspace: Airspace) -> None:
+    def __init__(self, airspace: Airspace, heights: Heights | None = None) -> None:
+        self._heights = heights
         self._space = _widened(airspace.flyable | as_shape(airspace.transit_m))
         self._tie_m = min(_TIE_CLEARANCES * airspace.clearance_m, _MAX_TIE_M)
 
     def holds(self, places_m: Floats) -> bool:
-        return bool(shapely.intersects_xy(self._space, *places_m.T).all())
+        return bool(shapely.intersects_xy(self._space, *places_m.T[:2]).all())
 
     def covered(self, way: WayHome, places_m: Floats, in_transfer: bool = False) -> Bools:
         """For each place of a stretch, whether Return is safe from there."""
@@ -62,50 +66,70 @@ class Sight:
         ordered_m, tail_m = (places_m[::-1], tails_m[0]) if backwards else (places_m, tails_m[1])
         ordered_m = without_repeats(ordered_m)
         # Flying the whole chain is safe. Places are kept from it until none joins the way from the wrong side.
-        chain_m = np.vstack([ordered_m, tail_m[1:]])
+        heights = self._heights
+        chain_m = np.vstack([ordered_m, tail_m[1:]]) if heights is None else heights.chain(ordered_m, tail_m[1:])
         space, needed = self._with(chain_m), {len(chain_m) - 1}
         while True:
-            kept = _linked(space, chain_m, sorted(needed))
-            bare = np.flatnonzero(~self._covered(space, chain_m[kept], ordered_m))
-            if len(bare) == 0:
+            points_m = chain_m[_linked(space, chain_m, sorted(needed))]
+            points_m = points_m if heights is None else heights.stairs(points_m)
+            bare = np.flatnonzero(~self._covered(space, points_m, ordered_m))
+            remedy = self._remedy(space, chain_m, len(ordered_m), bare, needed) if len(bare) else None
+            if remedy is None:
                 break
-            needed.add(self._remedy(space, chain_m, len(ordered_m), bare, needed))
-        points_m, first_m = chain_m[kept], places_m[:_ENTRY_PLACES]
+            needed.add(remedy)
+        first_m = places_m[:_ENTRY_PLACES]
         in_sight = [np.append(self._joins(space, first_m, point_m), False).argmin() for point_m in points_m]
         return WayHome(points_m, len(points_m) - 1 - int(np.argmax(in_sight[::-1])))
 
-    def _remedy(self, space: BaseGeometry, chain_m: Floats, places: int, bare: Ints, needed: set[int]) -> int:
+    def _remedy(self, space: BaseGeometry, chain_m: Floats, places: int, bare: Ints, needed: set[int]) -> int | None:
         """A corner of the route home serves many places at once; failing those, a bare place serves itself."""
         corners = [index for index in range(places, len(chain_m)) if index not in needed]
-        seen = [index for index in corners if self._joins(space, chain_m[bare[-1:]], chain_m[index])[0]]
+        seen = [index for index in corners if self._in_sight(space, chain_m[bare[-1:]], chain_m[index])[0]]
         if seen:
             return seen[-1]
-        run = np.split(bare, np.flatnonzero(np.diff(bare) > 1) + 1)[-1]
-        return int(run[len(run) // 2])
+        for run in np.split(bare, np.flatnonzero(np.diff(bare) > 1) + 1)[::-1]:
+            # On a slope a place's own item may stand too high to be its nearest. Close neighbours bring it down.
+            near = range(max(run[0] - _NEIGHBOURS, 0), min(run[-1] + _NEIGHBOURS + 1, places))
+            if free := [index for index in near if index not in needed]:
+                return free[int(np.abs(np.array(free) - run[len(run) // 2]).argmin())]
+        return None  # the way covers only a part of the stretch, which the aircraft then does not leave
 
     def _covered(self, space: BaseGeometry, points_m: Floats, places_m: Floats) -> Bools:
         distances_m = np.linalg.norm(places_m[:, None] - points_m, axis=2)
-        place, point = np.nonzero(distances_m <= distances_m.min(axis=1, keepdims=True) + self._tie_m)
+        least_m = distances_m.min(axis=1, keepdims=True)
+        if self._heights is None:
+            place, point = np.nonzero(distances_m <= least_m + self._tie_m)
+        else:
+            # Items high above are all about as far. An item can be the nearest from an error e = tie / 2 away only if
+            # d^2 - d_least^2 <= 2 e |item - nearest item|.
+            apart_m = np.linalg.norm(points_m[distances_m.argmin(axis=1), None] - points_m, axis=2)
+            place, point = np.nonzero(distances_m**2 <= least_m**2 + self._tie_m * apart_m)
         covered = np.ones(len(places_m), dtype=bool)
         covered[place[~self._joins(space, places_m[place], points_m[point])]] = False
         return covered
 
     def _joins(self, space: BaseGeometry, places_m: Floats, points_m: Floats) -> Bools:
-        return (np.linalg.norm(places_m - points_m, axis=1) <= self._tie_m + 1e-6) | _sees(space, places_m, points_m)
+        in_sight = self._in_sight(space, places_m, points_m)
+        return in_sight if self._heights is None else in_sight & self._heights.joins(places_m, points_m)
+
+    def _in_sight(self, space: BaseGeometry, places_m: Floats, points_m: Floats) -> Bools:
+        is_short = np.linalg.norm((places_m - points_m)[:, :2], axis=1) <= self._tie_m + 1e-6
+        return is_short | _sees(space, places_m, points_m)
 
     def _with(self, path_m: Floats) -> BaseGeometry:
         """A pilot may leave the aircraft outside the area. The route that brings it back can be flown too."""
-        return self._space if self.holds(path_m) else _widened(as_shape(path_m).simplify(0.01), self._space)
+        return self._space if self.holds(path_m) else _widened(as_shape(path_m[:, :2]).simplify(0.01), self._space)
 
 
 class WayFinder:
     """Works in the router's thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, heights: Heights | None = None) -> None:
+        self._heights = heights
         self._sight: Sight | None = None
 
     def covering(self, places_m: Floats, airspace: Airspace) -> WayHome:
-        self._sight = self._sight or Sight(airspace)
+        self._sight = self._sight or Sight(airspace, self._heights)
         return self._sight.cover(places_m, (airspace.route_home(places_m[0]), airspace.route_home(places_m[-1])))
 
 
@@ -117,7 +141,7 @@ def _widened(shape: BaseGeometry, other: BaseGeometry | None = None) -> BaseGeom
 
 
 def _sees(space: BaseGeometry, starts_m: Floats, ends_m: Floats) -> Bools:
-    legs_m = np.stack(np.broadcast_arrays(starts_m, ends_m), axis=1)
+    legs_m = np.stack(np.broadcast_arrays(starts_m[..., :2], ends_m[..., :2]), axis=1)
     return np.asarray(shapely.contains_properly(space, shapely.linestrings(legs_m)))
 
 

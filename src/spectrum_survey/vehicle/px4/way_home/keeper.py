@@ -24,7 +24,8 @@ from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
 from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, Sight, WayFinder, WayHome, places_along
-from spectrum_survey.vehicle.px4.way_home.stored_mission import Replacement, items_of
+from spectrum_survey.vehicle.px4.way_home.heights import Heights
+from spectrum_survey.vehicle.px4.way_home.stored_mission import Replacement, above_home_m, items_of
 
 # In seconds of flight at the survey's speed: how far a new way covers, and how long before its end it is renewed.
 _STRETCH_S, _RENEW_S = 30.0, 10.0
@@ -50,11 +51,14 @@ class WayHomeKeeper:
         is_restart: bool,
     ) -> None:
         self._speed_mps, self._frame = config.speed_mps, frame_of(site)
-        self._altitude_m = home.altitude_m + max(config.altitudes_m)
+        self._ground_m, self._height_m = home.altitude_m, above_home_m(config, site)
+        heights = site.terrain and Heights(site.terrain, site.airspace.clearance_m, config.altitudes_m)
+        self._axes = 2 if heights is None else 3
         self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
-        self._guidance, self._sight, self._finder = flight.guidance, Sight(site.airspace), WayFinder()
+        self._guidance, self._sight, self._finder = flight.guidance, Sight(site.airspace, heights), WayFinder(heights)
         # The mission from before arming is home alone. What a bridge left there before its restart is not known.
-        self._in_force = [] if is_restart else [WayHome(site.airspace.home_m[None])]
+        home_m = np.append(site.airspace.home_m, self._height_m)[None, : self._axes]
+        self._in_force = [] if is_restart else [WayHome(home_m)]
         self._has_stored = self._has_given_up = False
         self._may_be_stored = True
         self._finding: Future[WayHome] | None = None
@@ -125,8 +129,8 @@ class WayHomeKeeper:
         """Distances along the route from the setpoint on, and the places there."""
         follower = self._guidance.follower
         if self._guidance.adrift:
-            return np.zeros(1), np.array([self._guidance.position_m[:2]])
-        distances_m, places_m = places_along(follower.ahead(self._braking_m + span_s * self._speed_mps))
+            return np.zeros(1), np.array([self._guidance.position_m[: self._axes]])
+        distances_m, places_m = places_along(follower.ahead(self._braking_m + span_s * self._speed_mps), self._axes)
         return follower.flown_m + distances_m, places_m
 
     @property
@@ -166,7 +170,9 @@ class WayHomeKeeper:
             found, self._finding, self._checked = self._finding, None, (None, -math.inf)
             if found.exception() is None and self._is_better(found.result()):
                 way = found.result()
-                items = items_of([self._frame.to_geo(*point_m) for point_m in way.points_m], self._altitude_m)
+                heights_m = way.points_m[:, 2] if self._axes == 3 else np.full(len(way.points_m), self._height_m)
+                places = [self._frame.to_geo(*point_m) for point_m in way.points_m[:, :2]]
+                items = items_of(places, (self._ground_m + heights_m).tolist())
                 self._sending = Replacement(self._commands, items, way.entry), way
                 self._in_force = self._in_force and [*self._in_force, way]
 
@@ -181,7 +187,7 @@ class WayHomeKeeper:
             return False
         if not self._has_stored or self._is_bare(_RENEW_S):
             return True
-        place_m = np.array(self._guidance.position_m[:2])
+        place_m = np.array(self._guidance.position_m[: self._axes])
         old_m, new_m = (self._sight.length_m(each, place_m) for each in (self._in_force[-1], way))
         return old_m > _DETOUR * new_m + _DETOUR_M
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from spectrum_survey.geo.profile import floor_m
 from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite
 from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Download, Item, Upload
 from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
 from spectrum_survey.vehicle.px4.commands import Commands
@@ -13,15 +15,22 @@ ACCEPTANCE_M = 0.796875
 _LEAD_IN = 2
 
 
-def items_of(places: list[tuple[float, float]], altitude_m: float) -> list[Item]:
-    """All are at one height above sea level, the landing too, since PX4 finds the nearest in three dimensions."""
-    points = [(round(lat * 1e7), round(lon * 1e7), altitude_m) for lat, lon in places]
+def items_of(places: list[tuple[float, float]], altitude_m: float | list[float]) -> list[Item]:
+    """Altitudes are above sea level. The landing has the last one too, since PX4 finds the nearest item in space."""
+    altitudes_m = altitude_m if isinstance(altitude_m, list) else [altitude_m] * len(places)
+    points = [(round(lat * 1e7), round(lon * 1e7), z_m) for (lat, lon), z_m in zip(places, altitudes_m, strict=True)]
     # Each comes twice, so that PX4 stops there. 1.18 flies straight on for ever if it passes a waypoint too widely.
     waypoints = [Item(mavlink.MAV_CMD_NAV_WAYPOINT, 0.0, *point, ACCEPTANCE_M) for point in points for _ in range(2)]
     # From Offboard, PX4 1.14 heads for the start of the landing sequence, unless the current item is beyond it. It sees
     # no such start in the first item.
     lead_in = [waypoints[0], Item(mavlink.MAV_CMD_DO_LAND_START, 0.0, 0, 0, 0.0)]
     return [*lead_in, *waypoints, Item(mavlink.MAV_CMD_NAV_LAND, 0.0, *points[-1])]
+
+
+def above_home_m(config: FlightConfig, site: FlightSite) -> float:
+    """The height of the way home that is stored before take-off, which is home alone."""
+    airspace = site.airspace
+    return max(config.altitudes_m) + float(floor_m(airspace.home_m[None], site.terrain, airspace.clearance_m)[0])
 
 
 def upload(commands: Commands, items: list[Item], entry: int = 0) -> Upload:

@@ -1,0 +1,57 @@
+"""How far the battery still reaches, in step with the rule that turns the aircraft back."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.profile import floor_m, level_equivalent_m
+from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.vehicle.config import FlightConfig
+from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR, way_home_s
+from spectrum_survey.vehicle.flight.position import Vector
+
+_ESTIMATE_AGE_S = 8.0  # that the turn-back rule adds to its way home, at most
+# The pace is the share of the survey's speed that is made good, after corners, a head wind and waits.
+_FIRST_PACE, _FIRST_WEIGHT_S, _MEMORY_S = 0.9, 120.0, 600.0
+
+
+class Reach:
+    def __init__(self, config: FlightConfig, airspace: Airspace, terrain: Terrain | None = None) -> None:
+        self._speed_mps, home_m = config.speed_mps, airspace.home_m[None]
+        height_m = max(config.altitudes_m) + float(floor_m(home_m, terrain, airspace.clearance_m)[0])
+        self._landing_s = way_home_s(home_m[[0, 0]], height_m, config.speed_mps) + _ESTIMATE_AGE_S
+        furthest_m = np.linalg.norm(shapely.get_coordinates(airspace.flyable) - home_m, axis=1).max()
+        self._longest_s = float(furthest_m) / config.speed_mps  # of the ways home, without the landing
+        self._made_good_s, self._spent_s = _FIRST_PACE * _FIRST_WEIGHT_S, _FIRST_WEIGHT_S
+        self._last: tuple[float, Vector] | None = None
+
+    def take(self, time_s: float, setpoint_m: Vector | None, home_s: float) -> None:
+        """About once a second, with the setpoint only while it has a survey's route to follow."""
+        self._longest_s = max(self._longest_s, home_s - self._landing_s)
+        last, self._last = self._last, None if setpoint_m is None else (time_s, setpoint_m)
+        if last is not None and setpoint_m is not None:
+            keep = math.exp((last[0] - time_s) / _MEMORY_S)
+            level_s = level_equivalent_m(np.array([last[1], setpoint_m]), self._speed_mps) / self._speed_mps
+            self._made_good_s = keep * self._made_good_s + level_s
+            self._spent_s = keep * self._spent_s + time_s - last[0]
+
+    def range_m(self, left_s: float) -> float:
+        """The longest level tour that ends above home and that the battery's `left_s` to the reserve does not cut."""
+        if math.isnan(left_s):
+            return math.nan
+        # The rule wants left - flown >= f * (home + landing) all along, where home <= min(longest, tour - flown).
+        spare_s = left_s - SAFETY_FACTOR * self._landing_s
+        tour_s = max(spare_s - (SAFETY_FACTOR - 1) * self._longest_s, spare_s / SAFETY_FACTOR, 0.0)
+        return tour_s * self._speed_mps * min(self._made_good_s / self._spent_s, 1.0)
+
+
+def full_range_m(config: FlightConfig, airspace: Airspace, terrain: Terrain | None = None) -> float:
+    """The range that a flight on a full battery reports once it has climbed, going by `endurance_s`."""
+    height_m = config.altitudes_m[0] + float(floor_m(airspace.home_m[None], terrain, airspace.clearance_m)[0])
+    climb_s = level_equivalent_m(np.array([[0.0, 0.0, 0.0], [0.0, 0.0, height_m]]), config.speed_mps) / config.speed_mps
+    left_s = config.endurance_s * (99 - config.safety.battery_reserve_pct) / 100 - climb_s - 5.0
+    return Reach(config, airspace, terrain).range_m(left_s)
