@@ -46,6 +46,7 @@ SITE = Topic("site", String, latched=True)
 OVERVIEW = Topic("overview", Int16MultiArray, latched=True)
 PATH = Topic("path", Path, depth=10)
 PLAN = Topic("plan", Path, latched=True)
+ROUTE = Topic("route", Path, latched=True)  # what the bridge has still to fly
 DIAGNOSTICS = Topic("diagnostics", DiagnosticArray, depth=50)
 
 SERVICES = ("start", "pause", "resume", "return", "land")
