@@ -13,12 +13,12 @@ from typing import Any
 from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.geo.basemap import check_basemap
 from spectrum_survey.logs.layers import Layers
-from spectrum_survey.logs.layout import MapLayout, reach_m
+from spectrum_survey.logs.layout import MapLayout
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import make_mapper
 from spectrum_survey.mission.loading import mission_from
 from spectrum_survey.results.contents import Results
-from spectrum_survey.results.from_readings import journal_summary, make_results, with_truth
+from spectrum_survey.results.from_readings import journal_summary, make_results, survey_reach_m, with_truth
 from spectrum_survey.results.survey_result import SurveyResult
 from spectrum_survey.results.write import summarised, write_results
 from spectrum_survey.runs.folder import MISSION, locked, read_run_info
@@ -72,6 +72,7 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
     used = site.for_map(recorded)
     results = make_results(new_mapper(), used, recorded, mission.locate, on_refusal=warnings.append)
     track, history = read_track(folder, warnings.append), read_history(folder, warnings.append)
+    summary = journal_summary(track, history, mission, end_reason)
     return replace(
         results,
         frame=site.frame,
@@ -80,10 +81,10 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
         threshold_db=mission.service_threshold_db,
         track=track,
         history=history,
-        summary=journal_summary(track, history, mission, end_reason) | results.summary | {"warnings": warnings},
+        summary=summary | results.summary | {"warnings": warnings},
         settings=mission.model_dump(mode="json"),
         new_mapper=new_mapper,
-        reach_m=reach_m(MapLayout(site.grid, Layers(site.altitudes_m, used))),
+        reach_m=survey_reach_m(MapLayout(site.grid, Layers(site.altitudes_m, used)), summary["distance_m"]),
         terrain=site.ground,
         transmitters=site.transmitters,
         basemap=site.basemap,

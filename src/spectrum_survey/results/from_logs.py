@@ -31,7 +31,7 @@ from spectrum_survey.logs.reading import Log, LogRequest
 from spectrum_survey.logs.records import SKIPPED, write_skipped
 from spectrum_survey.logs.sources import Progress
 from spectrum_survey.results.contents import Results
-from spectrum_survey.results.from_readings import journal_summary, make_results, with_truth
+from spectrum_survey.results.from_readings import journal_summary, make_results, survey_reach_m, with_truth
 from spectrum_survey.results.survey_result import SurveyResult
 from spectrum_survey.results.write import summarised, write_results
 from spectrum_survey.runs import folder
@@ -164,7 +164,7 @@ class LogMap:
             summary=summary,
             settings=self._settings() | ({"locate": locating.model_dump(mode="json")} if locating else {}),
             new_mapper=self._new_mapper,
-            reach_m=options.reach_m or reach_m(layout),
+            reach_m=options.reach_m or (survey_reach_m(layout, summary["distance_m"]) if history else reach_m(layout)),
             transmitters=self._transmitters,
             basemap=options.basemap or (log.site.basemap if log.site else None),
         )

@@ -8,12 +8,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.core.flight import COMPLETE_REASONS
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters import LocateOptions, locate
 from spectrum_survey.estimation.mapper import Mapper
+from spectrum_survey.logs.layout import MAX_REACH_M, MapLayout, reach_m
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.results.contents import Emitter, Results
 from spectrum_survey.results.time_slots import time_slots
@@ -67,17 +68,22 @@ def journal_summary(
 ) -> dict[str, Any]:
     last = history[-1] if history else Progress()
     reason = end_reason or last.end_reason or "interrupted"
-    # The battery may be the budget that the user chose, or may have cut a longer survey short.
     at_end = next((row for row in history if row.end_reason and row.survey_s == last.survey_s), last)
-    on_budget = reason == "battery" and at_end.battery_pct <= (mission.budget.battery_pct or 0.0) + 0.05
     return {
         "end_reason": reason,
-        "complete": reason in COMPLETE_REASONS or on_budget,
+        "complete": mission.budget.is_complete(reason, track.flights, at_end.battery_pct),
         "distance_m": last.distance_m,
         "duration_s": round(float(track.time_s[-1] - track.time_s[0]), 3) if len(track.time_s) else 0.0,
         "survey_s": last.survey_s,
         "flights": track.flights,
     }
+
+
+def survey_reach_m(layout: MapLayout, distance_m: float) -> float:
+    """As for a log, but at least a lane's width: a finished survey stays half of that from its edges and corners."""
+    hull = shapely.MultiPoint(layout.layers.measurements.position_m[:, :2]).convex_hull
+    lane_m = hull.area * len(layout.grid.z_m) / distance_m if distance_m else 0.0
+    return max(reach_m(layout), min(lane_m, MAX_REACH_M))
 
 
 def with_truth(results: Results, mission: Mission, site: Site) -> Results:
