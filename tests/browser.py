@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+PHONE = 390, 720  # what a browser leaves of a common phone's screen
+
 
 @contextlib.contextmanager
 def chromium(width=1280, height=900):
@@ -24,9 +26,25 @@ def chromium(width=1280, height=900):
         yield driver
 
 
-def resize(driver, width, height):
-    metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+def resize(driver, width, height, mobile=False, scale=1):
+    metrics = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": mobile}
     driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+
+def wait_for(driver, name, text):
+    """Until the element with this id shows the text."""
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    WebDriverWait(driver, 120, 0.1).until(lambda _: text in driver.find_element("id", name).text, f"no {text!r}")
+
+
+def tap(driver, *names):
+    """Each button in turn, by its id, once it can be pressed."""
+    from selenium.webdriver.support.expected_conditions import element_to_be_clickable
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    for name in names:
+        WebDriverWait(driver, 120, 0.1).until(element_to_be_clickable(("id", name)), f"no button {name!r}").click()
 
 
 def errors(driver):

@@ -1,11 +1,14 @@
 """A survey in mid-flight, without flying one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from missions import keys
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
 from spectrum_survey.nodes.viewers.scene import Scene
@@ -23,6 +26,13 @@ def level_db(x_m, y_m, channel=0):
 
 def site_of(**changes):
     return lay_site(parse_mission(keys(**changes)))
+
+
+def hillside():
+    """The layout of a site whose ground is 0.5 x + 0.2 y high, as a viewer receives it."""
+    x_m, y_m = np.meshgrid(*[np.arange(-100.0, 200, 5)] * 2)
+    site = replace(site_of(), terrain=Terrain(0.5 * x_m + 0.2 * y_m, -100.0, -100.0, 5.0, 5.0))
+    return SiteSummary.from_json(SiteSummary.of(site, ("rss",), -60.0, 200.0).to_json())
 
 
 def estimate_of(site, channels=("rss",)):

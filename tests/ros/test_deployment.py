@@ -55,7 +55,7 @@ def test_systemd_accepts_the_unit():
     assert UNIT.name not in tool("systemd-analyze", "verify", UNIT)
 
 
-def test_the_unit_never_arms_or_restarts_and_gives_each_start_its_own_folder(tmp_path):
+def test_the_unit_never_arms_or_restarts_and_stands_by_in_its_own_folder(tmp_path):
     lines = [line.split("=", 1) for line in UNIT.read_text().splitlines() if re.match(r"\w+=", line)]
     unit, variables = dict(lines), dict(value.split("=", 1) for key, value in lines if key == "Environment")
     assert (unit["Restart"], unit["KillMode"], unit["TimeoutStopSec"]) == ("no", "control-group", "30min")
@@ -64,9 +64,9 @@ def test_the_unit_never_arms_or_restarts_and_gives_each_start_its_own_folder(tmp
     (tmp_path / "bin" / "spectrum-survey").chmod(0o755)
     variables |= {"ROS_SETUP": os.devnull, "VENV": str(tmp_path), "MISSION": "my field.yaml"}
     command = shlex.split(unit["ExecStart"].replace("$$", "$").replace("%%", "%"))
-    first, second = (tool(*command, cwd=tmp_path, env=os.environ | variables).splitlines() for _ in range(2))
-    assert first == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", first[5]]
-    assert first[5] != second[5] and (tmp_path / first[5]).is_dir()
+    words = tool(*command, cwd=tmp_path, env=os.environ | variables).splitlines()
+    assert words == ["fly", "my field.yaml", "--link", "/dev/ttyAMA0,921600", "--out", ".", "--standby"]
+    assert unit["WorkingDirectory"] == f"/var/lib/{unit['StateDirectory']}"
 
 
 def test_a_program_that_the_unit_starts_may_scan_and_has_no_other_privilege():

@@ -7,11 +7,12 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from desks import TOKEN, ControlledPage
 from scenes import STATUS, level_db, scene_of
 
-from browser import chromium, errors, resize
+from browser import PHONE, chromium, errors, resize, tap, wait_for
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.core.flight import Phase
+from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen, url_of
 from spectrum_survey.nodes.viewers.page.state import page_state
 from spectrum_survey.nodes.viewers.scene import Scene
@@ -40,12 +41,6 @@ def ask(page, path, method="GET", **headers):
     connection.request(method, path, headers=headers)
     with connection.getresponse() as response:
         return response.status, response.read()
-
-
-def wait_for(browser, name, text):
-    from selenium.webdriver.support.wait import WebDriverWait
-
-    WebDriverWait(browser, 60, 0.1).until(lambda _: text in browser.find_element("id", name).text, f"no {text!r}")
 
 
 def test_it_listens_on_loopback_and_answers_only_to_local_names(page):
@@ -155,3 +150,64 @@ def test_the_page_never_passes_old_news_for_live(page, browser):
     wait_for(browser, "phase", "Surveying")
     page.server.close()
     wait_for(browser, "alert", "not live")
+
+
+@pytest.fixture
+def phone(browser):
+    page = ControlledPage()
+    resize(browser, *PHONE, mobile=True)
+    yield page
+    browser.get("about:blank")
+    resize(browser, 1024, 768)
+    errors(browser)
+    page.server.close()
+
+
+def test_a_start_is_confirmed_and_its_refusal_is_shown_as_text(phone, browser):
+    phone.scene.set_status(FlightStatus(checks=f"ok: battery 98%\nerror: bad {MARKUP}", waiting_for="a position"))
+    phone.reply = False, f"the battery is low {MARKUP}"
+    browser.get(phone.url)
+    for text in (f"Bad {MARKUP}", "Waiting for a position", "-61.5 dB on rss"):
+        wait_for(browser, "checks", text)
+    tap(browser, "start", "cancel")
+    double_tap = "byId('start').click(); byId('confirm').click(); return byId('question').open"
+    assert browser.execute_script(double_tap) and not phone.orders
+    tap(browser, "confirm")
+    wait_for(browser, "reply", f"Start refused: the battery is low {MARKUP}")
+    assert phone.orders == ["start"] and not browser.find_elements("id", "planted")
+
+
+def test_a_dropped_connection_takes_the_buttons_and_the_question_away(phone, browser):
+    browser.get(phone.url)
+    tap(browser, "land")
+    boxes = [browser.find_element("id", name).rect for name in ("pause", "resume", "return", "land")]
+    assert all(min(box["width"], box["height"]) >= 56 and box["y"] + box["height"] <= PHONE[1] for box in boxes)
+    assert browser.execute_script("return document.documentElement.scrollWidth") == PHONE[0]
+    phone.server.close()
+    wait_for(browser, "alert", "not live")
+    browser.execute_script("byId('confirm').click()")
+    assert not (
+        browser.find_element("id", "question").is_displayed() or browser.find_element("id", "land").is_enabled()
+    )
+    phone.open(phone.port)
+    tap(browser, "pause")
+    wait_for(browser, "reply", "Pause: accepted")
+    assert phone.orders == ["pause"]
+
+
+def test_neither_a_wrong_token_nor_another_site_can_command(phone, page, browser):
+    browser.get(phone.url.replace(TOKEN, TOKEN[::-1]))
+    assert "This link is wrong" in browser.page_source
+    browser.get(f"{phone.origin}/")
+    wait_for(browser, "phase", "Surveying")
+    assert not browser.find_element("id", "desk").is_displayed()
+    # Another port is another origin. Its own policy would stop the request before our guard could.
+    browser.execute_cdp_cmd("Page.setBypassCSP", {"enabled": True})
+    browser.get(page.url)
+    seen, admit = [], phone.guard.admit
+    phone.server.guard = SimpleNamespace(admit=lambda *request: seen.append(request[2:]) or admit(*request))
+    script = """const [url, Ticket, done] = arguments, post = (more) => fetch(url, {method: 'POST', ...more});
+        Promise.allSettled([post({headers: {Ticket}}), post({mode: 'no-cors'})]).then(done)"""
+    browser.execute_async_script(script, f"{phone.url}land", phone.desk.news()["ticket"])
+    browser.execute_cdp_cmd("Page.setBypassCSP", {"enabled": False})
+    assert (page.url.rstrip("/"), f"/{TOKEN}/land") in seen and not phone.orders

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import STATUS, estimate_of, level_db, scene_of, site_of
+from scenes import STATUS, estimate_of, hillside, level_db, scene_of, site_of
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
@@ -40,7 +40,9 @@ def test_the_overview_is_bounded_and_its_cells_lie_where_the_site_says(cell_m, c
     assert np.abs(mean_db[rows, columns] - expected_db).max() < 0.0051
 
 
-@pytest.mark.parametrize("change", [{"area": 3}, {"area": [[]]}, {"cell_m": "big"}, {"cell_m": 0}, {"z_m": []}])
+@pytest.mark.parametrize(
+    "change", [{"area": 3}, {"area": [[]]}, {"cell_m": "big"}, {"cell_m": 0}, {"z_m": []}, {"ground": 3}]
+)
 def test_a_malformed_site_is_refused(change):
     with pytest.raises(ValueError):
         SiteSummary.from_json(json.dumps(json.loads(scene_of().layout.to_json()) | change))
@@ -102,3 +104,34 @@ def test_the_next_survey_starts_on_a_clean_sheet_but_a_resumed_one_does_not():
     scene.set_status(replace(STATUS, phase=Phase.LANDED))
     scene.set_status(FlightStatus())
     assert not (scene.track_m or scene.pictures(0, 0) or len(scene.dots(0)) or len(scene.emitters))
+
+
+def test_the_planned_path_runs_from_the_drone_along_the_accepted_route_and_on():
+    scene = scene_of()  # the drone is at (50, 10), with 20 m to go
+    scene.set_route(np.array([[20.0, 10, 6], [55, 10, 6], [55, 25, 6]]))
+    scene.set_plan(np.array([[55.0, 10, 6], [55, 40, 6], [9, 40, 6], [9, 25, 6], [59, 25, 6]]))
+    ahead = [[50, 10], [50, 10], [55, 10], [55, 25]]
+    assert scene.remaining_plan_m[:, :2].round(3).tolist() == [*ahead, [55, 25], [55, 40], [9, 40], [9, 25], [59, 25]]
+    scene.set_status(replace(STATUS, phase=Phase.PAUSED, end_reason="battery"))  # on the way home
+    assert scene.remaining_plan_m[:, :2].tolist() == ahead
+    scene.set_status(STATUS)
+    scene.set_plan(np.array([[0.0, 0, 6], [0, 40, 6]]))  # the bridge did not take it
+    assert scene.remaining_plan_m[:, :2].tolist() == ahead
+    scene.set_status(replace(STATUS, phase=Phase.PILOT))
+    assert not len(scene.remaining_plan_m)
+
+
+def test_with_terrain_the_plan_follows_the_ground_and_the_route_stays_where_it_is_flown():
+    scene = scene_of()
+    scene.set_layout(hillside())
+    scene.add_position((30.0, 10.0, 25.0))
+    scene.set_route(np.array([[30.0, 10, 25], [50, 10, 35]]))
+    path_m = scene.remaining_plan_m
+    assert path_m[[0, 2], 2].tolist() == [25, 35] and len(path_m) > 8
+    assert path_m[3:, 2] == pytest.approx(6 + 25 + 0.2 * path_m[3:, 1], abs=0.06)
+
+
+def test_a_site_from_an_earlier_release_is_still_read():
+    keys = json.loads(scene_of().layout.to_json())
+    released = {name: value for name, value in keys.items() if name not in ("origin", "passive", "ground")}
+    assert SiteSummary.from_json(json.dumps(released)) == scene_of().layout

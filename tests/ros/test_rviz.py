@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from rviz_config import config, drawn, spin_until, subscribe_like_rviz
-from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, level_db, measured, site_of
+from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, hillside, level_db, measured, scene_of, site_of
 
 from missions import keys
 from spectrum_survey.core.flight import Phase
@@ -158,3 +158,21 @@ def test_the_pose_goes_out_as_map_to_base_link(ros, monkeypatch):
     shift = transform.transform.translation
     assert (name, transform.header.frame_id, transform.child_frame_id) == ("tf", "map", "base_link")
     assert (shift.x, shift.y, shift.z, transform.transform.rotation.w, transform.header.stamp.sec) == (1, 2, 3, 1, 2)
+
+
+def test_with_terrain_the_map_and_the_site_lie_on_the_ground():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.core.point_cloud import rows_of
+    from spectrum_survey.nodes.viewers import markers
+
+    def above_ground_m(points):
+        return {round(point.z - 0.5 * point.x - 0.2 * point.y) for point in points}
+
+    scene, layout = scene_of(), hillside()
+    cells = rows_of(markers.map_cloud(layout, "power", scene.pictures(0, 0)["power"]))
+    assert cells["z"] + layout.cell_m / 2 == pytest.approx(0.5 * cells["x"] + 0.2 * cells["y"], abs=0.06)
+    _, area, _, zones = markers.site(layout).markers
+    assert (above_ground_m(area.points), above_ground_m(zones.points)) == ({0}, {0, 6})
+    scene.add_position((50.0, 10.0, 33.0))
+    assert above_ground_m(markers.drone(layout, scene).markers[2].points) == {0, 6}  # the plumb line
+    assert above_ground_m([markers.emitters(layout, EMITTERS).markers[1].pose.position]) == {0}

@@ -18,7 +18,9 @@ def command(
     speedup: Annotated[float, typer.Option(metavar="N", help="How many times real time.")] = 15.0,
     force: Force = False,
     web: Web = False,
+    control: fly.Control = False,
 ) -> None:
     """Fly the bundled mission with the built-in drone and a simulated radio."""
     out = out or fly.new_folder("demo")
-    fly.command(shared_file("config/demo.yaml"), SIM_LINK, out, arm=True, speedup=speedup, force=force, web=web)
+    mission = shared_file("config/demo.yaml")
+    fly.command(mission, SIM_LINK, out, arm=not control, speedup=speedup, force=force, web=web, control=control)

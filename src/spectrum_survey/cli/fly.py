@@ -12,19 +12,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spectrum_survey.cli.arguments import Force, MissionFile, Namespace, Network, Out, Web, WebPort
-from spectrum_survey.cli.console import ProgressLine, complain, conclude, say
+from spectrum_survey.cli.console import complain, say
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.supervision.environment import OPT_IN, require_ros
 from spectrum_survey.supervision.namespace_lock import checked_namespace, claimed
-from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK, nodes_for
+from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
 
 if TYPE_CHECKING:
     from spectrum_survey.mission import Mission, Site
+    from spectrum_survey.supervision.run_series import Run, RunSeries
 
 _LINK_HELP = (
     "A pymavlink address such as udpin:127.0.0.1:14540 or /dev/ttyAMA0,921600; 'sim' for the built-in drone; "
     "'none' to record passively with positions from the ROS topic 'fix'."
 )
+_ADDRESS_HELP = "Serve the live page on this address of this computer, or on all with 0.0.0.0. It then needs its link."
+_STANDBY_HELP = "Keep numbered runs in --out, and carry on with this mission's unfinished one. For use at boot."
+Control = Annotated[
+    bool, typer.Option("--control", help="Give the live page the operator's buttons, and keep it after the landing.")
+]
 
 
 def command(
@@ -40,22 +46,48 @@ def command(
     network: Network = False,
     web: Web = False,
     web_port: WebPort = None,
+    control: Control = False,
+    web_address: Annotated[str, typer.Option(metavar="IP", help=_ADDRESS_HELP, show_default=False)] = "",
+    standby: Annotated[bool, typer.Option("--standby", help=_STANDBY_HELP)] = False,
 ) -> None:
     """Start the ROS nodes and fly a survey."""
-    mission, site = mission_to_fly(mission_file, out, link, arm, speedup, resume=resume, passive=passive, force=force)
-    require_ros()
-    namespace = checked_namespace(namespace)
-    if network:
-        os.environ[OPT_IN] = "1"
-    with ExitStack() as stack:
-        held = hold_run(stack, namespace, mission, site, out, resume=resume, force=force)
-        if web or web_port is not None:
-            from spectrum_survey.nodes.viewers.live_page import live_page
+    if arm and (control or standby):
+        raise InputError(f"--{'control' if control else 'standby'} waits for the operator's start", place="--arm")
+    if standby and (resume or force):
+        raise InputError("chooses the run by itself, so it takes neither --resume nor --force", place="--standby")
+    from spectrum_survey.supervision.run_series import Run
 
-            say(f"Live page: {stack.enter_context(live_page(web_port, namespace, out))}")
-        if not resume or budget_is_left(mission, site, out):
-            _fly(mission, site, link, out, arm, speedup, namespace, held)
-        conclude(read_summary(out), out)
+    with ExitStack() as stack:
+        series, run = _stand_by(stack, mission_file, out) if standby else (None, Run(out, resume))
+        flags = {"resume": run.resume, "passive": passive, "force": force}
+        mission, site = mission_to_fly(mission_file, run.folder, link, arm, speedup, **flags)
+        require_ros()
+        from spectrum_survey.cli.flights import Flights
+        from spectrum_survey.nodes.viewers.live_page import LivePage
+
+        namespace, page = checked_namespace(namespace), None
+        if network:
+            os.environ[OPT_IN] = "1"
+        if web or control or web_address or web_port is not None:
+            page = LivePage(web_port, namespace, web_address, control, out if standby else None)
+            stack.callback(page.close)
+            say(page.invitation)
+        Flights(mission_file, link, arm, speedup, passive, namespace, page, series).fly(run, mission, site, force)
+
+
+def _stand_by(stack: ExitStack, mission_file: Path, root: Path) -> tuple[RunSeries, Run]:
+    from spectrum_survey.mission import load_mission
+    from spectrum_survey.runs.folder import RUN, locked, usable
+    from spectrum_survey.supervision.run_series import RunSeries
+
+    mission = load_mission(mission_file)
+    with usable(root):
+        root.mkdir(parents=True, exist_ok=True)
+    if (root / RUN).exists():
+        raise InputError("is a run; with --standby, --out is the folder that holds the runs", root)
+    stack.enter_context(locked(root))
+    series = RunSeries(root, complain)
+    return series, series.next(mission)
 
 
 def new_folder(stem: str) -> Path:
@@ -104,38 +136,17 @@ def refuse_contradictions(mission: Mission, link: str, arm: bool, speedup: float
 
 def budget_is_left(mission: Mission, site: Site, out: Path) -> bool:
     from spectrum_survey.mission.factories import budget_of
-    from spectrum_survey.planning.stop import SPENT_M
     from spectrum_survey.results.from_journal import finish_run
-    from spectrum_survey.runs.journal import read_progress
+    from spectrum_survey.runs.journal import flights_flown, read_progress
 
-    done = read_progress(out)
-    if (
-        mission.passive
-        or budget_of(mission, site).remaining_m(done.distance_m, done.survey_s, mission.speed_mps) > SPENT_M
-    ):
+    done, budget = read_progress(out), budget_of(mission, site)
+    is_spent = budget.is_spent(done.distance_m, done.survey_s, mission.speed_mps, flights_flown(out), done.end_reason)
+    if mission.passive or not is_spent:
         say(f"Resuming after {done.distance_m:.0f} m.")
         return True
     say("The budget is already spent; raise it in the mission file to fly on.")
     finish_run(out, "budget")
     return False
-
-
-def _fly(
-    mission: Mission, site: Site, link: str, out: Path, arm: bool, speedup: float, namespace: str, held: list[int]
-) -> None:
-    from spectrum_survey.mission.factories import budget_of
-    from spectrum_survey.nodes.ros.supervisor import SupervisedRun, supervise
-    from spectrum_survey.supervision.built_in_drone import built_in_drone
-
-    budget_m = budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
-    # One BLAS thread a node: spinning workers would starve the bridge on a small computer.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with ExitStack() as stack:
-        url = stack.enter_context(built_in_drone(site, mission.seed, speedup, out)) if link == SIM_LINK else link
-        parameters = {"run_dir": str(out.resolve()), "link": url, "arm": arm, "passive": mission.passive}
-        progress = ProgressLine(float("inf") if mission.passive else budget_m)
-        nodes = nodes_for(mission.passive, link)
-        supervise(SupervisedRun(nodes, out, parameters, namespace, held, say, progress.show))
 
 
 def read_summary(out: Path) -> dict[str, Any]:

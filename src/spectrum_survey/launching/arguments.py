@@ -30,8 +30,11 @@ HELP = {
     "network": "Open ROS to other computers. Anyone on the network can then command the drone.",
     "rviz": "Open RViz; 'auto' does if it is installed and there is a screen.",
     "web": "Serve the live page on this computer.",
+    "control": "Give the live page the operator's buttons. The survey then waits for its start.",
+    "web_address": "Serve the live page on this address of this computer, or on all with 0.0.0.0.",
 }
 _COMMON = {"out": "", "force": "false", "namespace": "", "network": "false", "web": "false"}
+_COMMON |= {"control": "false", "web_address": ""}
 
 
 class Arguments:

@@ -57,6 +57,7 @@ def _survey(arguments: Arguments, vehicle: Vehicle | None) -> list[Any]:
     processes = Processes(arguments)
     viewers, offloaded, link = Viewers(arguments, processes), _offloaded(arguments), arguments.text("link")
     arm, resume, passive, force = map(arguments.flag, ("arm", "resume", "passive", "force"))
+    arm = arm and not arguments.flag("control")  # the simulators arm by default
     source, out = arguments.path("mission"), arguments.path("out") or new_folder("survey")
     if source is None or (resume and not arguments.text("out")):
         raise InputError("must be given", place="mission" if source is None else "out")
@@ -73,7 +74,7 @@ def _survey(arguments: Arguments, vehicle: Vehicle | None) -> list[Any]:
         parameters["link"] = held.enter_context(vehicle(mission, site, out))
     nodes = [node for node in nodes_for(mission.passive, link) if (node in offloaded) == (vehicle is None)]
     supervisor = LaunchSupervisor(processes, nodes, parameters, viewers.after_survey)
-    return [LogInfo(msg=f"The run folder is {out}"), *supervisor.start(), *viewers.start()]
+    return [LogInfo(msg=f"The run folder is {out}"), *supervisor.start(), *viewers.start(out)]
 
 
 def _offloaded(arguments: Arguments) -> list[NodeSpec]:

@@ -53,7 +53,7 @@ class DisplayNode(WatcherNode):
             self._views["drone"].publish(markers.drone(layout, scene))
         if self._is_new("destination", scene.destination_m):
             self._views["destination"].publish(markers.destination(layout, scene.destination_m))
-        if self._is_new("plan", scene.changes["plan"], scene.destination_m is None):
+        if self._is_new("plan", scene.changes["plan"], scene.changes["position"], scene.status.phase):
             self._views["plan"].publish(markers.line(layout, scene.remaining_plan_m.tolist(), markers.ORANGE))
         if self._ticks % SLOW_TICKS == 0:
             self._draw_maps(layout)

@@ -11,6 +11,19 @@ _PR_SET_PDEATHSIG = 1
 _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
+class StopRequests:
+    """Counts the stop signals from `listen` on, in place of dying of them."""
+
+    count = 0
+
+    def listen(self) -> None:
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._note)
+
+    def _note(self, *_: object) -> None:
+        self.count += 1
+
+
 def tie_to_parent(orphaned: int) -> None:
     """Get the signal `orphaned` if the parent dies, and block the stop signals.
 

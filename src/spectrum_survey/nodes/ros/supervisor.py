@@ -7,7 +7,7 @@ import math
 import signal
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child, helper_ticks, wants_processor
 from spectrum_survey.supervision.node_table import BRIDGE, NodeSpec
 from spectrum_survey.supervision.restart_policy import Driver, RestartPolicy
-from spectrum_survey.supervision.signals import STOP_SIGNALS
+from spectrum_survey.supervision.signals import StopRequests
 
 TICK_S = 0.1
 
@@ -75,25 +75,28 @@ class SupervisedRun:
     held: Sequence[int]  # locks that last as long as any node does
     tell: Callable[[str], None]
     show: Callable[[FlightStatus, float], None]
+    stops: StopRequests = field(default_factory=StopRequests)
+    is_called_off: Callable[[], bool] = bool  # asked at every tick; acts as a stop signal does
 
 
 def supervise(flight: SupervisedRun) -> None:
     """Returns once every node has gone; raises if the survey never started."""
-    supervisor, signals = ChildSupervisor(flight), []
+    supervisor, stops_seen = ChildSupervisor(flight), 0
     policy = supervisor.policy
     with ros_session([]) as executor:
         supervisor.listen(executor, flight.namespace)
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda *_: signals.append(True))
+        flight.stops.listen()
         try:
             policy.begin()
             while policy.running and not policy.failure:
                 executor.spin_once(timeout_sec=TICK_S)
-                if signals:
-                    signals.clear()
+                if flight.stops.count > stops_seen:
+                    stops_seen = flight.stops.count
                     policy.stop()
                 if time.monotonic() - supervisor.ticked_s >= TICK_S:
                     supervisor.tick()
+                    if flight.is_called_off():
+                        policy.stop()
         finally:
             supervisor.dismiss()
     if policy.failure or not policy.has_started:

@@ -5,20 +5,25 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.paths import along_m, points_at
+from spectrum_survey.geo.terrain import Terrain
 
 if TYPE_CHECKING:
     from spectrum_survey.geo.estimate import MapEstimate
     from spectrum_survey.mission import Site
 
 MAX_CELLS = 512 * 512  # over all channels and layers; a larger map is thinned
+GROUND_NODES = 128  # along the longer side of the site
 PER_DB = 100
 UNMAPPED = -32768
+_MAX_DRAPED = 2000
 Cells = NDArray[np.int16]  # (mean and std, channels, layers, ny, nx)
 Polygons = list[list[list[list[float]]]]  # as in GeoJSON: polygon, ring, corner, (x_m, y_m)
 
@@ -39,6 +44,9 @@ class SiteSummary:
     channels: list[str]
     threshold_db: float | None
     budget_m: float | None
+    origin: list[float] | None = None  # latitude and longitude
+    passive: bool = False
+    ground: dict[str, Any] | None = None  # x0_m, y0_m, step_m, and rows of heights_m above the first take-off point
 
     @classmethod
     def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> SiteSummary:
@@ -47,7 +55,8 @@ class SiteSummary:
         grid, area = site.grid, site.airspace.area
         step = _step((max(len(channels), 1), *grid.shape))
         ny, nx = grid.mask[::step, ::step].shape
-        nearby = (area | shapely.Point(site.home_m)).envelope.buffer(0.25 * math.sqrt(area.area), join_style="mitre")
+        reach = area | shapely.Point(site.home_m)
+        nearby = reach.envelope.buffer(0.25 * math.sqrt(area.area), join_style="mitre")
         return cls(
             area=_polygons(area, grid.cell_m / 10),
             zones=_polygons(site.airspace.zones & nearby, grid.cell_m / 10),
@@ -61,6 +70,9 @@ class SiteSummary:
             channels=list(channels),
             threshold_db=threshold_db,
             budget_m=budget_m if math.isfinite(budget_m) and not site.passive else None,
+            origin=site.frame and [site.frame.lat, site.frame.lon],
+            passive=site.passive,
+            ground=site.ground and _coarse(site.ground, nearby.bounds),
         )
 
     @classmethod
@@ -68,9 +80,10 @@ class SiteSummary:
         """Raises ValueError or KeyError. Keys that a later version adds are ignored."""
         try:
             keys = json.loads(text)
-            layout = cls(**{name: keys[name] for name in cls.__dataclass_fields__})
+            layout = cls(**{name: keys[name] for name in cls.__dataclass_fields__ if name in keys})
             if not (layout.cell_m > 0 and layout.z_m and np.isfinite(layout.bounds_m).all()):
                 raise ValueError("the site has no extent")
+            layout.lifted([[*layout.home_m, 0.0]])
         except (TypeError, IndexError) as error:
             raise ValueError(f"not a site: {error}") from None
         return layout
@@ -94,6 +107,29 @@ class SiteSummary:
         west, south, east, north = self.bounds_m
         return max(east - west, north - south, self.cell_m)
 
+    def lifted(self, points_m: ArrayLike) -> Floats:
+        """(N, 3) points above the ground, with their heights above the take-off point instead."""
+        points = np.array(points_m, dtype=float).reshape(-1, 3)
+        if self._terrain is not None:
+            points[:, 2] += np.nan_to_num(self._terrain.height_m(points))  # only for drawing
+        return points
+
+    def draped(self, line_m: ArrayLike) -> Floats:
+        """A line above the ground, lifted, with enough points to follow the hills between its corners."""
+        line = np.array(line_m, dtype=float).reshape(-1, 3)
+        if self._terrain is not None and len(line) > 1:
+            knots_m = along_m(line)
+            step_m = max(self._terrain.step_m, knots_m[-1] / _MAX_DRAPED)
+            line = points_at(line, np.union1d(knots_m, np.arange(0, knots_m[-1], step_m)))
+        return self.lifted(line)
+
+    @cached_property
+    def _terrain(self) -> Terrain | None:
+        if (ground := self.ground) is None:
+            return None
+        heights_m = np.array(ground["heights_m"], dtype=float)
+        return Terrain(heights_m, ground["x0_m"], ground["y0_m"], ground["step_m"], ground["step_m"])
+
 
 def pack(estimate: MapEstimate) -> Cells:
     step = _step(estimate.mean_db.shape)
@@ -115,6 +151,15 @@ def _step(shape: tuple[int, ...]) -> int:
     steps = range(1, max(ny, nx))
     fits = (step for step in steps if math.prod(planes) * math.ceil(ny / step) * math.ceil(nx / step) <= MAX_CELLS)
     return next(fits, max(ny, nx))
+
+
+def _coarse(ground: Terrain, bounds_m: tuple[float, float, float, float]) -> dict[str, Any]:
+    west, south, east, north = bounds_m
+    step_m = max(ground.cell_m, max(east - west, north - south) / GROUND_NODES)
+    x_m, y_m = np.meshgrid(np.arange(west, east + step_m, step_m), np.arange(south, north + step_m, step_m))
+    heights_m = ground.height_m(np.column_stack([x_m.ravel(), y_m.ravel()])).reshape(x_m.shape).round(1)
+    rows = [[None if math.isnan(height_m) else height_m for height_m in row] for row in heights_m.tolist()]
+    return {"x0_m": west, "y0_m": south, "step_m": step_m, "heights_m": rows}
 
 
 def _polygons(shape: Any, tolerance_m: float) -> Polygons:

@@ -37,7 +37,7 @@ def map_cloud(layout: SiteSummary, kind: str, picture: Picture | None) -> Any:
     rows, columns = np.nonzero(~np.isnan(values))
     z_m = np.full(len(rows), list(KINDS).index(kind) * layout.span_m / 1000 - layout.cell_m / 2)
     points_m = np.column_stack([layout.x0_m + layout.cell_m * columns, layout.y0_m + layout.cell_m * rows, z_m])
-    return coloured_cloud(points_m, values[rows, columns], picture.scale if picture else None)
+    return coloured_cloud(layout.lifted(points_m), values[rows, columns], picture.scale if picture else None)
 
 
 def coloured_cloud(points_m: Floats, values: Floats, scale: Scale | None) -> Any:
@@ -72,11 +72,11 @@ def site(layout: SiteSummary) -> MarkerArray:
     """The area on the ground, each zone as a cage up to the highest layer, and the take-off point."""
     width_m, top_m = layout.span_m / 300, max(layout.z_m)
     area, zones = _marker(Marker.LINE_LIST, WHITE, width_m), _marker(Marker.LINE_LIST, VERMILION, width_m)
-    area.points = _points(_edges(layout.area, width_m))
+    area.points = _points(_edges(layout, layout.area, width_m))
     corners_m = [corner for polygon in layout.zones for ring in polygon for corner in ring[1:]]
-    posts_m = [(*corner, z_m) for corner in corners_m for z_m in (0, top_m)]
-    zones.points = _points([*_edges(layout.zones, width_m), *_edges(layout.zones, top_m), *posts_m])
-    home = _text("H", (*layout.home_m, 3 * width_m), layout.span_m / 30)
+    posts_m = layout.lifted([(*corner, z_m) for corner in corners_m for z_m in (0, top_m)])
+    zones.points = _points([*_edges(layout, layout.zones, width_m), *_edges(layout, layout.zones, top_m), *posts_m])
+    home = _text("H", layout.lifted([*layout.home_m, 3 * width_m])[0].tolist(), layout.span_m / 30)
     return _replacing([area, home, *([zones] if zones.points else [])])
 
 
@@ -92,7 +92,7 @@ def drone(layout: SiteSummary, scene: Scene) -> MarkerArray:
         return _replacing([])
     (x_m, y_m, z_m), size_m, status = scene.position_m, layout.span_m / 40, scene.status
     plumb = _marker(Marker.LINE_LIST, ORANGE, size_m / 12)
-    plumb.points = _points([(x_m, y_m, 0), scene.position_m])
+    plumb.points = _points([*layout.lifted([x_m, y_m, 0]), scene.position_m])
     words = f"{status.phase.value}\n{status.distance_m:.0f} m"
     words += "" if math.isnan(status.battery_pct) else f"\n{status.battery_pct:.0f}%"
     body = _marker(Marker.SPHERE, ORANGE, size_m, scene.position_m)
@@ -107,12 +107,13 @@ def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:
     size_m, markers = layout.span_m / 40, []
     turn = np.linspace(0, 2 * np.pi, 49)
     for x_m, y_m, z_m, power_db, radius_m in found.tolist():
-        z_m = z_m if math.isfinite(z_m) else 0.0
+        z_m = float(layout.lifted([x_m, y_m, z_m if math.isfinite(z_m) else 0.0])[0, 2])
         markers += [_marker(Marker.CYLINDER, VERMILION, size_m, (x_m, y_m, z_m))]
         markers += [_text(f"{power_db:.0f} dB", (x_m, y_m, z_m + 2 * size_m), size_m)]
         if 0 < radius_m < math.inf:
             markers.append(circle := _marker(Marker.LINE_STRIP, WHITE, size_m / 10))
-            circle.points = _points((x_m + radius_m * np.cos(a), y_m + radius_m * np.sin(a), size_m / 5) for a in turn)
+            rim_m = [(x_m + radius_m * np.cos(a), y_m + radius_m * np.sin(a), size_m / 5) for a in turn]
+            circle.points = _points(layout.lifted(rim_m))
     return _replacing(markers)
 
 
@@ -142,6 +143,6 @@ def _points(points_m: Iterable[Sequence[float]]) -> list[Point]:
     return [Point(x=float(x_m), y=float(y_m), z=float(z_m)) for x_m, y_m, z_m in points_m]
 
 
-def _edges(polygons: Polygons, z_m: float) -> list[tuple[float, ...]]:
-    rings = [ring for polygon in polygons for ring in polygon]
-    return [(*end, z_m) for ring in rings for edge in pairwise(ring) for end in edge]
+def _edges(layout: SiteSummary, polygons: Polygons, z_m: float) -> list[list[float]]:
+    rings = [layout.draped([(*corner, z_m) for corner in ring]) for polygon in polygons for ring in polygon]
+    return [end for ring in rings for edge in pairwise(ring.tolist()) for end in edge]

@@ -12,12 +12,15 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.drawing.colours import Limits, Scale, power_limits, uncertainty_limits
+from spectrum_survey.geo.paths import along_m, length_m, section
 from spectrum_survey.nodes.viewers.layout import Cells, SiteSummary, unpack
 
 KINDS = {"power": "level", "uncertainty": "spread", "service": "service"}  # with their palettes
 MAX_TRACK = 2000
 MAX_DOTS = 2000  # shown, of one channel
 MAX_KEPT = 40_000  # of all channels
+_ON_PLAN_M = 0.5
+_STEERED = (Phase.TAKEOFF, Phase.SURVEY, Phase.PAUSED, Phase.HOLD, Phase.RETURN)
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Scene:
         self.faults: dict[str, str] = {}  # by node
         self.position_m: tuple[float, float, float] | None = None
         self.track_m: list[tuple[float, float, float]] = []
-        self.plan_m: Floats = np.empty((0, 3))
+        self.route_m: Floats = np.empty((0, 3))  # what the bridge has accepted
+        self.plan_m: Floats = np.empty((0, 3))  # what the planner intends, above the ground
         self.emitters: Floats = np.empty((0, 5))  # x_m, y_m, z_m, power_db, radius95_m
         self._cells: Cells | None = None
         self._limits: dict[tuple[str, int], Limits] = {}
@@ -64,6 +68,10 @@ class Scene:
 
     def set_plan(self, plan_m: Floats) -> None:
         self.plan_m = plan_m[np.isfinite(plan_m).all(axis=1)]
+        self.changes["plan"] += 1
+
+    def set_route(self, route_m: Floats) -> None:
+        self.route_m = route_m[np.isfinite(route_m).all(axis=1)]
         self.changes["plan"] += 1
 
     def set_emitters(self, emitters: Floats) -> None:
@@ -129,8 +137,18 @@ class Scene:
 
     @property
     def remaining_plan_m(self) -> Floats:
-        """The planner's last word means nothing once the aircraft is on its way home."""
-        return self.plan_m[:0] if self.destination_m is None else self.plan_m
+        """From the aircraft along what is left of the accepted route, and on along the planner's plan."""
+        if self.status.phase not in _STEERED:
+            return self.plan_m[:0]
+        ahead_m = self.route_m
+        if len(ahead_m) and self.position_m is not None:
+            flown_m = max(length_m(ahead_m) - self.status.remaining_m, 0.0)
+            ahead_m = np.vstack([self.position_m, section(ahead_m, flown_m, math.inf)])
+        # The planner's last word means nothing once the aircraft is on its way home.
+        if self.destination_m is None or self.status.end_reason or self.layout is None:
+            return ahead_m
+        beyond_m = _after(self.plan_m, ahead_m[-1]) if len(ahead_m) else self.plan_m
+        return np.vstack([ahead_m, self.layout.draped(beyond_m)])
 
     def _kept(self) -> Measurements:
         kept = Measurements.join(self._batches)
@@ -139,3 +157,15 @@ class Scene:
             kept = kept[np.random.default_rng(self.count).random(len(kept)) < 0.75 * MAX_KEPT / len(kept)]
         self._batches = [kept]
         return kept
+
+
+def _after(plan_m: Floats, point_m: Floats) -> Floats:
+    """The plan from where it first passes over the point. Nothing if it does not: it belongs to another route."""
+    starts_m, steps_m = plan_m[:-1, :2], np.diff(plan_m[:, :2], axis=0)
+    # The nearest point of each step is start + share * step, with share = (point - start) . step / |step|^2.
+    shares = np.clip(((point_m[:2] - starts_m) * steps_m).sum(axis=1) / ((steps_m**2).sum(axis=1) + 1e-12), 0, 1)
+    near = np.flatnonzero(np.linalg.norm(starts_m + shares[:, None] * steps_m - point_m[:2], axis=1) < _ON_PLAN_M)
+    if not len(near):
+        return plan_m[:0]
+    knots_m = along_m(plan_m)
+    return section(plan_m, float(knots_m[near[0]] + shares[near[0]] * np.diff(knots_m)[near[0]]), math.inf)

@@ -29,6 +29,7 @@ class WatcherNode(TopicNode):
         self.subscribe(topics.POSE, lambda message: scene.add_position(position_of(message)))
         self.subscribe(topics.MEASUREMENTS, lambda message: scene.add_measurements(measurements_of(message)))
         self.subscribe(topics.PLAN, lambda message: scene.set_plan(path_of(message)))
+        self.subscribe(topics.ROUTE, lambda message: scene.set_route(path_of(message)))
         self.subscribe(topics.EMITTERS, self._on_emitters)
         self.subscribe(topics.FLIGHT, self._on_flight)
         self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)

@@ -1,31 +1,58 @@
-// Polls the survey and shows it. Whatever the survey says is set as text, never as markup.
-const POLL_MS = 500, PATIENCE_MS = 5000, SILENT_S = 3, UNMAPPED = -32768, PER_UNIT = 100;
-const PHASES = {
-  waiting: "Waiting", takeoff: "Taking off", survey: "Surveying", paused: "Paused", hold: "Holding",
-  return: "Coming home", land: "Landing", pilot: "Pilot has control", landed: "Landed",
-};
-const show = (id, text) => { if (byId(id).textContent !== text) byId(id).textContent = text; };
-const amount = (value, digits, unit) => (value == null ? "–" : `${value.toFixed(digits).replace(/^-0$/, "0")} ${unit}`);
-const buttons = [...document.querySelectorAll("[data-kind]")];
-const views = [["power", "Map of power"], ["second", "Map of uncertainty or service"]].map(([id, name]) =>
-  new MapView(byId(id).querySelector(".map"), byId(id).querySelector(".legend"), name, pick));
-let state = null, site = null, bounds = null, maps = {}, second = "uncertainty", probe = null;
+// Polls the survey and draws it. The buttons have a poll of their own, which a large map on a weak link cannot hold up.
+import { ask, takeNews } from "./controls.js";
+import { FRESH_S, amount, isOver, show, showFigures, warn } from "./figures.js";
 
-async function poll() {
-  try {
-    const [channel, layer] = ["channel", "layer"].map((id) => Math.max(byId(id).selectedIndex, 0));
-    const query = new URLSearchParams({ channel, layer, version: state?.version ?? "" });
-    const patience = new AbortController();
-    setTimeout(() => patience.abort(), PATIENCE_MS);
-    state = await (await fetch(`state?${query}`, { signal: patience.signal })).json();
-    if (state.maps) takeMaps(channel, layer);
-    showFigures();
-    draw();
-  } catch {
-    // The server leaves with the survey; after a landing that is no fault.
-    if (state?.phase !== "landed") warn("No connection to the survey. What you see is not live.", true);
-  }
-  setTimeout(poll, POLL_MS);
+const POLL_MS = 500, MAP_PATIENCE_MS = 30000, UNMAPPED = -32768, PER_UNIT = 100;
+const buttons = [...document.querySelectorAll("[data-kind]")], ground = new Ground(byId("ground"));
+const views = [["power", "Map of power"], ["second", "Map of uncertainty or service"]].map(([id, name]) =>
+  new MapView(byId(id).querySelector(".map"), byId(id).querySelector(".legend"), name, pick, ground));
+let state = null, site = null, bounds = null, maps = {}, second = "uncertainty", probe = null;
+let news = null, heardAt = performance.now(), hasDesk = false, isRefused = false, groundOf = null;
+
+async function read(route, patience_ms) {
+  const answer = await ask(route, patience_ms);
+  isRefused = answer.status === 403;
+  return answer.json();
+}
+
+// Calls `step` for as long as it does not return false. `checkAge` tells of its failures.
+async function poll(step) {
+  if ((await step(performance.now()).catch(() => true)) !== false) setTimeout(poll, POLL_MS, step);
+}
+
+async function readDesk(at) {
+  const latest = await read("desk", 1000 * FRESH_S);
+  hasDesk = latest !== null;
+  if (!hasDesk) return false;
+  takeFigures(latest, at);
+  takeNews(latest, at);
+}
+
+async function readState(at) {
+  const [channel, layer] = ["channel", "layer"].map((id) => Math.max(byId(id).selectedIndex, 0));
+  state = await read(`state?${new URLSearchParams({ channel, layer, version: state?.version ?? "" })}`, MAP_PATIENCE_MS);
+  if (state.maps) takeMaps(channel, layer);
+  if (!hasDesk) takeFigures(state, at);
+  draw();
+}
+
+async function readGround() {
+  const wanted = site && `${site.origin} ${news?.flight}`;
+  if (wanted === groundOf) return;
+  if (wanted) ground.set((await read("underlay", MAP_PATIENCE_MS)) ?? {});
+  groundOf = wanted;
+}
+
+function takeFigures(latest, at) {
+  [news, heardAt] = [latest, at];
+  showFigures(news);
+  checkAge();
+}
+
+function checkAge() {
+  // A page without buttons leaves with the survey; after a landing that is no fault.
+  if (performance.now() - heardAt < 1000 * FRESH_S || (news && isOver(news) && !hasDesk)) return;
+  warn(isRefused ? "This link is out of date. What you see is not live." : "No connection to the survey. What you see is not live.", true);
 }
 
 function decode(map) {
@@ -47,29 +74,6 @@ function takeMaps(channel, layer) {
   byId("power").firstElementChild.textContent = `Power at ${site.z_m[layer]} m${name}`;
   buttons[1].hidden = !maps.service;
   buttons[1].textContent = maps.service?.title ?? "";
-}
-
-function warn(text, stale) {
-  show("alert", text);
-  byId("alert").hidden = !text;
-  byId("phase").classList.toggle("stale", stale);
-}
-
-function showFigures() {
-  const landed = state.phase === "landed", budget = site?.budget_m, seconds = Math.round(state.survey_s);
-  show("phase", `${PHASES[state.phase]}${state.end_reason ? ` (${state.end_reason.replaceAll("_", " ")})` : ""}`);
-  const notice = state.message.split("\n").pop();
-  show("message", notice === PHASES[state.phase].toLowerCase() ? "" : notice);
-  if (!landed && state.silent_s > SILENT_S) warn(`No word from the aircraft for ${amount(state.silent_s, 0, "s")}.`, true);
-  else warn(landed ? "" : state.faults.join("; "), state.silent_s === null);
-  show("distance", budget ? `${state.distance_m.toFixed(0)} of ${amount(budget, 0, "m")}` : amount(state.distance_m, 0, "m"));
-  Object.assign(byId("progress"), { hidden: !budget, value: budget ? state.distance_m / budget : 0 });
-  show("battery", amount(state.battery_pct, 0, "%"));
-  Object.assign(byId("charge"), { hidden: state.battery_pct === null, value: state.battery_pct ?? 0 });
-  show("uncertainty", amount(state.std_db, 2, "dB"));
-  show("count", String(state.measurements));
-  show("height", amount(state.position_m?.[2], 0, "m"));
-  show("time", `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`);
 }
 
 function draw() {
@@ -101,4 +105,5 @@ for (const button of buttons) {
     draw();
   };
 }
-poll();
+[readDesk, readState, readGround].forEach((step) => poll(step));
+setInterval(checkAge, POLL_MS / 2);

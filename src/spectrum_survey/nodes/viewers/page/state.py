@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import math
-from dataclasses import asdict
+import os
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,36 @@ from spectrum_survey.nodes.viewers.layout import to_counts
 from spectrum_survey.nodes.viewers.scene import Picture, Scene
 
 
-def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_version: str) -> dict[str, Any]:
-    """`site` and `maps` are left out if the page says that it has this version of them."""
-    status = scene.status
-    version = f"{id(scene):x}-{scene.changes['map']}-{channel}-{layer}"
-    state: dict[str, Any] = {
-        "version": version,
+def figures(scene: Scene, silent_s: float) -> dict[str, Any]:
+    """All but the picture, which may take long to cross a weak link."""
+    status, layout = scene.status, scene.layout
+    return {
         "silent_s": _number(silent_s),
         "phase": status.phase.value,
         "end_reason": status.end_reason,
         "message": status.message,
+        "level": status.level,
         "faults": list(scene.faults.values()),
+        "checks": [line.partition(": ")[::2] for line in status.checks.splitlines()],
+        "waiting_for": status.waiting_for,
+        "start": status.start,
+        "passive": bool(layout and layout.passive),
         "distance_m": _number(status.distance_m),
+        "budget_m": layout and layout.budget_m,
         "survey_s": _number(status.survey_s),
         "battery_pct": _number(status.battery_pct),
+        "agl_m": _number(status.agl_m),
         "std_db": _number(scene.std_db),
         "measurements": scene.count,
         "position_m": scene.position_m,
+    }
+
+
+def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_version: str) -> dict[str, Any]:
+    """`site` and `maps` are left out if the page says that it has this version of them."""
+    version = f"{os.getpid()}-{id(scene):x}-{scene.changes['map']}-{channel}-{layer}"
+    state = figures(scene, silent_s) | {
+        "version": version,
         "destination_m": scene.destination_m,
         "track_m": _flat(np.reshape(scene.track_m, (-1, 3))),
         "plan_m": _flat(scene.remaining_plan_m),
@@ -39,7 +53,7 @@ def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_vers
         "emitters": [list(map(_number, row)) for row in scene.emitters.tolist()],
     }
     if has_version != version:
-        state["site"] = scene.layout and asdict(scene.layout)
+        state["site"] = scene.layout and asdict(replace(scene.layout, ground=None))
         state["bounds_m"] = scene.layout and scene.layout.bounds_m
         state["maps"] = {kind: _map(picture) for kind, picture in scene.pictures(channel, layer).items()}
     return state

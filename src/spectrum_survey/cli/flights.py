@@ -1,0 +1,120 @@
+"""The flights of one `fly` command: a single one, or as many as the operator asks for on the live page."""
+
+from __future__ import annotations
+
+import os
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from spectrum_survey.cli.console import EXIT_ENDED_EARLY, ProgressLine, complain, describe_end, say
+from spectrum_survey.cli.fly import budget_is_left, hold_run, mission_to_fly, read_summary
+from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.mission import Mission, Site, load_mission
+from spectrum_survey.mission.factories import budget_m_of
+from spectrum_survey.nodes.ros.supervisor import TICK_S, SupervisedRun, supervise
+from spectrum_survey.nodes.viewers.live_page import LivePage
+from spectrum_survey.nodes.viewers.page.desk import AFRESH, AGAIN, Occasion
+from spectrum_survey.runs.journal import read_progress
+from spectrum_survey.supervision.built_in_drone import built_in_drone
+from spectrum_survey.supervision.node_table import SIM_LINK, nodes_for
+from spectrum_survey.supervision.run_series import Run, RunSeries, is_unfinished
+from spectrum_survey.supervision.signals import StopRequests
+
+
+@dataclass
+class Flights:
+    source: Path  # the mission file, which is read again for each flight
+    link: str
+    arm: bool
+    speedup: float
+    passive: bool
+    namespace: str
+    page: LivePage | None
+    series: RunSeries | None
+    _stops: StopRequests = field(default_factory=StopRequests)
+    _wish: str | None = None
+
+    def fly(self, run: Run, mission: Mission, site: Site, force: bool) -> None:
+        """Begins with this run. Ends the process with the status of the last flight."""
+        while True:
+            # The locks outlast the flight for as long as its page does.
+            with ExitStack() as stack:
+                held = hold_run(stack, self.namespace, mission, site, run.folder, resume=run.resume, force=force)
+                outcome = self._see_through(run, mission, site, held)
+            if self.series is not None:
+                if self._wish == AFRESH:
+                    self.series.close(run.folder)
+                self.series.write_results(run.folder)
+            if self._wish is None or self._stops.count:
+                raise outcome
+            run = self.series.next(load_mission(self.source)) if self.series else Run(run.folder, resume=True)
+            flags = {"resume": run.resume, "passive": self.passive, "force": False}
+            mission, site = mission_to_fly(self.source, run.folder, self.link, False, self.speedup, **flags)
+            self._wish, force = None, False
+
+    def _see_through(self, run: Run, mission: Mission, site: Site, held: list[int]) -> BaseException:
+        """One flight, and the wait for the operator after it. Gives what ends the command if no other is wanted."""
+        folder, page, series = run.folder, self.page, self.series
+        if series is not None:
+            say(f"The run folder is {folder}")
+            if not run.resume:
+                series.note(folder, load_mission(self.source))
+        afresh = (AFRESH,) if series is not None else ()
+        if page is not None:
+            note = f"Carrying on with {folder.name}, after {read_progress(folder).distance_m:,.0f} m." * run.resume
+            page.show(Occasion(folder, run.earlier, note, afresh * run.resume))
+        try:
+            if not run.resume or budget_is_left(mission, site, folder):
+                self._run_nodes(mission, site, folder, held)
+            summary = read_summary(folder)
+        except (InputError, SetupError) as error:
+            # At boot nobody reads the terminal, so the page has to tell the cause.
+            if series is not None and self._wish is None and self._waits:
+                complain(f"error: {error}")
+                self._wait(f"Stopped: {error}", (*afresh * run.resume, AGAIN))
+            return error
+        describe_end(summary, folder)
+        if self._waits:
+            can_go_on = is_unfinished(mission, folder)
+            self._wait(_verdict(summary, folder, can_go_on), afresh + (AGAIN,) * can_go_on)
+        return SystemExit(0 if summary["complete"] else EXIT_ENDED_EARLY)
+
+    def _run_nodes(self, mission: Mission, site: Site, folder: Path, held: list[int]) -> None:
+        # One BLAS thread a node: spinning workers would starve the bridge on a small computer.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with ExitStack() as stack:
+            url = self.link
+            if url == SIM_LINK:
+                url = stack.enter_context(built_in_drone(site, mission.seed, self.speedup, folder))
+            parameters = {"run_dir": str(folder.resolve()), "link": url, "arm": self.arm, "passive": mission.passive}
+            show = ProgressLine(float("inf") if mission.passive else budget_m_of(mission, site)).show
+            nodes, told = nodes_for(mission.passive, self.link), (self._stops, self._hears_wish)
+            supervise(SupervisedRun(nodes, folder, parameters, self.namespace, held, say, show, *told))
+
+    @property
+    def _waits(self) -> bool:
+        return self.page is not None and self.page.control and not self._stops.count
+
+    def _wait(self, note: str, wishes: tuple[str, ...]) -> None:
+        assert self.page is not None
+        self._wish = None
+        self.page.tell(note=note, wishes=wishes, is_over=True)
+        say("The live page stays open, with the results, until Ctrl-C.")
+        self._stops.listen()
+        while not (self._stops.count or self._hears_wish()):
+            time.sleep(TICK_S)
+
+    def _hears_wish(self) -> bool:
+        if self.page is None or (wish := self.page.wish()) is None:
+            return False
+        self._wish = wish
+        self.page.tell(note="Getting ready.", wishes=())
+        return True
+
+
+def _verdict(summary: dict[str, Any], folder: Path, can_go_on: bool) -> str:
+    state = "is not finished, and can be carried on with a fresh battery" if can_go_on else "is finished"
+    return f"{folder.name} {state}: {summary['distance_m']:,.0f} m, {summary['measurements']:,} measurements."
