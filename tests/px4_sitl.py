@@ -35,7 +35,7 @@ def sitl_dir():
 class Px4Sitl:
     """`with Px4Sitl(tmp_path) as px4:` then give `px4.link` to the bridge."""
 
-    def __init__(self, folder, speedup=10, parameters=None, home=HOME):
+    def __init__(self, folder, speedup=10, parameters=None, home=HOME, ground_m=GROUND_M):
         self._build = sitl_dir()
         self._folder = Path(folder) / "px4"
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ class Px4Sitl:
             "PX4_SIM_SPEED_FACTOR": str(speedup),
             "PX4_HOME_LAT": self._degrees(home[0]),
             "PX4_HOME_LON": self._degrees(home[1]),
-            "PX4_HOME_ALT": str(GROUND_M),
+            "PX4_HOME_ALT": str(ground_m),
         }
         self.log = self._folder / "px4.log"
         self._process, self._etc = None, self._build / "etc"

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import shapely
@@ -19,6 +19,7 @@ from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
 from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.mavlink.link import open_link
 from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
+from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
 
 SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT
@@ -39,8 +40,8 @@ SITL_SPEEDUP = 5
 class BuiltInAircraft(BuiltIn):
     speedup, hover_m, tracking_m = 1, 0.3, 0.6
 
-    def __init__(self, parameters=None, channels=(None, None), battery_s=1500.0, **setup):
-        super().__init__(Drone(*HOME, Setup(parameters or {}, battery_s=battery_s, **setup), *channels))
+    def __init__(self, parameters=None, channels=(None, None), battery_s=1500.0, home=HOME, **setup):
+        super().__init__(Drone(*home, Setup(parameters or {}, battery_s=battery_s, **setup), *channels))
         self.autopilot = self.drone.autopilot
 
     armed = property(lambda self: self.autopilot.armed)
@@ -50,6 +51,17 @@ class BuiltInAircraft(BuiltIn):
 
     def select(self, mode):
         assert self.autopilot.set_mode(mode)
+
+    def take_off_by_hand(self):
+        self.select(modes.POSITION)
+        self.autopilot.throttle_mps = 1.5
+        assert self.autopilot.arm()
+
+    def hover(self):
+        self.autopilot.throttle_mps = 0.0
+
+    def try_to_select(self, mode):
+        self.autopilot.set_mode(mode)
 
     def put_at(self, *position_m):
         self.autopilot.airframe.position_m[:] = position_m
@@ -81,10 +93,13 @@ class Px4Aircraft:
         self.armed, self.mode, self.battery_pct, self.time_s = False, 0, math.nan, 0.0
         self.texts = []
         self._truth, self._spoke_s = None, 0.0
+        self._throttle, self._arms = None, False
 
     def exchange(self, packets):
         for packet in self._uplink.carry(packets, self.time_s):
             self._link.write(packet)
+        if self._throttle is not None:
+            self._move_sticks()
         if time.monotonic() - self._spoke_s > 0.5:
             self._spoke_s = time.monotonic()
             self.station.heartbeat()
@@ -113,6 +128,22 @@ class Px4Aircraft:
     def select(self, mode):
         self.station.set_mode(mode)
 
+    try_to_select = select
+
+    def take_off_by_hand(self):
+        """With a ground station's joystick."""
+        self._throttle, self._arms = 0, True
+
+    def hover(self):
+        self._throttle = 500
+
+    def _move_sticks(self):
+        self.station.mav.manual_control_send(self.px4.system, 0, 0, self._throttle, 0, 0)
+        if self._arms and self.armed:
+            self._throttle, self._arms = 900, False
+        elif self._arms and time.monotonic() - self._spoke_s > 0.5:
+            self.station.set_armed(True) if self.mode == modes.POSITION else self.select(modes.POSITION)
+
     def set(self, name, value):
         """Over MAVLink, since PX4's shell would hold up the setpoints."""
         as_float = np.int32(value).view(np.float32) if isinstance(value, int) else value
@@ -132,8 +163,9 @@ class Px4Aircraft:
             self.px4.reboot()
 
 
-def px4_aircraft(stack, folder, parameters=None, channels=(None, None), battery_s=1500.0):
-    px4 = stack.enter_context(Px4Sitl(folder, SITL_SPEEDUP, {"SIM_BAT_DRAIN": battery_s, **(parameters or {})}))
+def px4_aircraft(stack, folder, parameters=None, channels=(None, None), battery_s=1500.0, **place):
+    parameters = {"SIM_BAT_DRAIN": battery_s, **(parameters or {})}
+    px4 = stack.enter_context(Px4Sitl(folder, SITL_SPEEDUP, parameters, **place))
     for stream, rate_hz in (("HEARTBEAT", 5), ("SYSTEM_TIME", 25)):
         px4.tell_truth(stream, rate_hz)
     return Px4Aircraft(px4, stack, channels)
@@ -189,6 +221,13 @@ class Rig(Rehearsal):
     def wait_wall(self, seconds):
         self.run(lambda: False, seconds)
 
+    def fly_to(self, x_m, y_m):
+        """In place of the planner."""
+        self.think = lambda plan: Future()
+        self.until_phase(Phase.SURVEY)
+        start_m = self.bridge.status.route_end_m
+        assert self.bridge.offer_path(np.array([start_m, (x_m, y_m, start_m[2])]), self.bridge.now.survey_s), self.said
+
     def finish(self):
         """Fly to the end, check what must hold for every flight, and return the end reason."""
         self.until_phase(Phase.LANDED)
@@ -215,6 +254,11 @@ class Rig(Rehearsal):
 
     def positions_m(self, *phases):
         return np.array([place for _, place, phase in self.track if not phases or phase in phases]).reshape(-1, 3)
+
+    def heights_m(self, *phases):
+        """Above the model's ground, away from the take-off point."""
+        site, track_m = self.survey.site, self.positions_m(*phases)
+        return site.terrain.above_ground(track_m[np.hypot(*(track_m[:, :2] - site.home_m).T) > 3])[:, 2]
 
     def zone_gap_m(self):
         if not self.track or self.survey.site.airspace.zones.is_empty:

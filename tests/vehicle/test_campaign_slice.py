@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flight_rig import MISSION
 
-from spectrum_survey.bench.campaign import rules, scenarios
+from spectrum_survey.bench.campaign import hills, rules, scenarios
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup, Waypoints
@@ -52,6 +52,13 @@ def goes_home_by(monkeypatch, *points_m):
 def test_it_notices_a_zone_entered(monkeypatch):
     goes_home_by(monkeypatch, (15, 15))
     assert flown().broken == ["entered a zone"]
+
+
+def test_it_notices_a_hill_flown_into_when_the_ground_is_not_followed(monkeypatch, tmp_path):
+    monkeypatch.setattr("spectrum_survey.geo.profile.floor_m", lambda points_m, *_: np.zeros(len(points_m)))
+    scenario = scenarios.Scenario(0, parse_mission(MISSION | {"planner": "lawnmower"}), Setup(), [])
+    result = rules.fly(hills.with_ground(scenario, lambda x_m, y_m: 0.5 * (x_m + y_m), 30.0, tmp_path))
+    assert "touched the ground" in result.broken and result.height_m < 0.5 and result.end_reason == "disarmed"
 
 
 def test_it_notices_the_area_left(monkeypatch):

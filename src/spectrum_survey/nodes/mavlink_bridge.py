@@ -52,7 +52,7 @@ class BridgeNode(MissionNode):
         self._pipe, self._loop = _start_loop([str(self.mission.source), str(self.run_dir or ""), url, arm])
         self._fixes, self._home = self.publisher(topics.FIX), self.publisher(topics.HOME)
         self._battery, self._flight = self.publisher(topics.BATTERY), self.publisher(topics.FLIGHT)
-        self._route = self.publisher(topics.Topic("route", topics.PATH.type, latched=True))
+        self._route = self.publisher(topics.ROUTE)
         self.subscribe(topics.PATH, self._on_path)
         self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
         for name in topics.SERVICES:

@@ -41,6 +41,8 @@ class Result:
     flight_s: float = 0.0
     cpu_s: float = 0.0
     broken: list[str] = field(default_factory=list)
+    touched_ground: bool = False  # other than in the take-off or a landing
+    height_m: float = math.inf  # the least above the ground, likewise, while the bridge or a Return flew it
 
 
 class Companion:
@@ -212,6 +214,10 @@ class Witness:
             result.returns.append(other if autopilot.armed else at_home)
         self.armings += autopilot.armed and not self._armed
         self._returning, self._armed = returning, autopilot.armed
+        is_under_way = autopilot.armed and not autopilot.is_landing and math.hypot(*place_m) > AT_HOME_M
+        result.touched_ground |= autopilot.has_crashed or (is_under_way and autopilot.airframe.on_ground)
+        if is_under_way and autopilot.mode in (modes.OFFBOARD, modes.RETURN):
+            result.height_m = min(result.height_m, autopilot.airframe.height_m)
         if returning and math.dist(autopilot.estimate_m[:2], place_m) > 1:
             self._stop("flown on a wrong position")
         elif returning and not result.stores_way_home and self._was_warned():

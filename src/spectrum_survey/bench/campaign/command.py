@@ -1,6 +1,6 @@
 """Random missions with random faults and orders against the built-in drone. docs/safety.md has the results.
 
-    python benchmarks/safety_campaign.py [--missions 2000] [--first 0] [--jobs -1]
+    python benchmarks/safety_campaign.py [--missions 2000] [--first 0] [--jobs -1] [--hills]
 
 The bridge, the planners and the pose history are the real ones, and real MAVLink bytes pass between bridge and drone;
 the clock, ROS and the recorder are left out. The rules are judged on the drone's true state. The exit status is 1 if
@@ -37,6 +37,8 @@ def report(results: list[Result]) -> None:
     print(f"orders neglected: {sum(len(r.neglected) for r in results)}; overruled: {sum(r.excused for r in results)}")
     gaps_m = [r.zone_gap_m for r in results]
     print(f"zone entries: {sum(gap_m <= 0 for gap_m in gaps_m)}; closest {min(gaps_m):.2f} m")
+    lowest_m = min(r.height_m for r in results)
+    print(f"contacts with the ground: {sum(r.touched_ground for r in results)}; lowest {lowest_m:.2f} m above it")
     for was_upset, title in ((False, "with no upset"), (True, "after an upset")):
         some = [r for r in results if r.was_upset == was_upset]
         outside_m, least_pct = (
@@ -56,9 +58,10 @@ def main() -> int:
     parser.add_argument("--missions", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first mission's seed")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 is one for each core")
+    parser.add_argument("--hills", action="store_true", help="fly over random hills, with an elevation model")
     given = parser.parse_args()
     seeds, results = range(given.first, given.first + given.missions), list[Result]()
-    for result in Parallel(given.jobs, return_as="generator")(map(delayed(fly_seed), seeds)):
+    for result in Parallel(given.jobs, return_as="generator")(delayed(fly_seed)(seed, given.hills) for seed in seeds):
         results.append(result)
         if result.broken:
             print(result, flush=True)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import shapely
 
 from spectrum_survey.bench.campaign.actors import Companion, Operator, Result, Witness
+from spectrum_survey.bench.campaign.hills import among_hills
 from spectrum_survey.bench.campaign.scenarios import Scenario, draw, name_of
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.routing.approach import as_shape
@@ -65,6 +68,7 @@ def fly(scenario: Scenario) -> Result:
         "armed again": witness.armings > 1,
         "neither landed nor handed over": not (ended and result.end),
         "entered a zone": result.zone_gap_m <= 0,
+        "touched the ground": result.touched_ground,
         "left the area": result.outside_m > (safety.geofence_margin_m if result.was_upset else MAX_OUTSIDE_M),
         "used up the battery": result.battery_pct <= (0 if result.was_upset else safety.battery_reserve_pct),
         "neglected an order": bool(result.neglected),
@@ -96,8 +100,9 @@ def measure(result: Result, run: Rehearsal, witness: Witness) -> None:
         result.off_path_m = shapely.distance(planned, shapely.points(surveying_m)).max()
 
 
-def fly_seed(seed: int) -> Result:
+def fly_seed(seed: int, hills: bool = False) -> Result:
     try:
-        return fly(draw(seed))
+        with tempfile.TemporaryDirectory() as folder:
+            return fly(among_hills(draw(seed), Path(folder)) if hills else draw(seed))
     except Exception as error:  # a crash is a finding, and must not take the other missions' with it
         return Result(seed, "", "", False, [], broken=[f"crashed: {error!r}"])

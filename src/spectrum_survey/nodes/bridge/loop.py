@@ -19,6 +19,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Level, Phase
 from spectrum_survey.mission import lay_site, load_mission
@@ -109,7 +111,8 @@ class FlightLoop:
             silent = now.wall_s - vehicle.heard_wall_s > 2
             news.trouble = "the autopilot is silent" if silent else vehicle.position.doubt(now.survey_s)
         if (route_m := bridge.take_route()) is not None:
-            news.route_m = route_m[:_ROUTE_POINTS].tolist()
+            kept = np.linspace(0, len(route_m) - 1, min(len(route_m), _ROUTE_POINTS)).round().astype(int)
+            news.route_m = route_m[kept].tolist()
         if vehicle.system is not None and self._battery_due.due(now):
             news.battery = (*vehicle.battery,)
         return news

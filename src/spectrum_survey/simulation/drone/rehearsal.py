@@ -19,7 +19,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.pose_history import PoseHistory
 from spectrum_survey.mission import Mission, Site, lay_site
-from spectrum_survey.mission.factories import budget_of, flight_config, make_mapper, make_planner
+from spectrum_survey.mission.factories import budget_of, flight_config, make_dispatcher, make_mapper, make_planner
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
 from spectrum_survey.runs.journal import Journal
@@ -62,6 +62,7 @@ class Rehearsal:
 
     def __init__(self, mission: Mission, aircraft: Aircraft, folder: Path | None = None, arm: bool = True) -> None:
         self.mission, self.aircraft = mission, aircraft
+        self.plans_battery = False  # as in a real flight; otherwise the bridge's own reserve alone ends a long survey
         self.silent: set[str] = set()
         self.failing: dict[str, str] = {}
         self.status = FlightStatus()
@@ -112,7 +113,7 @@ class Rehearsal:
         fixes = bridge.vehicle.position.take_fixes()
         self.fixes += fixes
         if survey is None and bridge.memory.home is not None:
-            self.survey = _Survey(self.mission, bridge.memory.home, self._folder)
+            self.survey = _Survey(self.mission, bridge.memory.home, self._folder, self.plans_battery)
         elif survey is not None:
             survey.take_fixes(fixes, bridge.phase)
         if self._status_due.due(bridge.now) or bridge.phase is not self.status.phase:
@@ -154,10 +155,11 @@ class Rehearsal:
 class _Survey:
     """What the other nodes do once there is a home."""
 
-    def __init__(self, mission: Mission, home: Home, folder: Path | None) -> None:
+    def __init__(self, mission: Mission, home: Home, folder: Path | None, plans_battery: bool) -> None:
         self.site: Site = lay_site(mission, (home.lat, home.lon))
         self.mapper, self.planner = make_mapper(mission, self.site.grid, self.site), make_planner(mission, self.site)
-        self.dispatcher = Dispatcher(budget_of(mission, self.site), mission.speed_mps)
+        plain = Dispatcher(budget_of(mission, self.site), mission.speed_mps)
+        self.dispatcher = make_dispatcher(mission, self.site) if plans_battery else plain
         self.journal = None if folder is None else Journal(folder, self.site.frame, self.site.ground)
         self.readings = self.placed = self.rejected = self._mapped = 0
         self.worst_misplacement_m = 0.0

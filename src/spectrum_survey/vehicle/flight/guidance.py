@@ -124,7 +124,8 @@ class Guidance:
         rest_m = self.flattened(self.follower.ahead(math.inf))
         if self.terrain is None or len(rest_m) < 3:
             return rest_m
-        return shapely.get_coordinates(shapely.LineString(rest_m).simplify(0.01, False), include_z=True)
+        outline = shapely.LineString(rest_m).simplify(0.01, preserve_topology=False)
+        return shapely.get_coordinates(outline, include_z=True)
 
     def let_go(self) -> None:
         """Someone else moves the aircraft: stand the setpoint still, and keep the route for later."""

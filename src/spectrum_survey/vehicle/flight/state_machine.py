@@ -309,7 +309,8 @@ class Flight:
         self._gauge.take(self._effort_s(self._vehicle.battery_read), percent)
         is_free = self.phase is not Phase.PILOT and self.task is not Phase.LAND and self._pause is not _Pause.FORBIDDEN
         home_s = guidance.way_home_s(self._now) if is_free else 0.0
-        self._reach.take(time_s, guidance.setpoint_m if self.phase is Phase.SURVEY else None, home_s)
+        is_under_way = self.phase is Phase.SURVEY and self.distance_m > 0  # the wait for the first leg comes only once
+        self._reach.take(time_s, guidance.setpoint_m if is_under_way else None, home_s)
         if is_free and self._gauge.must_leave(time_s, home_s):
             self._pause = _Pause.FORBIDDEN
             why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"

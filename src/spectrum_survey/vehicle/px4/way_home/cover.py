@@ -78,7 +78,9 @@ class Sight:
                 break
             needed.add(remedy)
         first_m = places_m[:_ENTRY_PLACES]
-        in_sight = [np.append(self._joins(space, first_m, point_m), False).argmin() for point_m in points_m]
+        in_sight = np.zeros(len(points_m))
+        for index in np.flatnonzero(self._joins(space, first_m[:1], points_m)):
+            in_sight[index] = np.append(self._joins(space, first_m, points_m[index]), False).argmin()
         return WayHome(points_m, len(points_m) - 1 - int(np.argmax(in_sight[::-1])))
 
     def _remedy(self, space: BaseGeometry, chain_m: Floats, places: int, bare: Ints, needed: set[int]) -> int | None:

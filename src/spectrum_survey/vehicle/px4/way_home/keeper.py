@@ -98,7 +98,8 @@ class WayHomeKeeper:
             self._give_up("it takes too long")
         is_invalid = self._has_stored and vehicle.objections.lacks_mission and flight.phase is not Phase.PILOT
         if self._timers.lasted("invalid", is_invalid, _INVALID_S):
-            self._give_up("it holds the mission to be invalid; see MIS_TKO_LAND_REQ, and any geofence of your own")
+            causes = "MIS_TKO_LAND_REQ, MIS_DIST_1WP, and any geofence of your own"
+            self._give_up(f"it holds the mission to be invalid; see {causes}")
         elif is_invalid and self._ask.due(now):
             self._commands.report_checks()
 
