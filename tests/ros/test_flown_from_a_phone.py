@@ -13,11 +13,11 @@ pytestmark = pytest.mark.ros
 
 
 def test_a_survey_is_flown_by_the_buttons_and_comes_back_after_a_power_cut(tmp_path):
-    mission, root = write_mission(tmp_path, budget={"distance_m": 240}), tmp_path / "runs"
+    mission, root = write_mission(tmp_path), tmp_path / "runs"
     out = root / "run-1"
 
     def boot(port):
-        flight = Flight(mission, root, "--standby", "--control", "--web-port", port, arm=False, speedup=12)
+        flight = Flight(mission, root, "--standby", "--control", "--web-port", port, arm=False, speedup=15)
         flight.out = out
         return flight
 
@@ -29,7 +29,7 @@ def test_a_survey_is_flown_by_the_buttons_and_comes_back_after_a_power_cut(tmp_p
         )
         phone.get(url)
         wait_for(phone, "passed", "checks passed")
-        wait_for(phone, "checks", "dB on rss")
+        wait_for(phone, "checks", "dB on channel")
         tap(phone, "start", "confirm")
         first.until_flown(20)
         first.signal_all(signal.SIGKILL)
@@ -48,6 +48,6 @@ def test_a_survey_is_flown_by_the_buttons_and_comes_back_after_a_power_cut(tmp_p
             second.process.terminate()
             second.finish(0)
     result = summary(out)
-    assert (result["end_reason"], result["flights"], result["distance_m"]) == ("budget", 2, pytest.approx(240, abs=1))
+    assert (result["end_reason"], result["flights"], result["distance_m"]) == ("budget", 2, pytest.approx(200, abs=1))
     written = [first.log, second.log, *(path for path in out.rglob("*") if path.is_file())]
     assert [path.name for path in written if token.encode() in path.read_bytes()] == []

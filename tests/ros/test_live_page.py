@@ -167,7 +167,7 @@ def test_a_start_is_confirmed_and_its_refusal_is_shown_as_text(phone, browser):
     phone.scene.set_status(FlightStatus(checks=f"ok: battery 98%\nerror: bad {MARKUP}", waiting_for="a position"))
     phone.reply = False, f"the battery is low {MARKUP}"
     browser.get(phone.url)
-    for text in (f"Bad {MARKUP}", "Waiting for a position", "-61.5 dB on rss"):
+    for text in (f"Bad {MARKUP}", "Waiting for a position", "-61.5 dB on channel rss"):
         wait_for(browser, "checks", text)
     tap(browser, "start", "cancel")
     double_tap = "byId('start').click(); byId('confirm').click(); return byId('question').open"

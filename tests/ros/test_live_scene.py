@@ -113,22 +113,29 @@ def test_the_planned_path_runs_from_the_drone_along_the_accepted_route_and_on():
     ahead = [[50, 10], [50, 10], [55, 10], [55, 25]]
     assert scene.remaining_plan_m[:, :2].round(3).tolist() == [*ahead, [55, 25], [55, 40], [9, 40], [9, 25], [59, 25]]
     scene.set_status(replace(STATUS, phase=Phase.PAUSED, end_reason="battery"))  # on the way home
-    assert scene.remaining_plan_m[:, :2].tolist() == ahead
+    assert scene.remaining_plan_m[:, :2].round(3).tolist() == ahead
     scene.set_status(STATUS)
     scene.set_plan(np.array([[0.0, 0, 6], [0, 40, 6]]))  # the bridge did not take it
-    assert scene.remaining_plan_m[:, :2].tolist() == ahead
+    assert scene.remaining_plan_m[:, :2].round(3).tolist() == ahead
     scene.set_status(replace(STATUS, phase=Phase.PILOT))
     assert not len(scene.remaining_plan_m)
 
 
-def test_with_terrain_the_plan_follows_the_ground_and_the_route_stays_where_it_is_flown():
+def test_with_terrain_the_path_follows_the_ground_from_where_the_drone_is():
     scene = scene_of()
     scene.set_layout(hillside())
-    scene.add_position((30.0, 10.0, 25.0))
-    scene.set_route(np.array([[30.0, 10, 25], [50, 10, 35]]))
-    path_m = scene.remaining_plan_m
-    assert path_m[[0, 2], 2].tolist() == [25, 35] and len(path_m) > 8
-    assert path_m[3:, 2] == pytest.approx(6 + 25 + 0.2 * path_m[3:, 1], abs=0.06)
+    scene.add_position((40.0, 10.0, 28.5))  # half way, though the bridge counts 20 m of hills
+    scene.set_route(np.array([[30.0, 10, 6], [50, 10, 6]]))
+    (drone_m, *_), (x_m, y_m, z_m) = scene.remaining_plan_m, scene.remaining_plan_m[1:].T
+    assert (drone_m.tolist(), round(x_m.min(), 3), y_m.max(), len(z_m) > 8) == ([40, 10, 28.5], 40, 50, True)
+    assert z_m == pytest.approx(6 + 0.5 * x_m + 0.2 * y_m, abs=0.06)
+
+
+def test_where_the_route_crosses_itself_the_bridge_says_which_pass_it_is():
+    scene = scene_of()
+    scene.set_route(np.array([[40.0, 10, 6], [60, 10, 6], [50, 0, 6], [50, 30, 6]]))
+    scene.set_plan(np.empty((0, 3)))
+    assert scene.remaining_plan_m[2:, :2].tolist() == [[50, 30]]
 
 
 def test_a_site_from_an_earlier_release_is_still_read():

@@ -88,7 +88,7 @@ class Flights:
         with ExitStack() as stack:
             url = self.link
             if url == SIM_LINK:
-                url = stack.enter_context(built_in_drone(site, mission.seed, self.speedup, folder))
+                url = stack.enter_context(built_in_drone(site, mission.seed, self.speedup, folder, mission))
             parameters = {"run_dir": str(folder.resolve()), "link": url, "arm": self.arm, "passive": mission.passive}
             show = ProgressLine(float("inf") if mission.passive else budget_m_of(mission, site)).show
             nodes, told = nodes_for(mission.passive, self.link), (self._stops, self._hears_wish)
@@ -116,5 +116,6 @@ class Flights:
 
 
 def _verdict(summary: dict[str, Any], folder: Path, can_go_on: bool) -> str:
-    state = "is not finished, and can be carried on with a fresh battery" if can_go_on else "is finished"
-    return f"{folder.name} {state}: {summary['distance_m']:,.0f} m, {summary['measurements']:,} measurements."
+    if can_go_on:
+        return f"{folder.name} is not finished. To carry on, change the battery."
+    return f"{folder.name} is finished, with {summary['measurements']:,} measurements."

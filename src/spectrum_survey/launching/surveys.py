@@ -33,7 +33,7 @@ def drone(arguments: Arguments) -> list[Any]:
 
 def sim(arguments: Arguments) -> list[Any]:
     speedup = arguments.number("speedup", 0.1, 100)
-    return _survey(arguments, lambda mission, site, out: built_in_drone(site, mission.seed, speedup, out))
+    return _survey(arguments, lambda mission, site, out: built_in_drone(site, mission.seed, speedup, out, mission))
 
 
 def sitl(arguments: Arguments) -> list[Any]:

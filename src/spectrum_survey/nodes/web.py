@@ -29,6 +29,7 @@ from spectrum_survey.nodes.viewers.page.state import figures, page_state
 from spectrum_survey.nodes.viewers.watcher import WatcherNode
 
 ANSWER_S = 5.0  # longer than the bridge takes to give up on an order
+_PATIENCE_S = {Phase.WAITING: 0.0, Phase.LANDED: 1.5}  # how long a stop signal waits after the bridge's last word
 # Best effort, so that the radio's node never waits for this one.
 _READINGS = replace(topics.READINGS, depth=20, any_source=True)
 
@@ -70,7 +71,8 @@ class WebNode(WatcherNode):
 
     def after_spin(self) -> None:
         # Ctrl-C brings the aircraft home, and the operator needs the buttons until it is down.
-        is_needed = self._desk is not None and self.scene.status.airborne and self._silent_s < 10 * FRESH_S
+        patience_s = _PATIENCE_S.get(self.scene.status.phase, 10 * FRESH_S)
+        is_needed = self._desk is not None and self._silent_s < patience_s
         self.done = self.stop_requested and not is_needed
         if self._desk is not None and self._parent is not None:
             with self._lock:
@@ -98,8 +100,9 @@ class WebNode(WatcherNode):
 
     def _own_figures(self) -> dict[str, Any]:
         briefing = self._briefing
+        standing_db = briefing.simulated_db if self.scene.status.phase is Phase.WAITING else {}
         return {
-            "radio": strongest(self._radio.levels_db(time.monotonic()) or briefing.simulated_db),
+            "radio": strongest(self._radio.levels_db(time.monotonic()) or standing_db),
             "is_simulated": bool(briefing.simulated_db),
             "battery": briefing.battery,
             "batteries": briefing.batteries,

@@ -100,7 +100,8 @@ def drone(layout: SiteSummary, scene: Scene) -> MarkerArray:
 
 
 def destination(layout: SiteSummary, at_m: Sequence[float] | None) -> MarkerArray:
-    return _replacing([] if at_m is None else [_marker(Marker.CUBE, WHITE, layout.span_m / 60, at_m)])
+    places_m = layout.lifted(() if at_m is None else at_m).tolist()
+    return _replacing([_marker(Marker.CUBE, WHITE, layout.span_m / 60, place_m) for place_m in places_m])
 
 
 def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:

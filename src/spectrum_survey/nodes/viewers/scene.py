@@ -39,12 +39,13 @@ class Scene:
 
     def _begin_survey(self) -> None:
         self.std_db = math.nan
-        self.count = 0  # of measurements
+        self.count = 0  # of measurements: those heard, or the estimator's own count if that is higher
+        self._heard = 0
         self.faults: dict[str, str] = {}  # by node
         self.position_m: tuple[float, float, float] | None = None
         self.track_m: list[tuple[float, float, float]] = []
-        self.route_m: Floats = np.empty((0, 3))  # what the bridge has accepted
-        self.plan_m: Floats = np.empty((0, 3))  # what the planner intends, above the ground
+        self.route_m: Floats = np.empty((0, 3))  # what the bridge has accepted, above the ground
+        self.plan_m: Floats = np.empty((0, 3))  # what the planner intends, likewise
         self.emitters: Floats = np.empty((0, 5))  # x_m, y_m, z_m, power_db, radius95_m
         self._cells: Cells | None = None
         self._limits: dict[tuple[str, int], Limits] = {}
@@ -91,7 +92,8 @@ class Scene:
 
     def add_measurements(self, batch: Measurements) -> None:
         self._batches.append(batch[np.isfinite(batch.position_m).all(axis=1) & np.isfinite(batch.rss_db)])
-        self.count += len(batch)
+        self._heard += len(batch)
+        self.count = max(self.count, self._heard)
         self.changes["measurements"] += 1
         if len(self._batches) > 200:
             self._kept()
@@ -138,34 +140,35 @@ class Scene:
     @property
     def remaining_plan_m(self) -> Floats:
         """From the aircraft along what is left of the accepted route, and on along the planner's plan."""
-        if self.status.phase not in _STEERED:
+        if self.status.phase not in _STEERED or self.layout is None:
             return self.plan_m[:0]
-        ahead_m = self.route_m
-        if len(ahead_m) and self.position_m is not None:
-            flown_m = max(length_m(ahead_m) - self.status.remaining_m, 0.0)
-            ahead_m = np.vstack([self.position_m, section(ahead_m, flown_m, math.inf)])
-        # The planner's last word means nothing once the aircraft is on its way home.
-        if self.destination_m is None or self.status.end_reason or self.layout is None:
-            return ahead_m
-        beyond_m = _after(self.plan_m, ahead_m[-1]) if len(ahead_m) else self.plan_m
-        return np.vstack([ahead_m, self.layout.draped(beyond_m)])
+        route_m, plan_m, start_m = self.route_m, self.plan_m, self.plan_m[:0]
+        if self.destination_m is None or self.status.end_reason:
+            plan_m = plan_m[:0]  # the planner's last word means nothing once the aircraft is on its way home
+        elif len(route_m):  # the plan begins with the accepted leg, or else it belongs to another route
+            gaps_m, passes_m = _passes(plan_m, route_m[-1])
+            passes_m = passes_m[gaps_m < _ON_PLAN_M]
+            plan_m = section(plan_m, passes_m[0], math.inf) if len(passes_m) else plan_m[:0]
+        if len(route_m) > 1 and self.position_m is not None:
+            gaps_m, passes_m = _passes(route_m, np.array(self.position_m))
+            # Where the route crosses itself, the bridge's own count tells which pass this is. Hills lengthen that.
+            doubts_m = gaps_m + 0.05 * np.abs(length_m(route_m) - passes_m - self.status.remaining_m)
+            route_m, start_m = section(route_m, passes_m[doubts_m.argmin()], math.inf), np.array([self.position_m])
+        return np.vstack([start_m, self.layout.draped(np.vstack([route_m, plan_m]))])
 
     def _kept(self) -> Measurements:
         kept = Measurements.join(self._batches)
         if len(kept) > MAX_KEPT:
             # At random, since every second row of interleaved channels would be one channel's.
-            kept = kept[np.random.default_rng(self.count).random(len(kept)) < 0.75 * MAX_KEPT / len(kept)]
+            kept = kept[np.random.default_rng(self._heard).random(len(kept)) < 0.75 * MAX_KEPT / len(kept)]
         self._batches = [kept]
         return kept
 
 
-def _after(plan_m: Floats, point_m: Floats) -> Floats:
-    """The plan from where it first passes over the point. Nothing if it does not: it belongs to another route."""
-    starts_m, steps_m = plan_m[:-1, :2], np.diff(plan_m[:, :2], axis=0)
-    # The nearest point of each step is start + share * step, with share = (point - start) . step / |step|^2.
-    shares = np.clip(((point_m[:2] - starts_m) * steps_m).sum(axis=1) / ((steps_m**2).sum(axis=1) + 1e-12), 0, 1)
-    near = np.flatnonzero(np.linalg.norm(starts_m + shares[:, None] * steps_m - point_m[:2], axis=1) < _ON_PLAN_M)
-    if not len(near):
-        return plan_m[:0]
-    knots_m = along_m(plan_m)
-    return section(plan_m, float(knots_m[near[0]] + shares[near[0]] * np.diff(knots_m)[near[0]]), math.inf)
+def _passes(path_m: Floats, point_m: Floats) -> tuple[Floats, Floats]:
+    """For each step of a path, seen from above: how near it comes to the point, and how far along the path that is."""
+    offsets_m, steps_m = point_m[:2] - path_m[:-1, :2], np.diff(path_m[:, :2], axis=0)
+    # The nearest point of a step is start + share * step, with share = (point - start) . step / |step|^2.
+    shares = np.clip((offsets_m * steps_m).sum(axis=1) / ((steps_m**2).sum(axis=1) + 1e-12), 0, 1)
+    knots_m = along_m(path_m)
+    return np.linalg.norm(offsets_m - shares[:, None] * steps_m, axis=1), knots_m[:-1] + shares * np.diff(knots_m)

@@ -1,4 +1,4 @@
-"""What the page learns from the run folder, where it has one: the batteries, and the picture under the map."""
+"""What the page learns from the run folder, where it has one: the batteries, and what lies under the map."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Mission, lay_site, load_mission
 from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.nodes.viewers.layout import SiteSummary
+from spectrum_survey.nodes.viewers.scene import MAX_TRACK
 from spectrum_survey.runs.folder import MISSION
-from spectrum_survey.runs.journal import current_flight
+from spectrum_survey.runs.journal import current_flight, read_track
 
 _SIDE = 1024  # pixels; enough for a phone, and quick over Wi-Fi
 
@@ -27,6 +28,7 @@ class Briefing:
         self.batteries: int | None = None
         self.simulated_db: dict[str, float] = {}  # by channel; a simulated radio says nothing before it moves
         self._mission: Mission | None = None
+        self._earlier_m: list[list[list[float]]] = []  # the track of each earlier battery
         self._lock = threading.Lock()
         self._underlay: tuple[Any, dict[str, Any]] = (), {}  # with the origin for which it was made
         self._reader = threading.Thread(target=self._read, args=(folder,), daemon=True)
@@ -46,7 +48,7 @@ class Briefing:
                         backdrop = backdrop_of(frame, layout.bounds_m, site.basemap, site.terrain, _SIDE)
                 except InputError as error:
                     logging.getLogger(__name__).warning("nothing is drawn under the map: %s", error)
-                self._underlay = layout.origin, ground_data(frame, backdrop)
+                self._underlay = layout.origin, ground_data(frame, backdrop) | {"earlier_m": self._earlier_m}
             return self._underlay[1]
 
     def _read(self, folder: Path | None) -> None:
@@ -54,6 +56,10 @@ class Briefing:
             return
         self._mission = mission = load_mission(folder / MISSION, only=("sensor",))
         self.battery, self.batteries = current_flight(folder), mission.budget.flights
+        track = read_track(folder)
+        every = 1 + len(track.time_s) // MAX_TRACK
+        flown_m = (track.position_m[track.flight == number, :2] for number in range(1, self.battery))
+        self._earlier_m = [line_m[::every].round(1).tolist() for line_m in flown_m]
         sensor = make_sensor(mission)
         if sensor.is_simulated and sensor.needs_positions:
             sensor.place(site := lay_site(mission), mission.seed)

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.nodes.viewers.page.guard import RequestError
 from spectrum_survey.runs.folder import SUMMARY
+from spectrum_survey.runs.journal_file import TRACK
 
 FRESH_S = 3.0
 AGAIN, AFRESH = "again", "afresh"  # wishes for whoever started the page: another flight of this run, or a new run
@@ -61,6 +62,7 @@ class Desk:
     def news(self) -> dict[str, Any]:
         now_s, ticket = self._clock(), secrets.token_hex(8)
         figures, occasion, results = self._figures(), self.occasion, self.results()
+        is_recorded = occasion.folder is not None and (occasion.folder / TRACK).exists()
         with self._lock:
             self._tickets[ticket] = _Ticket(now_s, figures["phase"], set())
             if len(self._tickets) > _MAX_TICKETS:
@@ -71,6 +73,7 @@ class Desk:
             "offers": self._offers(figures),
             "note": occasion.note,
             "is_over": occasion.is_over,
+            "is_writing": figures["phase"] == Phase.LANDED and is_recorded and not (results or occasion.is_over),
             "results": results and results.name,
         }
 
@@ -123,4 +126,5 @@ class Desk:
             return ("resume", "return")
         if phase != Phase.WAITING:
             return _IN_FLIGHT
+        wishes = () if figures["airborne"] else wishes
         return {"asked": ("pause",), "pilot": wishes}.get(figures["start"], (*wishes, "start"))

@@ -22,20 +22,23 @@ export function showFigures(news) {
   const phase = news.is_over && news.phase !== "landed" ? "Ended" : waiting && news.start === "asked" ? "Starting" : PHASES[news.phase];
   show("phase", `${phase}${news.end_reason ? ` (${news.end_reason.replaceAll("_", " ")})` : ""}`);
   document.body.dataset.phase = news.phase;
-  const notice = news.message.split("\n").pop();
-  show("message", notice === phase.toLowerCase() ? "" : notice);
-  byId("message").className = news.level;
+  // The checks have a place of their own.
+  const lines = news.message.split("\n").slice(waiting ? -1 : 0).filter((line) => line !== phase.toLowerCase());
+  const isWriting = news.is_writing;
+  show("message", isWriting ? "Writing the results; keep the power on." : lines.map(sentence).join("\n"));
+  byId("message").classList.toggle("urgent", isWriting || lines.some((line) => /^(warning|error):/.test(line)));
   if (isSilent(news)) warn(news.silent_s === null ? "No word from the aircraft yet." : `No word from the aircraft for ${amount(news.silent_s, 0, "s")}.`, true);
   else warn(isOver(news) ? "" : news.faults.join("; "), false);
   show("note", news.note ?? "");
   byId("note").hidden = !news.note || !(waiting || isOver(news));
-  show("distance", budget ? `${news.distance_m.toFixed(0)} of ${amount(budget, 0, "m")}` : amount(news.distance_m, 0, "m"));
+  const [per, digits, unit] = Math.max(budget, news.distance_m) < 2000 ? [1, 0, "m"] : [1000, 1, "km"], flown = news.distance_m / per;
+  show("distance", budget ? `${flown.toFixed(digits)} of ${amount(budget / per, digits, unit)}` : amount(flown, digits, unit));
   Object.assign(byId("progress"), { hidden: !budget, value: budget ? news.distance_m / budget : 0 });
   const planned = news.batteries > 1 && news.battery <= news.batteries;
   show("pack", planned ? `Battery ${news.battery} of ${news.batteries}` : news.battery > 1 ? `Battery ${news.battery}` : "Battery");
   show("battery", amount(news.battery_pct, 0, "%"));
   Object.assign(byId("charge"), { hidden: news.battery_pct === null, value: news.battery_pct ?? 0 });
-  show("above", news.agl_m === null ? "Height" : "Above ground");
+  show("above", news.agl_m === null ? "Height" : "Height AGL");
   show("height", amount(news.agl_m ?? news.position_m?.[2], 0, "m"));
   show("level", amount(isOver(news) ? null : news.radio?.[0]?.[1], 1, "dB"));
   show("uncertainty", amount(news.std_db, 2, "dB"));
@@ -47,12 +50,12 @@ export function showFigures(news) {
 
 // [level, text] pairs, worst first.
 export function checksOf(news) {
-  const levels = (news.radio ?? []).map(([channel, level]) => `${amount(level, 1, "dB")} on ${channel}`).join(", ");
+  const levels = (news.radio ?? []).map(([channel, level]) => `${amount(level, 1, "dB")} on channel ${channel}`).join(", ");
   const radio = !levels ? ["wait", "waiting for a reading from the radio"]
     : news.is_simulated ? ["warning", `the radio is simulated; it reads ${levels}`] : ["ok", `the radio reads ${levels}`];
   const checks = [radio, ...news.checks];
   if (news.waiting_for) checks.push(["wait", `waiting for ${news.waiting_for}`]);
-  if (news.start === "pilot") checks.push(["wait", "the pilot takes off, and starts the survey by selecting Offboard"]);
+  if (news.start === "pilot") checks.push(["wait", "the survey starts when the pilot takes off and selects Offboard"]);
   return Object.keys(MARKS).flatMap((level) => checks.filter((check) => check[0] === level));
 }
 

@@ -64,7 +64,7 @@ def links(listener: socket.socket, token: str) -> list[str]:
 
 
 def invitation(listener: socket.socket, token: str) -> str:
-    """What is printed. The QR code is for a dark terminal; most phones read its negative too."""
+    """What is printed. The QR code is drawn for light text on a dark terminal."""
     found = links(listener, token)
     lines = [f"Live page: {link}" for link in found]
     if token:

@@ -7,7 +7,7 @@ const buttons = [...document.querySelectorAll("[data-kind]")], ground = new Grou
 const views = [["power", "Map of power"], ["second", "Map of uncertainty or service"]].map(([id, name]) =>
   new MapView(byId(id).querySelector(".map"), byId(id).querySelector(".legend"), name, pick, ground));
 let state = null, site = null, bounds = null, maps = {}, second = "uncertainty", probe = null;
-let news = null, heardAt = performance.now(), hasDesk = false, isRefused = false, groundOf = null;
+let news = null, heardAt = performance.now(), hasDesk = false, isRefused = false, groundOf = null, earlier = [];
 
 async function read(route, patience_ms) {
   const answer = await ask(route, patience_ms);
@@ -39,7 +39,9 @@ async function readState(at) {
 async function readGround() {
   const wanted = site && `${site.origin} ${news?.flight}`;
   if (wanted === groundOf) return;
-  if (wanted) ground.set((await read("underlay", MAP_PATIENCE_MS)) ?? {});
+  const underlay = (wanted && (await read("underlay", MAP_PATIENCE_MS))) || {};
+  ground.set(underlay);
+  earlier = underlay.earlier_m ?? [];
   groundOf = wanted;
 }
 
@@ -81,7 +83,7 @@ function draw() {
   const [west, south, east, north] = bounds, margin = 0.03 * Math.max(east - west, north - south) + site.cell_m / 2;
   [maps.power, maps[second] ?? maps.uncertainty].forEach((map, index) => views[index].show({
     view: [west - margin, east + margin, south - margin, north + margin], raster: map?.raster, legend: map && [map.legend],
-    area: site.area.flat(), zones: site.zones.flat(), track: [state.track_m], plan: [state.plan_m], dots: state.dots_m,
+    area: site.area.flat(), zones: site.zones.flat(), track: [...earlier, state.track_m], plan: [state.plan_m], dots: state.dots_m,
     emitters: state.emitters.map(([x, y, , , radius]) => [x, y, radius]),
     home: site.home_m, destination: state.destination_m, drone: state.position_m, probe,
   }));

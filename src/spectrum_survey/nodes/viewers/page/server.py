@@ -20,6 +20,7 @@ from spectrum_survey.nodes.viewers.page.connections import BoundedHandler, Bound
 from spectrum_survey.nodes.viewers.page.desk import Desk
 from spectrum_survey.nodes.viewers.page.guard import Guard, RequestError, Visit
 from spectrum_survey.nodes.viewers.page.links import links
+from spectrum_survey.runs.folder import BRIDGE_STATE
 from spectrum_survey.runs.owned import own_files
 
 State = Callable[[int, int, str], dict[str, Any]]  # of a channel, a layer, and the version that the page has
@@ -134,7 +135,7 @@ class _Handler(BoundedHandler):
 
     def _send_result(self, folder: Path, name: str) -> None:
         """Only what the survey itself wrote, straight in its folder. Without a name, the list of them."""
-        names = sorted(filter(_NAME.fullmatch, own_files(folder, [name] if name else None)))
+        names = sorted(filter(_NAME.fullmatch, own_files(folder, [name] if name else None) - {BRIDGE_STATE}))
         if not name:
             place = f"/{self.server.guard.viewing_key}/files/"
             self._send_json([[each, place + each, (folder / each).stat().st_size] for each in names])

@@ -24,7 +24,7 @@ def figures(scene: Scene, silent_s: float) -> dict[str, Any]:
         "phase": status.phase.value,
         "end_reason": status.end_reason,
         "message": status.message,
-        "level": status.level,
+        "airborne": status.airborne,
         "faults": list(scene.faults.values()),
         "checks": [line.partition(": ")[::2] for line in status.checks.splitlines()],
         "waiting_for": status.waiting_for,
