@@ -212,4 +212,4 @@ def test_one_failing_export_loses_no_other_and_leaves_nothing_behind(tmp_path, m
         "coverage.geojson was not written: No space left on device"
     ]
     expected = {"map.csv", "map.png", "map.tif", "map.kmz", "track.geojson", "report.html", "summary.json"}
-    assert {path.name for path in tmp_path.iterdir()} == {*expected, "map.qml", "holes.geojson", LEDGER}
+    assert {path.name for path in tmp_path.iterdir()} == {*expected, "map.qml", "holes.geojson", "holes.qml", LEDGER}

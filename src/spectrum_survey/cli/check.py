@@ -19,72 +19,106 @@ from spectrum_survey.core.errors import InputError
 
 if TYPE_CHECKING:
     from spectrum_survey.mission import Mission, Site
+    from spectrum_survey.simulation.forecast import Forecast
     from spectrum_survey.vehicle.finding import Finding
 
 
 def command(
     mission_file: MissionFile,
     link: Annotated[str | None, typer.Option(metavar="URL", help="Also check this vehicle, and the radio.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write preview.html and preview.png here.")] = None,
 ) -> None:
     """Validate a mission and, with a link, the vehicle and the radio. Nothing on the vehicle is changed."""
     from spectrum_survey.mission import load_mission
+    from spectrum_survey.simulation.forecast import Forecast, forecast
 
     mission = load_mission(mission_file)
+    if out is not None:
+        from spectrum_survey.results.preview.write import claim_folder
+
+        claim_folder(out)
     site = inspect_mission(mission)
-    _describe(mission, site)
-    if link is not None:
-        findings = [*_inspect_vehicle(mission, site, link), _inspect_radio(mission, link)]
-        for finding in findings:
-            say(f"{finding.level}: {finding.text}")
-        if errors := [finding.text for finding in findings if finding.level == "error"]:
-            raise InputError(f"not ready to fly: {errors[0]}", mission.source)
+    expected = Forecast([], [], "", True) if mission.passive else forecast(mission, site)
+    _describe(mission, site, expected)
+    for warning in expected.warnings:
+        complain(f"warning: {warning}")
+    findings = _inspect_flight(mission, site, link) + ([] if link is None else [_inspect_radio(mission, link)])
+    for finding in findings:
+        (complain if link is None else say)(f"{finding.level}: {finding.text}")
+    if out is not None:
+        from spectrum_survey.results.preview.contents import Preview
+        from spectrum_survey.results.preview.write import write_preview
+
+        warnings = [*site.warnings(), *expected.warnings, *(each.text for each in findings if each.level != "ok")]
+        preview = Preview(mission, site, expected, warnings)
+        for warning in preview.warnings[len(warnings) :]:
+            complain(f"warning: {warning}")
+        write_preview(preview, out)
+        say(f"The preview is {out / 'preview.html'}")
+    if errors := [finding.text for finding in findings if finding.level == "error"]:
+        raise InputError(f"not ready to fly: {errors[0]}", mission.source)
     say("The mission is valid." if link is None else "Ready to fly.")
 
 
 def inspect_mission(mission: Mission) -> Site:
     """Build everything that a flight will, so that a refusal comes now and not in the air."""
+    import shapely
+
+    from spectrum_survey.geo.basemap import check_basemap
     from spectrum_survey.mission import lay_site
     from spectrum_survey.mission.factories import make_mapper, make_planner, make_sensor
 
     site = lay_site(mission)
-    make_mapper(mission, site.grid)
+    make_mapper(mission, site.grid, site)
     make_planner(mission, site)
     make_sensor(mission)
+    if site.basemap is not None:
+        check_basemap(site.basemap, site.frame, (site.airspace.area | shapely.Point(site.home_m)).bounds)
     for warning in site.warnings():
         complain(f"warning: {warning}")
     return site
 
 
-def _describe(mission: Mission, site: Site) -> None:
-    from spectrum_survey.mission.factories import budget_of, flight_config
-    from spectrum_survey.vehicle.preflight.inspection import expected_flight_s
+def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
+    from spectrum_survey.drawing.words import batteries, length
+    from spectrum_survey.geo.paths import length_m
+    from spectrum_survey.mission.factories import budget_of
 
-    budget = budget_of(mission, site)
     heights = ", ".join(f"{altitude_m:g}" for altitude_m in site.altitudes_m)
-    limits = ", ".join(f"{key} {value:g}" for key, value in budget.model_dump(exclude_none=True).items())
-    flight_s = expected_flight_s(flight_config(mission.model_copy(update={"budget": budget})), site.airspace)
-    say(f"Area: {site.airspace.area.area:,.0f} m2 with {len(site.obstacles)} no-fly zones, at {heights} m")
+    heights += " m above the ground" if site.terrain else " m"
+    budget = budget_of(mission, site).model_dump(exclude_none=True)
+    say(f"Area: {site.airspace.area.area:,.0f} m2 with {len(site.obstacles)} no-fly zones, at {heights}")
     say(f"Map: {len(site.grid.points_m):,} cells of {mission.cell_m:g} m")
     say(f"Estimator {mission.estimator.name}, planner {mission.planner.name}, sensor {mission.sensor.name}")
-    say(f"Budget: {limits}")
-    if math.isfinite(flight_s):
-        say(f"Expected flight time: {flight_s / 60:.1f} min")
+    say(f"Budget: {', '.join(f'{key} {value:g}' for key, value in budget.items())}")
+    if flights := expected.flights:
+        flight_s = sum(each.duration_s for each in flights)
+        takes = "at least " * (not expected.complete) + batteries(len(flights))
+        say(f"Expected flight time: {flight_s / 60:.1f} min, which takes {takes}")
+        for number, each in enumerate(flights, start=1):
+            flown = f"{length(length_m(each.route_m[:, :2]))} in {each.duration_s / 60:.1f} min"
+            say(f"Battery {number}: {flown}, leaving an uncertainty of about {each.std_db:.1f} dB")
+        say(expected.basis)
 
 
-def _inspect_vehicle(mission: Mission, site: Site, link: str) -> list[Finding]:
+def _inspect_flight(mission: Mission, site: Site, link: str | None) -> list[Finding]:
+    """With no vehicle to ask, the terrain is judged by PX4's default parameters."""
     from spectrum_survey.mission import lay_site
     from spectrum_survey.mission.factories import budget_of, flight_config
     from spectrum_survey.supervision.built_in_drone import built_in_drone
     from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
+    from spectrum_survey.vehicle.preflight.ground import ground_findings
     from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
 
-    if link == NO_LINK:
+    if link == NO_LINK or (link is None and mission.passive):
         return []
     config = flight_config(mission.model_copy(update={"budget": budget_of(mission, site)}))
+    if link is None:
+        return ground_findings(config, site)
     with ExitStack() as stack:
         if link == SIM_LINK:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            link = stack.enter_context(built_in_drone(site, mission.seed, 5.0, scratch))
+            link = stack.enter_context(built_in_drone(site, mission.seed, 5.0, scratch, mission))
         return inspect_vehicle(link, config, partial(lay_site, mission))
 
 

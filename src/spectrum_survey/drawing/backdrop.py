@@ -19,6 +19,7 @@ from spectrum_survey.geo.terrain import Terrain
 
 MAX_BYTES = 1_500_000  # of the picture in a page
 _RELIEF_SIDE = 1024
+_VISIBLE_SLOPE = 0.5  # gentler hills are exaggerated towards this
 _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # east, north and up: in the north-west, 45 degrees high, as on every map
 
 
@@ -67,18 +68,23 @@ def ground_data(frame: LocalFrame | None, backdrop: Backdrop | None) -> dict[str
 
 
 def _hillshade(terrain: Terrain) -> Backdrop | None:
-    every = 1 + max(terrain.heights_m.shape) // _RELIEF_SIDE
+    # Between the model's cells the ground is interpolated, and its slope would show as facets.
+    every = max(1 + max(terrain.heights_m.shape) // _RELIEF_SIDE, round(terrain.cell_m / terrain.step_m))
     heights_m, step_m = terrain.heights_m[::every, ::every], terrain.step_m * every
     if min(heights_m.shape) < 2:
         return None
-    northward, eastward = np.gradient(heights_m.astype(float), step_m)
+    slopes = np.array(np.gradient(heights_m.astype(float), step_m))
+    steep = np.percentile(np.nan_to_num(np.hypot(*slopes)), 95)
+    northward, eastward = slopes * np.clip(_VISIBLE_SLOPE / max(steep, 1e-9), 1, 4)
     # light = sun . normal, with normal = (-dh/dx, -dh/dy, 1) / its length
     light = (_SUN[2] - _SUN[0] * eastward - _SUN[1] * northward) / np.sqrt(1 + eastward**2 + northward**2)
-    grey = 60 + 195 * np.clip(np.nan_to_num(light, nan=_SUN[2]), 0, 1)
+    grey = 90 + 165 * np.clip(np.nan_to_num(light, nan=_SUN[2]), 0, 1)
     pixels = np.stack([grey, grey, grey, 255 * np.isfinite(light + heights_m)], axis=-1).astype(np.uint8)
     west, south = terrain.x0_m - step_m / 2, terrain.y0_m - step_m / 2
     bounds_m = west, south, west + step_m * heights_m.shape[1], south + step_m * heights_m.shape[0]
-    return Backdrop(Image.fromarray(pixels[::-1].copy()), bounds_m, is_relief=True)
+    image, growth = Image.fromarray(pixels[::-1].copy()), min(_RELIEF_SIDE // max(heights_m.shape), 4)
+    smooth = image.resize((growth * image.width, growth * image.height), Image.Resampling.BICUBIC)
+    return Backdrop(smooth, bounds_m, is_relief=True)
 
 
 def _url(image: Image.Image) -> str:

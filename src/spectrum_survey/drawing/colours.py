@@ -27,7 +27,7 @@ PALETTES = {
 }
 # Okabe and Ito's colours, then Tol's muted ones.
 SERVERS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#332288", "#882255", "#999933")
-OTHERS, UNKNOWN = "#555555", "#dfe3e8"
+OTHERS, UNKNOWN, GROUND = "#555555", "#dfe3e8", "#cdbfa5"
 INK, ZONE, TRACK, EMITTER, DRONE = "#1c2530", "#d55e00", "#56b4e9", "#e0143c", "#e69f00"
 FLIGHTS = (TRACK, "#e69f00", "#cc79a7", "#009e73", "#f0e442", "#0072b2")  # a battery each, then round again
 OVER_A_PICTURE = 0.65  # the opacity of a map on a basemap or hillshade

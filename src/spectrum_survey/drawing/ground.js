@@ -30,6 +30,11 @@ function toGeo(origin, place) {
   return found;
 }
 
+function placeInWords(origin, place) {
+  const degrees = origin ? [toGeo(origin, place).map((each) => (((each + 540) % 360) - 180).toFixed(6)).join(", ")] : [];
+  return [`${place[0].toFixed(1)} m east, ${place[1].toFixed(1)} m north`, ...degrees];
+}
+
 // Web Mercator, in tiles from the north-west of a world that is `count` tiles wide.
 const toTile = ([lat, lon], count) => [count * (lon / 360 + 0.5), count * (0.5 - Math.asinh(Math.tan(lat * RADIAN)) / (2 * Math.PI))];
 const fromTile = ([x, y], count) => [Math.atan(Math.sinh(Math.PI * (1 - (2 * y) / count))) / RADIAN, 360 * (x / count - 0.5)];
@@ -84,6 +89,7 @@ class Ground {
 
   // Streets hide a basemap where they have arrived. A hillshade darkens them instead.
   draw(view) {
+    if (!view.content.raster) view.pen.globalAlpha = this.opacity; // with no cells to fade, the lines gain by fading this
     if (this.showsStreets && this.picture?.relief) this.drawStreets(view);
     if (this.image?.naturalWidth) {
       const [west, south, east, north] = this.picture.bounds_m, pen = view.from(view.pixels([west, north]));
@@ -92,6 +98,7 @@ class Ground {
       pen.globalCompositeOperation = "source-over";
     }
     if (this.showsStreets && !this.picture?.relief) this.drawStreets(view);
+    view.pen.globalAlpha = 1;
   }
 
   drawStreets(view) {

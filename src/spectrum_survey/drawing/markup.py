@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import BY_NAME, FLIGHTS, round_values
+from spectrum_survey.drawing.colours import BY_NAME, FLIGHTS, GROUND, round_values
 
 TILE_HOST = "https://tile.openstreetmap.org"  # a page's policy must allow pictures from here, and from data:
 _WIDTH, _HEIGHT = 460, 250
@@ -53,24 +53,37 @@ def section(key: str, title: str, *children: str, wide: bool = False) -> Markup:
     return tag("section", tag("h2", title), *children, id=key, class_="card wide" if wide else "card")
 
 
-def line_chart(x: Floats, y: Floats, x_label: str, y_label: str, top: float, mark: float | None = None) -> Markup:
-    """The y axis runs from zero to `top`. `mark` is a value of x to point out."""
+def line_chart(
+    x: Floats,
+    y: Floats,
+    x_label: str,
+    y_label: str,
+    top: float,
+    mark: float | None = None,
+    bottom: float = 0.0,
+    ground: Floats | None = None,
+) -> Markup:
+    """The y axis runs from `bottom` to `top`. `mark` is a value of x to point out, and `ground` lies under the line."""
     low, high = float(x.min()), max(float(x.max()), float(x.min()) + 1e-3)
 
     def across(value: float) -> str:
         return f"{_LEFT + (_RIGHT - _LEFT) * (value - low) / (high - low):.1f}"
 
     def up(value: float) -> str:
-        return f"{_BOTTOM - (_BOTTOM - _TOP) * value / max(top, 1e-3):.1f}"
+        return f"{_BOTTOM - (_BOTTOM - _TOP) * (value - bottom) / max(top - bottom, 1e-3):.1f}"
 
     parts = []
-    for value in round_values(0, top, 6):
+    for value in round_values(bottom, top, 6):
         parts.append(f'<path class="rule" d="M{_LEFT} {up(value)}H{_RIGHT}"/>')
         parts.append(f'<text x="{_LEFT - 8}" y="{up(value)}" dy="4" text-anchor="end">{value:g}</text>')
     for value in round_values(low, high, 7):
         parts.append(f'<text x="{across(value)}" y="{_BOTTOM + 18}" text-anchor="middle">{value:,.10g}</text>')
-    points = " ".join(f"{across(a)},{up(b)}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
-    parts.append(f'<polygon class="under" points="{across(x[0])},{_BOTTOM} {points} {across(x[-1])},{_BOTTOM}"/>')
+    points, under = (
+        " ".join(f"{across(a)},{up(b)}" for a, b in zip(x.tolist(), each.tolist(), strict=True))
+        for each in (y, y if ground is None else ground)
+    )
+    paint = 'class="under"' if ground is None else f'fill="{GROUND}"'
+    parts.append(f'<polygon {paint} points="{across(x[0])},{_BOTTOM} {under} {across(x[-1])},{_BOTTOM}"/>')
     parts.append(f'<polyline class="curve" points="{points}"/>')
     if mark is not None and low <= mark <= high:
         parts.append(f'<path class="mark" d="M{across(mark)} {_TOP}V{_BOTTOM}"/>')

@@ -32,6 +32,7 @@ _LEAST = 200  # pixels, of the map's shorter side
 _LEFT, _TOP, _BOTTOM = 72, 54, 52
 _SCALE_WIDTH, _KEY_WIDTH = 84, 260
 _FINE = 2  # Pillow's lines are jagged, so the map is drawn larger and reduced
+_NOTE = "pale grey is not mapped"
 _FAR = 20_000  # pixels; Pillow's time grows with the size of a circle
 
 
@@ -91,12 +92,12 @@ class MapImage:
         image.paste(colour_scale(quantity, self._height), (_LEFT + self._width + 12, _TOP - 26))
         return image
 
-    def with_key(self, entries: Sequence[tuple[str, str]]) -> Image.Image:
-        image = self.framed(_KEY_WIDTH)
+    def with_key(self, entries: Sequence[tuple[str, str]], note: str = _NOTE) -> Image.Image:
+        image = self.framed(_KEY_WIDTH, note)
         image.paste(colour_key(entries), (_LEFT + self._width + 12, _TOP))
         return image
 
-    def framed(self, right: int, note: str = "pale grey is not mapped") -> Image.Image:
+    def framed(self, right: int, note: str = _NOTE) -> Image.Image:
         """With titles and axes, and `right` pixels of room for a legend."""
         width, height, bottom = self._width, self._height, _TOP + self._height
         image = Image.new("RGB", (_LEFT + width + right, bottom + _BOTTOM), "white")

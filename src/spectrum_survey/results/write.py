@@ -23,6 +23,7 @@ _EXPORTS = {
     "map.kmz": ("exports.kmz", "write_kmz"),
     "coverage.geojson": ("exports.geojson", "write_coverage"),
     "holes.geojson": ("exports.geojson", "write_holes"),
+    "holes.qml": ("exports.qgis", "write_holes"),
     "track.geojson": ("exports.geojson", "write_track"),
     "best_server.csv": ("exports.tables", "write_best_server"),
     "best_server.png": ("exports.picture", "write_best_server"),
@@ -94,7 +95,7 @@ def _exports(results: Results) -> list[str]:
     """The report comes last, to list the others' failures."""
     due = {
         "map.kmz": results.frame is not None,
-        "holes.geojson": results.threshold_db is not None,
+        "holes": results.threshold_db is not None,
         "likelihood": any(each.likelihood for each in results.emitters or ()),
         "best_server": len(results.estimate.channels) > 1,
     }

@@ -1,4 +1,4 @@
-"""Styles, such as map.qml. QGIS applies one by itself to the GeoTIFF of the same name."""
+"""Styles, such as map.qml. QGIS applies one by itself to the file of the same name."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from spectrum_survey.drawing.colours import PALETTES, Scale, server_colours
+from spectrum_survey.drawing.colours import EMITTER, PALETTES, Scale, server_colours
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.results.exports.display_layers import Shown
 
@@ -24,6 +24,16 @@ def write_likelihood(shown: Shown, path: Path) -> None:
     _write_ramp(Scale("heat", 0, 1, ""), path)
 
 
+def write_holes(shown: Shown, path: Path) -> None:
+    """Outlines, since QGIS would fill them and hide the map."""
+    renderer = Element("renderer-v2", type="singleSymbol")
+    symbol = SubElement(SubElement(renderer, "symbols"), "symbol", type="fill", name="0")
+    options = SubElement(SubElement(symbol, "layer", {"class": "SimpleFill"}), "Option", type="Map")
+    for name, value in {"style": "no", "outline_color": EMITTER, "outline_width": "0.5"}.items():
+        SubElement(options, "Option", type="QString", name=name, value=value)
+    _write(renderer, path)
+
+
 def _write_ramp(scale: Scale, path: Path) -> None:
     low, high, stops = f"{scale.low:g}", f"{scale.high:g}", PALETTES[scale.palette]
     renderer = Element("rasterrenderer", type="singlebandpseudocolor", classificationMin=low, classificationMax=high)
@@ -32,7 +42,7 @@ def _write_ramp(scale: Scale, path: Path) -> None:
     for value, colour in zip(np.linspace(scale.low, scale.high, len(stops)), stops, strict=True):
         SubElement(shader, "item", value=f"{value:g}", color=colour, alpha="255", label=f"{value:.4g} {scale.unit}")
     SubElement(shader, "rampLegendSettings", suffix=f" {scale.unit}", useContinuousLegend="1", orientation="2")
-    _write(renderer, path)
+    _write_raster(renderer, path)
 
 
 def write_best_server(shown: Shown, path: Path) -> None:
@@ -40,12 +50,17 @@ def write_best_server(shown: Shown, path: Path) -> None:
     palette, colours = SubElement(renderer, "colorPalette"), server_colours(shown.best_server.ranking(len(names)))
     for number, (name, colour) in enumerate(zip(names, colours, strict=True), start=1):
         SubElement(palette, "paletteEntry", value=str(number), color=colour, alpha="255", label=printable(name))
-    _write(renderer, path)
+    _write_raster(renderer, path)
 
 
-def _write(renderer: Element, path: Path) -> None:
+def _write_raster(renderer: Element, path: Path) -> None:
     renderer.attrib |= {"band": "1", "opacity": _OPACITY, "alphaBand": "-1"}
+    (pipe := Element("pipe")).append(renderer)
+    _write(pipe, path)
+
+
+def _write(style: Element, path: Path) -> None:
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
-    SubElement(root, "pipe").append(renderer)
+    root.append(style)
     indent(root)
     path.write_text(f"<!DOCTYPE qgis>\n{tostring(root, 'unicode')}\n", encoding="utf-8")

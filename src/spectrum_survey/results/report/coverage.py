@@ -17,6 +17,9 @@ from spectrum_survey.results.exports.holes import Hole
 LISTED_HOLES = 10
 _SURE = 0.9
 _SETTLED = 1e-4  # a cell with less doubt than this is not drawn at random
+# The model is itself learned from the readings, and a wrong trend moves all cells together. This share of each cell's
+# variance is taken as common to all; docs/results.md has the measurement.
+_SHARED = 0.04
 _CELLS, _PLACES, _DRAWS = 600, 400, 1000
 
 
@@ -78,7 +81,8 @@ def _correlated_errors(shown: Shown, cells_m: Floats, random: np.random.Generato
     gains = inverse_root(halving(cdist(places, places)) + noise * np.eye(len(places))) @ halving(cdist(places, cells))
     covariance = halving(cdist(cells, cells)) - gains.T @ gains + 1e-6 * np.eye(len(cells))
     root = np.tril(factorise(covariance)) / np.sqrt(np.diag(covariance))[:, None]
-    return root @ random.standard_normal((len(cells), _DRAWS))
+    own, shared = root @ random.standard_normal((len(cells), _DRAWS)), random.standard_normal(_DRAWS)
+    return math.sqrt(1 - _SHARED) * own + math.sqrt(_SHARED) * shared
 
 
 def _spread_sample(items: Any, count: int, random: np.random.Generator) -> Any:

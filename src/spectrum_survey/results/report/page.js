@@ -89,8 +89,7 @@ function showValues(place) {
   const cell = place && cellAt(grid, place);
   tip.hidden = !mapped(cell);
   if (tip.hidden) return;
-  const [left, top] = map.pixels(place), places = [`${place[0].toFixed(1)} m east, ${place[1].toFixed(1)} m north`];
-  if (ground.origin) places.push(toGeo(ground.origin, place).map((degrees) => (((degrees + 540) % 360) - 180).toFixed(6)).join(", "));
+  const [left, top] = map.pixels(place), places = placeInWords(ground.origin, place);
   tip.replaceChildren(
     ...valuesAt(cell).map(([title, value]) => element("div", element("span", title), element("b", value))),
     ...places.map((words) => element("small", words)),

@@ -1,0 +1,1 @@
+"""What a mission will fly, as a page and a picture."""

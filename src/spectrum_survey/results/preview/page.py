@@ -1,0 +1,77 @@
+"""preview.html."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from spectrum_survey.drawing import page, words
+from spectrum_survey.drawing.backdrop import ground_data
+from spectrum_survey.drawing.markup import Markup, joined, line_chart, section, table, tag
+from spectrum_survey.results.exports.display_layers import MAX_DOTS
+from spectrum_survey.results.preview.contents import Preview
+from spectrum_survey.results.report.data import outlines
+
+_MAX_PROFILES, _PROFILE_POINTS = 24, 800
+
+
+def preview_page(preview: Preview) -> str:
+    site = preview.site
+    data = {
+        "view": preview.view_m,
+        "ground": ground_data(site.frame, preview.backdrop),
+        "area": outlines(site.airspace.area),
+        "zones": outlines(site.airspace.zones),
+        "fence": [page.listed(ring_m) for ring_m in preview.fence_m],
+        "home": site.home_m,
+        "masts": [[each.x_m, each.y_m] for each in site.transmitters[:MAX_DOTS]],
+        "routes": [page.listed(each.route_m[:, :2], 1) for each in preview.flights],
+    }
+    return page.whole_page(
+        Path(__file__).parent,
+        "Survey preview",
+        preview.subtitle,
+        data,
+        alerts=page.warnings(f"Warning: {text}." for text in preview.warnings),
+        headlines=_headlines(preview),
+        details=joined([_batteries(preview), *_profiles(preview)]),
+    )
+
+
+def _headlines(preview: Preview) -> Markup:
+    flights = preview.flights
+    figures = [(words.area(preview.site.airspace.area.area), f"in cells of {preview.mission.cell_m:g} m")]
+    if flights:
+        figures.append((preview.batteries, f"of {words.duration(preview.mission.endurance_s)}"))
+        figures.append((words.duration(sum(each.duration_s for each in flights)), "in the air"))
+        figures.append((f"± {words.number(flights[-1].std_db, 1)} dB", "uncertainty to expect"))
+    return page.figures(figures)
+
+
+def _batteries(preview: Preview) -> Markup:
+    if not preview.flights:
+        return section("flights", "Batteries", tag("p", "No route is planned: the pilot flies."), wide=True)
+    rows = [
+        [
+            str(number),
+            words.length(profile.distance_m[-1]),
+            words.duration(flight.duration_s),
+            profile.above_ground,
+            f"± {words.number(flight.std_db, 1)} dB",
+        ]
+        for number, (flight, profile) in enumerate(zip(preview.flights, preview.profiles, strict=True), start=1)
+    ]
+    text = "This is a forecast: in the air the plan follows the battery's real drain, the wind and the readings. "
+    text += preview.expected.basis
+    text += " The mission has no terrain, so the ground is taken as level." * (preview.site.terrain is None)
+    header = ["No.", "Length", "Time", "Above the ground", "Uncertainty"]
+    return section("flights", "Batteries", tag("p", text), table(header, rows), wide=True)
+
+
+def _profiles(preview: Preview) -> list[Markup]:
+    found = []
+    for number, whole in enumerate(preview.profiles[:_MAX_PROFILES], start=1):
+        side, (low_m, high_m) = whole.thinned(_PROFILE_POINTS), whole.limits_m
+        labels = "distance flown, m", "aircraft and ground, m above the take-off point"
+        chart = line_chart(side.distance_m, side.z_m, *labels, high_m, bottom=low_m, ground=side.ground_m)
+        found.append(section(f"profile-{number}", f"Height profile of battery {number}", chart))
+    return found

@@ -1,0 +1,95 @@
+"""preview.png: the map, and under it the height profiles and the warnings."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+
+import numpy as np
+from PIL import Image, ImageDraw, PngImagePlugin
+
+from spectrum_survey.drawing import words
+from spectrum_survey.drawing.colours import GROUND, INK, UNKNOWN, ZONE, flight_colour, round_values
+from spectrum_survey.drawing.markup import printable
+from spectrum_survey.drawing.raster import MapImage, font
+from spectrum_survey.results.exports.display_layers import rings_m
+from spectrum_survey.results.preview.contents import Preview
+
+SOFTWARE = "Spectrum Survey preview"
+_SIDE, _LEAST_WIDTH, _LEFT = 720, 900, 72  # pixels
+_MAX_PROFILES, _MAX_KEYED, _MAX_WARNINGS = 3, 6, 12  # the page has more
+
+
+def preview_picture(preview: Preview) -> bytes:
+    parts = [_map(preview)]
+    width = max(parts[0].width, _LEAST_WIDTH)
+    parts += [_profile(preview, index, width) for index in range(min(len(preview.flights), _MAX_PROFILES))]
+    parts.append(_warnings(preview, width))
+    image, top = Image.new("RGB", (width, sum(part.height for part in parts)), "white"), 0
+    for part in parts:
+        image.paste(part, (0, top))
+        top += part.height
+    about = PngImagePlugin.PngInfo()
+    about.add_text("Software", SOFTWARE)
+    image.save(encoded := io.BytesIO(), format="PNG", pnginfo=about)
+    return encoded.getvalue()
+
+
+def _map(preview: Preview) -> Image.Image:
+    site, count = preview.site, len(preview.flights)
+    title = f"Survey preview: {words.area(site.airspace.area.area)}" + f", {preview.batteries}" * (count > 0)
+    picture = MapImage(preview.view_m, title, preview.subtitle, _SIDE)
+    picture.ground(preview.backdrop)
+    for ring_m in preview.fence_m:
+        picture.line(ring_m, ZONE, 2)
+    picture.outlines(rings_m(site.airspace.area), rings_m(site.airspace.zones))
+    for number, flight in enumerate(preview.flights, start=1):
+        picture.line(flight.route_m, INK, 6)
+        picture.line(flight.route_m, flight_colour(number), 4)
+    for mast in site.transmitters:
+        picture.marker((mast.x_m, mast.y_m), "", colour=INK)
+    picture.dots(np.array([site.home_m]), INK, 13)
+    picture.dots(np.array([site.home_m]), "white", 9)
+    picture.label(site.home_m, "Take-off")
+    key = [("Area" + ", and transmitters" * bool(site.transmitters), INK)]
+    key += [("No-fly zones", ZONE)] * (not site.airspace.zones.is_empty)
+    key += [("Geofence (thin line)", ZONE)] * bool(preview.fence_m)
+    for number, flight in enumerate(preview.flights[:_MAX_KEYED], start=1):
+        about = f"{words.duration(flight.duration_s)}, then ± {words.number(flight.std_db, 1)} dB"
+        key.append((f"Battery {number}: {about}", flight_colour(number)))
+    key += [(f"and {count - _MAX_KEYED} more batteries", "white")] * (count > _MAX_KEYED)
+    return picture.with_key(key, "north is up")
+
+
+def _profile(preview: Preview, index: int, width: int) -> Image.Image:
+    whole, fine = preview.profiles[index], 2  # Pillow's lines are jagged, so they are drawn larger and reduced
+    side, (low_m, high_m), length_m = whole.thinned(2 * width), whole.limits_m, max(whole.distance_m[-1], 1.0)
+    across, up, top = width - _LEFT - 24, 130, 34
+    plot = Image.new("RGB", (fine * across, fine * up), "white")
+    x = (plot.width * side.distance_m / length_m).tolist()
+    ground, flown = ((plot.height * (high_m - z_m) / (high_m - low_m)).tolist() for z_m in (side.ground_m, side.z_m))
+    pen = ImageDraw.Draw(plot)
+    pen.polygon([(0, plot.height), *zip(x, ground, strict=True), (x[-1], plot.height)], GROUND)
+    for colour, thickness in ((INK, 5), (flight_colour(index + 1), 3)):
+        pen.line(list(zip(x, flown, strict=True)), colour, thickness)
+    image = Image.new("RGB", (width, top + up + 28), "white")
+    image.paste(plot.reduce(fine), (_LEFT, top))
+    pen = ImageDraw.Draw(image)
+    pen.rectangle((_LEFT - 1, top - 1, _LEFT + across, top + up), outline=UNKNOWN)
+    title = f"Battery {index + 1} flies {whole.above_ground} above the ground. Metres above take-off, by metres flown:"
+    pen.text((_LEFT, top - 9), title, INK, font(13), "ls")
+    for z_m in round_values(low_m, high_m, 5):
+        pen.text((_LEFT - 8, top + up * (high_m - z_m) / (high_m - low_m)), f"{z_m:g}", INK, font(12), "rm")
+    for distance_m in round_values(0, length_m, 10):
+        pen.text((_LEFT + across * distance_m / length_m, top + up + 6), f"{distance_m:g}", INK, font(12), "mt")
+    return image
+
+
+def _warnings(preview: Preview, width: int) -> Image.Image:
+    texts = [f"Warning: {printable(text[:600])}." for text in preview.warnings[:_MAX_WARNINGS]] or ["No warnings."]
+    texts += ["preview.html has more warnings."] * (len(preview.warnings) > _MAX_WARNINGS)
+    lines = [line for text in texts for line in textwrap.wrap(text, (width - _LEFT) // 8, subsequent_indent="    ")]
+    image = Image.new("RGB", (width, 20 * len(lines) + 20), "#fff4dc" if preview.warnings else "white")
+    for row, line in enumerate(lines):
+        ImageDraw.Draw(image).text((_LEFT, 20 * row + 20), line, INK, font(13), "lm")
+    return image
