@@ -16,12 +16,16 @@ from spectrum_survey.mission.schema import Mission
 from spectrum_survey.mission.site import Site, lay_site
 from spectrum_survey.planning import PLANNERS
 from spectrum_survey.planning.base import Planner, PlannerContext
+from spectrum_survey.planning.battery import Battery
+from spectrum_survey.planning.dispatch import Dispatcher
+from spectrum_survey.planning.legs import flyable_m
 from spectrum_survey.planning.stop import Budget
 from spectrum_survey.sensors import SENSORS
 from spectrum_survey.sensors.base import Sensor
 from spectrum_survey.vehicle.config import FlightConfig
 
 DEFAULT_LANE_CELLS = 4
+_LEAST_USE = 0.05  # of a battery, in the area
 
 
 def make_mapper(mission: Mission, grid: Grid, site: Site | None = None) -> Mapper:
@@ -36,20 +40,30 @@ def make_mapper(mission: Mission, grid: Grid, site: Site | None = None) -> Mappe
 
 
 def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Planner:
-    kind = PLANNERS.get(mission.planner.name)
+    kind, budget = PLANNERS.get(mission.planner.name), budget_of(mission, site)
+    battery, budget_m = battery_of(mission, site), budget_m_of(mission, site)
+    if not mission.passive:
+        _check_reach(mission, battery)
     context = PlannerContext(
         site.airspace,
         site.grid,
         mission.speed_mps,
-        budget_m=budget_m_of(mission, site),
+        budget_m=budget_m,
         every_m=mission.sensor_keys.every_m,
         service_threshold_db=mission.service_threshold_db,
         seed=mission.seed,
         frame=site.frame,
         in_flight=in_flight,
+        battery=None if mission.passive else battery,
+        timed=budget_m != budget.distance_m,
     )
     with _blaming(mission, "planner"):
         return kind(kind.Options(**mission.planner.keys), context)
+
+
+def make_dispatcher(mission: Mission, site: Site, flight: int = 1) -> Dispatcher:
+    """`flight` is the number of the battery in the air."""
+    return Dispatcher(budget_of(mission, site), mission.speed_mps, battery_of(mission, site), flight)
 
 
 def make_sensor(mission: Mission) -> Sensor:
@@ -65,21 +79,49 @@ def flight_config(mission: Mission) -> FlightConfig:
         budget_m=mission.budget.distance_m or math.inf,
         budget_s=mission.budget.time_s or math.inf,
         safety=mission.safety,
+        endurance_s=mission.endurance_s,
     )
 
 
+def battery_of(mission: Mission, site: Site) -> Battery:
+    reserve_pct = mission.safety.battery_reserve_pct
+    return Battery(site.airspace, site.altitudes_m, mission.speed_mps, mission.endurance_s, reserve_pct, site.terrain)
+
+
 def budget_of(mission: Mission, site: Site) -> Budget:
-    """The mission's budget. One with no limit at all gets the length of lanes four cells apart."""
+    """The mission's budget. One with no limit at all gets one battery, or less if lanes four cells apart need less."""
     if mission.budget != Budget():
         return mission.budget
     flyable = site.airspace.flyable
     lanes_m = max(flyable.area / (DEFAULT_LANE_CELLS * mission.cell_m), flyable.convex_hull.length / 2)
     transit_m = sum(map(math.dist, site.airspace.transit_m, site.airspace.transit_m[1:]))
-    return Budget(distance_m=math.ceil((lanes_m * len(site.altitudes_m) + transit_m) / 10) * 10)
+    distance_m = math.ceil((lanes_m * len(site.altitudes_m) + transit_m) / 10) * 10
+    # A battery may last longer than its endurance says, but not twice as long.
+    return Budget(
+        distance_m=distance_m if distance_m < 2 * mission.speed_mps * mission.endurance_s else None, flights=1
+    )
 
 
 def budget_m_of(mission: Mission, site: Site) -> float:
-    return budget_of(mission, site).remaining_m(0.0, 0.0, mission.speed_mps)
+    """The length of the whole survey, with batteries that last as `endurance_s` says. Infinite for a target alone."""
+    budget, battery = budget_of(mission, site), battery_of(mission, site)
+    charge_pct = 100 * (1 - battery.climb_s / battery.endurance_s)
+    each_m = flyable_m(budget, battery, budget.flights or 1, battery.full_m, charge_pct)
+    if budget.flights is not None:
+        each_m = min(each_m, battery.full_m) * budget.flights
+    return min(budget.remaining_m(0.0, 0.0, mission.speed_mps), each_m)
+
+
+def _check_reach(mission: Mission, battery: Battery) -> None:
+    there_and_back_m, full_m = sum(battery.transit_m), battery.full_m
+    if full_m <= 0 or there_and_back_m > (1 - _LEAST_USE) * full_m:
+        cause = (
+            f"one battery cannot reach the area and return: after the take-off, the landing and the reserve of "
+            f"{battery.reserve_pct:g}%, {mission.endurance_s:g} s at {mission.speed_mps:g} m/s leave "
+            f"{max(full_m, 0):,.0f} m, and the way there and back takes {there_and_back_m:,.0f} m; "
+            "take off nearer, fly lower or faster, or correct endurance_s"
+        )
+        raise InputError(cause, mission.source, "endurance_s")
 
 
 def _known_channels(mission: Mission) -> int:

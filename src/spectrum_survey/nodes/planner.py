@@ -12,7 +12,7 @@ from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.mission import Site
-from spectrum_survey.mission.factories import budget_of, make_planner
+from spectrum_survey.mission.factories import make_dispatcher, make_planner
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import map_of, model_of
@@ -22,6 +22,7 @@ from spectrum_survey.nodes.ros.worker import Worker
 from spectrum_survey.planning.base import Planner, SurveyState
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
+from spectrum_survey.runs.journal import current_flight
 from spectrum_survey.sensors.support.clock import FixClock
 
 DELIVERY_WALL_S = 0.1
@@ -44,7 +45,8 @@ class PlannerNode(FollowerNode):
         self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
 
     def on_site(self, site: Site, home: Any) -> None:
-        self._dispatcher = Dispatcher(budget_of(self.mission, site), self.mission.speed_mps)
+        flight = 1 if self.run_dir is None else current_flight(self.run_dir)
+        self._dispatcher = make_dispatcher(self.mission, site, flight)
         self._batches.append(self.follow_measurements(lambda batch: self._batches.append(batch)))
         self.subscribe(topics.MAP, self._on_map)
 

@@ -17,6 +17,7 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.planning.battery import Battery
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,24 @@ class PlannerContext:
     airspace: Airspace
     grid: Grid  # its layers are the survey altitudes
     speed_mps: float = 5.0
-    budget_m: float = math.inf  # the whole survey's length, as far as the distance and time budgets tell
+    budget_m: float = math.inf  # the whole survey's length, over all batteries, as far as the budget tells
     every_m: float | None = None  # between readings, where the sensor says
     service_threshold_db: float | None = None
     seed: int = 0
     frame: LocalFrame | None = None  # for options given in latitude and longitude
     in_flight: bool = False  # an aircraft waits for each plan, so wall-clock deadlines apply
+    battery: Battery | None = None  # knows what a path costs, over terrain too
+    timed: bool = False  # the budget is time or charge, which climbs use up, rather than distance
+
+    def cost_left_m(self, state: SurveyState) -> float:
+        """About what the remaining budget will cost, in metres of level flight."""
+        return state.remaining_m * (1.0 if self.timed or self.battery is None else self.battery.steepness)
+
+    def must_return(self, state: SurveyState) -> bool:
+        """Whether the battery may end this flight before the budget does, so that the plan should lead home."""
+        return self.battery is not None and self.battery.limits(
+            state.position_m, self.cost_left_m(state), state.range_m
+        )
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,7 @@ class SurveyState:
     measurements: Measurements = field(default_factory=Measurements.empty)
     pending_m: Floats = field(default_factory=lambda: np.empty((0, 3)))  # handed over but not yet measured along
     heading_rad: float | None = None  # of travel on arrival, anticlockwise from east
+    range_m: float = math.inf  # of level flight left in this battery, the way home included
 
 
 @dataclass(frozen=True)
@@ -56,6 +70,7 @@ class Planner(ABC):
 
     Options: ClassVar[type[options.Options]] = options.Options  # its keys in the mission file
     seeks_emitters: ClassVar[bool] = False  # whether a mission that does not mention `locate` has it on
+    map_cells: ClassVar[float] = math.inf  # a planner that needs no more than so many may get a map on a coarser grid
 
     def __init__(self, options: Any, context: PlannerContext) -> None:
         self.options = options
@@ -63,4 +78,7 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, state: SurveyState) -> Plan | None:
-        """The next path, inside the airspace, or None when nothing is left to fly. It may overrun the budget."""
+        """The next path, inside the airspace, or None when nothing is left to fly.
+
+        It may overrun the budget and the battery: it is cut, and the way home is added.
+        """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import length_m, section
 from spectrum_survey.planning.base import Planner, SurveyState
+from spectrum_survey.planning.battery import Battery
+from spectrum_survey.planning.stop import SPENT_M, Budget
 
 _SHORTEST_M = 1e-3
+_HALVINGS = 12
 
 
 @dataclass(frozen=True)
@@ -19,8 +23,15 @@ class Leg:
     plan_m: Floats  # all that the planner intends, for display
 
 
-def next_leg(planner: Planner, state: SurveyState) -> Leg | None:
-    """The committed part of the plan, cut to the budget. None when the planner has nothing left."""
+def next_leg(planner: Planner, state: SurveyState, whole: bool = False) -> Leg | None:
+    """The committed part of the plan, or the `whole`, cut to the budget and the battery; at last the way home.
+
+    None when the planner or the battery has nothing left.
+    """
+    battery = planner.context.battery if math.isfinite(state.range_m) else None
+    if battery is not None and is_drained(battery, state):
+        path_m = section(battery.way_home_m(state.position_m), 0.0, state.remaining_m)
+        return Leg(path_m, path_m) if length_m(path_m) > SPENT_M else None
     plan = planner.plan(state)
     if plan is None:
         return None
@@ -29,8 +40,48 @@ def next_leg(planner: Planner, state: SurveyState) -> Leg | None:
         problem = "does not start where the last one ended"
     if problem is not None:
         raise RuntimeError(f"{type(planner).__name__} planned a path that {problem}")
-    path_m = section(plan.path_m, 0.0, min(plan.commit_m, state.remaining_m))
+    path_m = section(plan.path_m, 0.0, min(math.inf if whole else plan.commit_m, state.remaining_m))
+    if battery is not None:
+        path_m = _within_range(battery, path_m, state.range_m)
     return Leg(path_m, section(plan.path_m, 0.0, state.remaining_m)) if length_m(path_m) > _SHORTEST_M else None
+
+
+def is_drained(battery: Battery, state: SurveyState) -> bool:
+    """Whether the battery has nothing to spare beyond the way home."""
+    needed_m = battery.cost_m(battery.way_home_m(state.position_m))
+    if math.dist(state.position_m[:2], battery.airspace.home_m) <= SPENT_M:
+        needed_m = sum(battery.transit_m) + 2 * battery.spare_m  # to be worth setting out again
+    return state.range_m < needed_m + battery.spare_m
+
+
+def flyable_m(budget: Budget, battery: Battery, flight: int, range_m: float, charge_pct: float) -> float:
+    """How much more the batteries of this budget allow; infinite if it takes as many as it needs."""
+    limit_m = math.inf
+    if budget.battery_pct is not None and math.isfinite(charge_pct):
+        # A little over, so that the charge ends the flight and not the plan.
+        limit_m = max(charge_pct - budget.battery_pct, 0.0) * battery.metres_per_pct + battery.spare_m
+    if budget.flights is None:
+        return limit_m
+    # The last battery's way home is flown even if it turns out dearer than the range.
+    later_m = max(budget.flights - flight, 0) * battery.full_m
+    return min(limit_m, max(range_m, 0.0) + later_m + battery.spare_m)
+
+
+def _within_range(battery: Battery, path_m: Floats, range_m: float) -> Floats:
+    """The path up to where the battery must turn for home."""
+
+    def fits(part_m: Floats) -> bool:
+        return battery.cost_m(part_m) + battery.cost_m(battery.way_home_m(part_m[-1])) <= range_m
+
+    if fits(path_m):
+        return path_m
+    good_m, bad_m = 0.0, min(length_m(path_m), range_m)
+    for _ in range(_HALVINGS):
+        middle_m = (good_m + bad_m) / 2
+        good_m, bad_m = (middle_m, bad_m) if fits(section(path_m, 0.0, middle_m)) else (good_m, middle_m)
+        if good_m > 0 and bad_m - good_m < battery.spare_m / 4:
+            break
+    return section(path_m, 0.0, good_m) if good_m > SPENT_M else battery.way_home_m(path_m[0])
 
 
 def final_heading_rad(path_m: Floats) -> float | None:

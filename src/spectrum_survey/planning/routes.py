@@ -7,7 +7,7 @@ import shapely
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.paths import along_m, length_m, points_at, with_heights, without_repeats
+from spectrum_survey.geo.paths import along_m, at_height, length_m, points_at, section, with_heights, without_repeats
 
 MIN_LEG_M = 0.1
 ON_PATH_M = 0.05
@@ -62,6 +62,25 @@ def progress_m(path_m: Floats, point_m: Floats, expected_m: float) -> float | No
     on_path = np.linalg.norm(path_m[:-1] + shares[:, None] * steps_m - point_m, axis=1) <= ON_PATH_M
     places_m = (knots_m[:-1] + shares * lengths_m)[on_path]
     return float(places_m[np.abs(places_m - expected_m).argmin()]) if len(places_m) else None
+
+
+def lead_in(airspace: Airspace, position_m: Floats) -> Floats:
+    """The (N, 3) way into the flyable space."""
+    if airspace.contains(position_m)[0]:
+        return position_m[None]
+    if np.allclose(position_m[:2], airspace.home_m):
+        return at_height(airspace.transit_m, position_m[2])
+    return leg(airspace, position_m, position_m)
+
+
+def ahead_of(path_m: Floats, began_m: float, position_m: Floats, flown_m: float) -> Floats | None:
+    """What is left of a plan made after `began_m` of the survey, if the aircraft is on it."""
+    expected_m = flown_m - began_m
+    done_m = progress_m(path_m, position_m, expected_m)
+    # After a battery swap the aircraft is back at the start of a plan that it has partly flown.
+    if done_m is None or done_m < 0.5 * expected_m or length_m(path_m) - done_m < 2 * MIN_LEG_M:
+        return None
+    return np.vstack([position_m, section(path_m, done_m, np.inf)[1:]])
 
 
 def spaced(path_m: Floats, step_m: float) -> Floats:

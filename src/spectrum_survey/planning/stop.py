@@ -6,20 +6,23 @@ import math
 
 from pydantic import Field
 
+from spectrum_survey.core.flight import COMPLETE_REASONS
 from spectrum_survey.core.options import Options
 
 SPENT_M = 0.05  # less than this is not worth a path
 # A model that has seen little can be sure of itself for no reason.
 MIN_READINGS_FOR_TARGET = 10
+MAX_FLIGHTS = 100
 
 
 class Budget(Options):
-    """The first limit reached ends the survey."""
+    """The first limit reached ends the survey. A battery that ends before any limit leaves it unfinished."""
 
     distance_m: float | None = Field(None, gt=0)
     time_s: float | None = Field(None, gt=0)
     battery_pct: float | None = Field(None, gt=0, lt=100)  # the charge left at which to stop
     target_std_db: float | None = Field(None, gt=0)
+    flights: int | None = Field(None, ge=1, le=MAX_FLIGHTS)  # with it, `battery_pct` ends each flight
 
     def remaining_m(self, flown_m: float, survey_s: float, speed_mps: float) -> float:
         by_distance = math.inf if self.distance_m is None else self.distance_m - flown_m
@@ -43,3 +46,21 @@ class Budget(Options):
     def reason_when_plan_ends(self, flown_m: float, survey_s: float, speed_mps: float) -> str:
         """A pattern fitted to the budget stops a little short of it; any other ended because it was complete."""
         return "budget" if self.remaining_m(flown_m, survey_s, speed_mps) <= 0.1 * flown_m else "complete"
+
+    def is_last(self, flight: int) -> bool:
+        """Every take-off counts as a flight, from 1."""
+        return self.flights is not None and flight >= self.flights
+
+    def reason_when_battery_ends(self, flight: int) -> str:
+        return "budget" if self.is_last(flight) else "battery"
+
+    def is_complete(self, end_reason: str, flights: int, battery_pct: float) -> bool:
+        """Whether a survey is finished whose last flight ended for this reason, and with this charge."""
+        if end_reason != "battery":
+            return end_reason in COMPLETE_REASONS
+        return self.is_last(flights) if self.flights else battery_pct <= (self.battery_pct or 0.0) + 0.05
+
+    def is_spent(self, flown_m: float, survey_s: float, speed_mps: float, flights: int, end_reason: str) -> bool:
+        """Whether nothing is left to resume. A last flight that anything else cut short may be flown again."""
+        used_up = self.is_last(flights) and end_reason in ("battery", "budget")
+        return used_up or self.remaining_m(flown_m, survey_s, speed_mps) <= SPENT_M

@@ -37,7 +37,16 @@ class Belief:
     predicts, old readings are trusted less and targets are reweighted, so that the estimator has the last word.
     """
 
-    def __init__(self, model: FieldModel, targets: Targets, taken: Readings, pending: Readings, power: float) -> None:
+    def __init__(
+        self,
+        model: FieldModel,
+        targets: Targets,
+        taken: Readings,
+        pending: Readings,
+        power: float,
+        reach_m: float = 0.0,
+    ) -> None:
+        """Paths are judged as if the correlation reached at least `reach_m`."""
         # A correlation shorter than a block would draw paths to the blocks' centres.
         correlation_m = max(model.correlation_m, 1.5 * targets.block_m)
         self._scale = LN2 / np.array([correlation_m, correlation_m, model.vertical_correlation_m])
@@ -58,8 +67,17 @@ class Belief:
         # How far the estimator is from the stationary model, in nepers.
         self.surprise = float(np.average(np.abs(ratio), weights=targets.importance))
         self.surprise += float(np.mean(noise > fresh_noise)) if len(noise) else 0.0
-        if len(pending.counts):
-            points = np.vstack([points, pending.points_m * self._scale])
+        if reach_m > correlation_m:
+            # Tracks further apart than the shadowing's correlation would all look alike, wherever they lay. What
+            # tells them apart is the path loss, which varies as widely as the area.
+            shrink = np.array([correlation_m / reach_m, correlation_m / reach_m, 1.0])
+            self._scale, self._targets, self._blur = (
+                self._scale * shrink,
+                self._targets * shrink,
+                self._blur * shrink[0],
+            )
+        if len(pending.counts) or reach_m > correlation_m:
+            points = np.vstack([taken.points_m, pending.points_m]) * self._scale
             self._condition(points, np.append(noise, self.noise / pending.counts + _JITTER))
         self._weights /= self._weights @ self._variance**power
 

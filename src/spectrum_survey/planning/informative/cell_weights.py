@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 import shapely
 from pydantic import Field, model_validator
+from scipy.spatial import cKDTree
 from shapely.geometry import Polygon
 
-from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
+from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.bins import group_means
 from spectrum_survey.planning.base import PlannerContext, SurveyState
 from spectrum_survey.planning.informative.belief import Belief, Readings
@@ -62,33 +65,44 @@ class Interest:
         self._cells_m = np.vstack([np.column_stack([flat_m, np.full(len(flat_m), z_m)]) for z_m in grid.z_m])
         self._weights = np.tile(weights[self._rows, self._columns], len(grid.z_m))
         self._layer_m = float(np.diff(np.sort(grid.z_m)).min()) if len(grid.z_m) > 1 else math.inf
+        self._nearest: tuple[Grid, Ints] | None = None  # a coarser grid, and its cell for each of these
 
-    def belief(self, state: SurveyState, boundary: bool) -> Belief:
-        """Until `boundary` is set, a service survey wants the power map too."""
+    def belief(
+        self, state: SurveyState, boundary: bool, reach_m: float = 0.0, later_m: Sequence[Floats] = ()
+    ) -> Belief:
+        """Until `boundary` is set, a service survey wants the power map too. `later_m` are others' paths."""
         threshold_db = self._threshold_db if boundary and len(state.measurements) else None
         estimate = state.get_estimate()
-        std_db = np.maximum(np.nan_to_num(self._sampled(estimate.std_db), nan=0.0, posinf=1e3), 1e-3)
+        std_db = np.maximum(np.nan_to_num(self._sampled(estimate, estimate.std_db), nan=0.0, posinf=1e3), 1e-3)
         variance_db2 = (std_db**2).mean(axis=0)
         importance = self._weights
         if threshold_db is not None:
             # The misclassified area to expect is the chance that the boundary is here, times the error in dB.
-            margin = np.nan_to_num(self._sampled(estimate.mean_db) - threshold_db) / (_DOUBT * std_db)
+            margin = np.nan_to_num(self._sampled(estimate, estimate.mean_db) - threshold_db) / (_DOUBT * std_db)
             # Heavy tails keep a sense of direction where the boundary is nowhere near.
             importance = importance * (
                 (1 + np.minimum(margin**2, 1e6) / _TAILS) ** (-_TAILS / 2) / np.sqrt(variance_db2)
             ).mean(axis=0)
         targets = targets_of(self._cells_m, importance, variance_db2, self._cell_m, min(self._layer_m / 2, 1e3))
         pending_m = spaced(state.pending_m, self.reading_m)[1:] if len(state.pending_m) else np.empty((0, 3))
+        pending_m = np.vstack([pending_m, *(spaced(path_m, self.reading_m) for path_m in later_m)])
         return Belief(
             self._model(estimate, variance_db2),
             targets,
             self._readings(state.measurements.position_m, estimate, MAX_READING_BLOCKS),
-            self._readings(pending_m, None, MAX_READING_BLOCKS // 5),
+            self._readings(pending_m, None, MAX_READING_BLOCKS // (2 if later_m else 5)),
             power=1.0 if threshold_db is None else 0.5,
+            reach_m=reach_m,
         )
 
-    def _sampled(self, cells: Floats) -> Floats:
-        return cells[:, :, self._rows, self._columns].reshape(len(cells), -1)
+    def _sampled(self, estimate: MapEstimate, cells: Floats) -> Floats:
+        """At this object's cells, from a map on the survey's grid or on a coarser one."""
+        grid = estimate.grid
+        if grid.mask.shape == self._context.grid.mask.shape:
+            return cells[:, :, self._rows, self._columns].reshape(len(cells), -1)
+        if self._nearest is None or self._nearest[0] is not grid:
+            self._nearest = grid, cKDTree(grid.points_m).query(self._cells_m)[1]
+        return cells[:, :, grid.mask].reshape(len(cells), -1)[:, self._nearest[1]]
 
     def _model(self, estimate: MapEstimate, variance_db2: Floats) -> FieldModel:
         model = estimate.model

@@ -10,7 +10,9 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import along_m, length_m, points_at, section
+from spectrum_survey.planning.battery import Battery
 from spectrum_survey.planning.informative.belief import Belief
+from spectrum_survey.planning.informative.fare import cost_slope
 
 ACCELERATION_MPS2 = 2.0
 CLIMB_MPS = 1.5
@@ -32,21 +34,36 @@ class Judge:
     heading_rad: float | None
     overhead_weight: float
     way_home_m: Callable[[Floats], tuple[float, Floats]] | None  # its length and gradient; None if a pass follows
+    closed: bool = False  # every path ends at the transit, and is flown whole
+    climbs: Battery | None = None  # with it, the budget and the marks are in what a path costs over its terrain
+
+    def cost_m(self, path_m: Floats) -> float:
+        return length_m(path_m) if self.climbs is None else self.climbs.cost_m(path_m)
+
+    def cut(self, path_m: Floats, share: float = 1.0) -> Floats:
+        """An open path as far as this share of the budget reaches."""
+        if self.closed:
+            return path_m
+        per_m = 1.0 if self.climbs is None else max(self.cost_m(path_m) / max(length_m(path_m), 1e-9), 1.0)
+        return section(path_m, 0.0, share * self.budget_m / per_m)
 
     def work(self) -> float:
         return self.belief.work(len(self.marks_m))
 
     def score(self, path_m: Floats) -> float:
         """Of the path as flown: cut at the budget, and measuring nothing new once it has ended."""
-        path_m = section(path_m, 0.0, self.budget_m)
+        path_m = self.cut(path_m)
         if len(path_m) < 2:
             return math.inf
-        marks_m = self.marks_m[: max(1, np.searchsorted(self.marks_m, length_m(path_m) + 1e-6))]
-        error, _ = self.belief.error(points_at(path_m, marks_m), self.count)
-        return math.log(error) + self._overhead(path_m)[0]
+        cost_m = max(self.cost_m(path_m), 1e-9)
+        marks_m = self.marks_m[: max(1, np.searchsorted(self.marks_m, cost_m + 1e-6))]
+        error, _ = self.belief.error(points_at(path_m, marks_m * (length_m(path_m) / cost_m)), self.count)
+        # The marks end at the budget. A tour that is longer must also give up flight to get home.
+        overrun = max(cost_m / self.budget_m - 1, 0.0) if self.closed else 0.0
+        return math.log(error) + self._overhead(path_m)[0] + overrun
 
     def slope(self, path_m: Floats) -> tuple[float, Floats, Floats]:
-        """The score with the marks stretched to the path's length; its gradient and the length's, both (N, 2)."""
+        """The score with the marks stretched to the path's length; its gradient and the cost's, both (N, 2)."""
         knots_m, steps_m = along_m(path_m), np.diff(path_m, axis=0)
         lengths_m = np.maximum(np.diff(knots_m), 1e-9)
         headings = steps_m / lengths_m[:, None]
@@ -65,7 +82,8 @@ class Judge:
         by_length = along @ shares - later - np.bincount(legs, along * parts, len(steps_m))
         overhead, by_overhead = self._overhead(path_m)
         slope = (slope + _at_vertices(by_length[:, None] * headings))[:, :2] + by_overhead
-        return math.log(error) + overhead, slope, _at_vertices(headings)[:, :2]
+        by_cost = _at_vertices(headings)[:, :2] if self.climbs is None else cost_slope(self.climbs, path_m)
+        return math.log(error) + overhead, slope, by_cost
 
     def _overhead(self, path_m: Floats) -> tuple[float, Floats]:
         steps_m = np.diff(path_m, axis=0)

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.paths import along_m, length_m, points_at, section, without_repeats
+from spectrum_survey.geo.paths import along_m, points_at, without_repeats
 from spectrum_survey.planning.informative.path_score import Judge
 
 _MOMENTUM = 0.7
@@ -27,19 +27,20 @@ def polished(
     late: Callable[[], bool],
 ) -> Floats:
     """Gradient descent among the paths as long as the budget. The first step is `stride` scales long; heights stay."""
-    path_m = _subdivided(section(path_m, 0.0, 1.1 * judge.budget_m), 0.7 * scale_m)
+    path_m = _subdivided(judge.cut(path_m, 1.1), 0.7 * scale_m)
+    fixed = [0, -1] if judge.closed else [0]
     best_m, best = path_m, math.inf
     velocity = np.zeros((len(path_m), 2))
     for step in range(steps):
         if late():
             break
         score, slope, stretch = judge.slope(path_m)
-        excess_m = length_m(path_m) - _SPARE * judge.budget_m
+        excess_m = judge.cost_m(path_m) - _SPARE * judge.budget_m
         score += 3 * abs(excess_m) / judge.budget_m
         if score < best:
             best_m, best = path_m, score
-        slope[0] = stretch[0] = 0.0
-        downhill, longer = (_smoothed(each) for each in (-slope, stretch))
+        slope[fixed] = stretch[fixed] = 0.0
+        downhill, longer = (_smoothed(each, fixed) for each in (-slope, stretch))
         reach = max(float((longer * stretch).sum()), 1e-9)
         # Take out the part of the step that changes the length, and then put the length right.
         downhill -= longer * (downhill * stretch).sum() / reach
@@ -54,9 +55,9 @@ def polished(
     return _thinned(airspace, without_repeats(best_m), 0.005 * scale_m)
 
 
-def _smoothed(vectors: Floats) -> Floats:
+def _smoothed(vectors: Floats, fixed: list[int]) -> Floats:
     smooth = 0.5 * vectors + gaussian_filter1d(vectors, 1.0, axis=0, mode="nearest")
-    smooth[0] = 0.0
+    smooth[fixed] = 0.0
     return smooth
 
 

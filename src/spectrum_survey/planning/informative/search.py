@@ -30,6 +30,7 @@ class Search:
     gap_m: float  # between neighbouring stretches of the path, roughly
     random: np.random.Generator
     late: Callable[[], bool]
+    steepness: float = 1.0  # what a metre usually takes of the budget
 
     def afresh(self, suggestions: list[Floats]) -> Floats:
         """The best path found; just the start if there is nowhere to go."""
@@ -45,7 +46,7 @@ class Search:
         return rival_m if self.judge.score(rival_m) < kept - _SWITCH * abs(kept) - 1e-3 else kept_m
 
     def _best_tours(self, effort: float) -> list[Floats]:
-        count = max(2, round(effort * min(_TOURS, _STOPS * self.gap_m / self.judge.budget_m)))
+        count = max(2, round(effort * min(_TOURS, _STOPS * self.gap_m * self.steepness / self.judge.budget_m)))
         found: list[tuple[float, Floats, list[int]]] = []
         for attempt in range(count):
             if found and self.late():

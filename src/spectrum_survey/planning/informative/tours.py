@@ -26,8 +26,14 @@ class Tours:
         belief: Belief,
         count: float,
         home_weight: float,
+        closed: bool = False,
+        steepness: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """`count` is how many readings a stop stands for."""
+        """`count` is how many readings a stop stands for. A `closed` tour ends at the transit, within its budget.
+
+        `steepness` is the cost of a metre among the places, and from the start to each.
+        """
+        self._closed = closed
         self._roadmap, self._start_m = roadmap, start_m
         self._place = np.tile(np.arange(len(roadmap.places_m)), len(layers_m))
         z_m = np.repeat(layers_m, len(roadmap.places_m))
@@ -38,14 +44,17 @@ class Tours:
         self._start, self._home = len(z_m), len(z_m) + 1
 
         from_start_m, self._lead_m, self._joins = roadmap.from_point(start_m[:2])
+        between_m = roadmap.between_m
+        if steepness is not None:
+            between_m, from_start_m = between_m * steepness[0], from_start_m * steepness[1]
         flat_m = np.zeros((len(z_m) + 2, len(z_m) + 2))
-        flat_m[:-2, :-2] = roadmap.between_m[np.ix_(self._place, self._place)]
+        flat_m[:-2, :-2] = between_m[np.ix_(self._place, self._place)]
         flat_m[self._start, :-2] = flat_m[:-2, self._start] = from_start_m[self._place]
         z_m = np.append(z_m, [start_m[2], start_m[2]])
         climb_m = z_m[:, None] - z_m
         self._length_m, self._cost_m = (np.sqrt(flat_m**2 + (factor * climb_m) ** 2) for factor in (1, _CLIMB_COST))
-        self._length_m[:, self._home] = 0.0
-        self._cost_m[:-1, self._home] = home_weight * np.append(roadmap.between_m[0, self._place], from_start_m[0])
+        home_m = np.append(between_m[0, self._place], from_start_m[0])
+        self._length_m[:-1, self._home], self._cost_m[:-1, self._home] = closed * home_m, home_weight * home_m
         self._ways: dict[tuple[int, int], Floats] = {}
 
     def build(self, kept: Sequence[int], budget_m: float, thrift: float, random: np.random.Generator) -> list[int]:
@@ -78,6 +87,8 @@ class Tours:
 
     def path_m(self, stops: Sequence[int]) -> Floats:
         """The safe (N, 3) path from the aircraft through these stops."""
+        if self._closed and stops:
+            stops = [*stops, stops[-1] - self._place[stops[-1]]]  # the first place, on the last layer
         pairs = zip([self._start, *stops], stops, strict=False)
         return without_repeats(np.vstack([self._start_m[None], *(self._way(*pair) for pair in pairs)]))
 

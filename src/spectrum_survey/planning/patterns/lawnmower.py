@@ -6,6 +6,7 @@ import math
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import length_m
+from spectrum_survey.planning.patterns.coverage import Coverage
 from spectrum_survey.planning.patterns.lanes import LaneLayout, axes_rad, fit_lanes, lane_path
 from spectrum_survey.planning.patterns.pattern import MAX_LANES, PatternOptions, PatternPlanner
 
@@ -16,11 +17,12 @@ class LawnmowerOptions(PatternOptions):
 
 class LawnmowerPlanner(PatternPlanner):
     Options = LawnmowerOptions
+    refits = True
 
-    def fitted(self, start_m: Floats, budget_m: float) -> tuple[Floats, float]:
+    def fitted(self, start_m: Floats, budget_m: float, coverage: Coverage | None = None) -> tuple[Floats, float]:
         airspace, grid = self.context.airspace, self.context.grid
         closest_m = max(grid.cell_m / 2, self.span_m / MAX_LANES)
-        path_m, layout = fit_lanes(airspace, grid, start_m, budget_m, self._angles_rad(), closest_m)
+        path_m, layout = fit_lanes(airspace, grid, start_m, budget_m, self._angles_rad(), closest_m, coverage)
         return path_m, layout.spacing_m
 
     def figure(self, start_m: Floats, spacing_m: float, phase: float) -> Floats:

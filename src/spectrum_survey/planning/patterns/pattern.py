@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,10 +14,13 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.paths import at_height, length_m, points_at, section
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
+from spectrum_survey.planning.patterns.coverage import Coverage
+from spectrum_survey.planning.patterns.sorties import Sorties
 from spectrum_survey.planning.routes import MIN_LEG_M, leg, merged, moving, progress_m
 
 MAX_LANES = 2000
 OPEN_ENDED_SPACING_CELLS = 4  # when no distance or time limits the survey
+_COMMIT_S = 60.0
 _PHASES = (0.5, 0.0, 0.25, 0.75)  # of a spacing: each later pass falls between the earlier ones
 
 
@@ -27,10 +31,12 @@ class PatternOptions(Options):
 class PatternPlanner(Planner):
     """Flies one figure on every layer, forwards and backwards in turn.
 
-    With a given spacing it then ends. Otherwise further passes follow for as long as the budget lasts.
+    With a given spacing it then ends. Otherwise further passes follow for as long as the budget lasts, and a
+    budget that may outlast a battery is flown as a figure for each battery.
     """
 
     Options = PatternOptions
+    refits: ClassVar[bool] = False  # whether `fitted` can take up a figure that is half flown
 
     def __init__(self, options: PatternOptions, context: PlannerContext) -> None:
         super().__init__(options, context)
@@ -43,9 +49,15 @@ class PatternPlanner(Planner):
         self._path_m = at_height(context.airspace.transit_m, context.grid.z_m[0])
         self._passes = 0
         self._last: tuple[Floats, float, float] | None = None  # a plan's path, and the pattern's and survey's metres
+        self.sorties: Sorties | None = None
+        self._by_battery = False
+        if options.spacing_m is None and (battery := context.battery) is not None:
+            self.sorties = Sorties(context, battery, lambda *wish: self.fitted(*wish)[0], self.refits)
+            whole_m = context.budget_m * (1.0 if context.timed else battery.steepness)
+            self._by_battery = battery.limits(self._path_m[0], whole_m, battery.full_m)
 
     @abstractmethod
-    def fitted(self, start_m: Floats, budget_m: float) -> tuple[Floats, float]:
+    def fitted(self, start_m: Floats, budget_m: float, coverage: Coverage | None = None) -> tuple[Floats, float]:
         """A safe (N, 2) figure from the start that is about as long as the budget, and its spacing."""
 
     @abstractmethod
@@ -58,6 +70,9 @@ class PatternPlanner(Planner):
         return self._path_m
 
     def plan(self, state: SurveyState) -> Plan | None:
+        self._by_battery |= self.context.must_return(state)
+        if self.sorties is not None and self._by_battery:
+            return self.sorties.plan(state)
         place_m = self._place_m(state)
         self._extend(place_m + MIN_LEG_M)
         if length_m(self._path_m) < place_m + MIN_LEG_M:
@@ -72,7 +87,8 @@ class PatternPlanner(Planner):
             way_m = leg(airspace, state.position_m, ahead_m[0])
         path_m = moving(airspace, np.vstack([way_m, ahead_m[1:]]))
         self._last = path_m, place_m - length_m(way_m), state.flown_m
-        return Plan(path_m)
+        # Where the battery may end first, its range is looked at again now and then.
+        return Plan(path_m, _COMMIT_S * self.context.speed_mps if self._by_battery else math.inf)
 
     def _extend(self, reach_m: float) -> None:
         while self._passes == 0 or (self.options.spacing_m is None and length_m(self._path_m) < reach_m):
@@ -87,7 +103,13 @@ class PatternPlanner(Planner):
         if self._passes == 0:
             if self.options.spacing_m is None and math.isfinite(self.context.budget_m):
                 level_m = self.context.budget_m - length_m(self._path_m) - np.abs(np.diff(grid.z_m)).sum()
-                figure_m, self._spacing_m = self.fitted(start_m, max(level_m / len(grid.z_m), MIN_LEG_M))
+                level_m = max(level_m / len(grid.z_m), MIN_LEG_M)
+                battery = self.context.battery
+                if battery is not None and battery.terrain is not None and self.context.timed:
+                    coverage = Coverage(self.context.airspace, grid, battery)
+                    figure_m, self._spacing_m = self.fitted(start_m, level_m, coverage)
+                else:
+                    figure_m, self._spacing_m = self.fitted(start_m, level_m)
                 return figure_m
             self._spacing_m = self.options.spacing_m or OPEN_ENDED_SPACING_CELLS * grid.cell_m
         return self.figure(start_m, self._spacing_m, _PHASES[self._passes % len(_PHASES)])
@@ -114,11 +136,13 @@ class PatternPlanner(Planner):
 
         taken_m = state.measurements.position_m
         taken_m = taken_m[np.isfinite(taken_m).all(axis=1)]
-        reach_m = max(0.6 * (self.context.every_m or 0.0), 1.0)
-        places_m = np.arange(limit_m, 0.0, -reach_m)
+        steps_m = np.linalg.norm(np.diff(taken_m, axis=0), axis=1)
+        usual_m = float(np.median(steps_m[steps_m > MIN_LEG_M])) if (steps_m > MIN_LEG_M).any() else 0.0
+        reach_m = max(0.6 * (self.context.every_m or usual_m), 1.0)
+        places_m = np.arange(min(limit_m, length_m(self._path_m)), 0.0, -reach_m)
         if len(places_m) < 8 or not len(taken_m):
             return limit_m
         covered = cKDTree(taken_m).query(points_at(self._path_m, places_m))[0] <= reach_m
-        # The way home may have crossed the pattern further on; only an unbroken run of readings counts.
-        runs = np.flatnonzero(np.convolve(covered, np.ones(6), "valid") == 6)
-        return float(places_m[runs[0]]) if len(runs) else limit_m
+        # The way home may have run along the pattern further on, so a gap counts against the readings beyond it.
+        balance = np.cumsum(np.where(covered, 1, -2)[::-1])
+        return float(places_m[::-1][balance.argmax()]) if balance.max() > 0 else limit_m

@@ -8,7 +8,8 @@ from shapely.geometry import Point, Polygon
 from shapely.geometry.polygon import orient
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.paths import length_m, section
+from spectrum_survey.geo.paths import section
+from spectrum_survey.planning.patterns.coverage import Coverage
 from spectrum_survey.planning.patterns.pattern import MAX_LANES, PatternPlanner
 from spectrum_survey.planning.routes import merged, through
 
@@ -16,19 +17,24 @@ _FIT_STEPS = 8
 
 
 class SpiralPlanner(PatternPlanner):
-    def fitted(self, start_m: Floats, budget_m: float) -> tuple[Floats, float]:
+    def fitted(self, start_m: Floats, budget_m: float, coverage: Coverage | None = None) -> tuple[Floats, float]:
+        coverage = coverage or Coverage(self.context.airspace, self.context.grid)
+        fits = [self._fitted(start_m, budget_m, coverage, phase) for phase in (0.5, *coverage.phases)]
+        return min(fits, key=lambda each: coverage.gap_m(each[0], budget_m, each[1]))
+
+    def _fitted(self, start_m: Floats, budget_m: float, coverage: Coverage, phase: float) -> tuple[Floats, float]:
         closest_m = max(self.context.grid.cell_m / 2, self.span_m / MAX_LANES)
-        spacing_m = self.context.airspace.flyable.area / budget_m
+        spacing_m = self.context.airspace.flyable.area * coverage.steepness / budget_m
         tried = []
         for _ in range(_FIT_STEPS):
             spacing_m = max(min(spacing_m, self.span_m), closest_m)
-            path_m = self.figure(start_m, spacing_m, 0.5)
+            path_m = self.figure(start_m, spacing_m, phase)
             tried.append((path_m, spacing_m))
-            ratio = length_m(path_m) / budget_m
+            ratio = coverage.cost_m(path_m) / budget_m
             if abs(ratio - 1) < 0.01 or (ratio < 1 and spacing_m == closest_m):
                 break
             spacing_m *= min(max(ratio, 0.5), 2.0) ** 0.8  # damped, as the length jumps with each new ring
-        return min(tried, key=lambda each: abs(length_m(each[0]) - budget_m))
+        return min(tried, key=lambda each: abs(coverage.cost_m(each[0]) - budget_m))
 
     def figure(self, start_m: Floats, spacing_m: float, phase: float) -> Floats:
         airspace = self.context.airspace

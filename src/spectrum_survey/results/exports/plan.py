@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,22 +11,27 @@ from shapely.geometry.polygon import orient
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.geo import paths
+from spectrum_survey.geo import paths, profile
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.mission.factories import budget_m_of, make_planner
-from spectrum_survey.planning.base import SurveyState
-from spectrum_survey.planning.legs import final_heading_rad, next_leg
-from spectrum_survey.planning.stop import SPENT_M, Budget
+from spectrum_survey.mission.factories import budget_of
+from spectrum_survey.planning.routes import merged
+from spectrum_survey.planning.stop import MAX_FLIGHTS, Budget
+from spectrum_survey.simulation.forecast import DryRun
+from spectrum_survey.vehicle.flight.battery import LAND_MPS, climb_s
+from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
 from spectrum_survey.vehicle.mavlink.wire import mavlink
 from spectrum_survey.vehicle.px4 import fence
 from spectrum_survey.vehicle.px4.firmware import OLDEST
+from spectrum_survey.vehicle.px4.way_home.heights import Heights
 
 MAX_ITEMS = 10_000
 USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it
 # PX4's own radius is 2 m or more, by which it would cut the corners of a zone's clearance.
 ACCEPTANCE_M = 0.5
 _HOLD_S = 0.1  # makes PX4 stop at each waypoint: 1.18 flies straight on for ever if it passes one too widely
+_USED_SHARE = 0.95  # of the charge above the reserve
+_ATTEMPTS = 12
 _RELATIVE = 1  # QGroundControl's altitude mode
 _HEADING_DEG = 0.0  # held throughout, so that the airframe's shadow on the antenna stays the same
 
@@ -37,14 +42,26 @@ class FlightPlan:
     survey_m: float
     total_m: float  # with the way home
     warnings: list[str]
+    duration_s: float = math.nan
 
 
 def flight_plan(mission: Mission, site: Site, frame: LocalFrame) -> FlightPlan:
-    survey_m, warnings = _survey_path(mission, site), site.warnings()
-    # Return mode would fly straight across the zones, so the way home is spelled out.
-    home_m = paths.at_height(site.airspace.route_home(survey_m[-1]), survey_m[-1, 2])
-    path_m = paths.without_repeats(np.vstack([survey_m, home_m]))
-    items = _items(path_m, frame, mission.speed_mps)
+    """That of the first battery."""
+    first, *later = flight_plans(mission, site, frame)
+    return replace(first, warnings=first.warnings + [f"this is the first of {len(later) + 1} batteries"] * bool(later))
+
+
+def flight_plans(mission: Mission, site: Site, frame: LocalFrame) -> list[FlightPlan]:
+    """One for each battery. Return mode would fly straight across the zones, so each spells its way home out."""
+    return [_plan(mission, site, frame, *flight) for flight in _flights(mission, site)]
+
+
+def _plan(
+    mission: Mission, site: Site, frame: LocalFrame, path_m: Floats, survey_m: float, duration_s: float
+) -> FlightPlan:
+    items, warnings = _items(path_m, frame, mission.speed_mps), site.warnings()
+    if site.terrain is not None:
+        warnings.append("the plan follows the ground, but PX4's Return does not; set RTL_RETURN_ALT above the hills")
     if len(items) > USUAL_MAX_ITEMS:
         warnings.append(f"the plan has {len(items):,} items, and some PX4 boards store only {USUAL_MAX_ITEMS}")
     if mission.budget.battery_pct is not None or mission.budget.target_std_db is not None:
@@ -74,29 +91,61 @@ def flight_plan(mission: Mission, site: Site, frame: LocalFrame) -> FlightPlan:
         "geoFence": {"version": 2, "polygons": polygons, "circles": []},
         "rallyPoints": {"version": 2, "points": []},
     }
-    return FlightPlan(document, paths.length_m(survey_m), paths.length_m(path_m), warnings)
+    return FlightPlan(document, survey_m, paths.length_m(path_m), warnings, duration_s)
 
 
-def _survey_path(mission: Mission, site: Site) -> Floats:
-    """What `fly` would survey, from above the take-off point."""
+class _PatternRun(DryRun):
+    whole_plans = False
 
-    def no_map() -> NoReturn:
-        cause = f"'{mission.planner.name}' steers by what it measures, so it has no fixed pattern"
-        raise InputError(f"{cause}; choose one, such as --planner lawnmower", mission.source, "planner.name")
+    def _map(self) -> NoReturn:
+        cause = f"'{self.mission.planner.name}' steers by what it measures, so it has no fixed pattern"
+        raise InputError(f"{cause}; choose one, such as --planner lawnmower", self.mission.source, "planner.name")
 
-    if math.isinf(budget_m_of(mission, site)) and not mission.planner.keys.get("spacing_m"):
-        mission = mission.model_copy(update={"budget": Budget()})  # the default length, or it would never end
-    planner, budget_m = make_planner(mission, site), budget_m_of(mission, site)
-    path_m, flown_m = np.array([[*site.home_m, site.altitudes_m[0]]]), 0.0
-    while budget_m - flown_m > SPENT_M:
-        state = SurveyState(path_m[-1], flown_m, budget_m - flown_m, no_map, heading_rad=final_heading_rad(path_m[-9:]))
-        if (leg := next_leg(planner, state)) is None:
-            break
-        path_m, flown_m = np.vstack([path_m, leg.path_m[1:]]), flown_m + paths.length_m(leg.path_m)
-        if len(path_m) > MAX_ITEMS:
-            cause = f"the pattern needs more than {MAX_ITEMS:,} waypoints; shorten the budget or widen the spacing"
-            raise InputError(cause, mission.source, "budget")
-    return path_m
+    def _std_db(self) -> float:
+        return math.nan
+
+
+def _flights(mission: Mission, site: Site) -> list[tuple[Floats, float, float]]:
+    """Each battery's waypoints, the metres of its survey, and its duration."""
+    budget = mission.budget.model_copy(update={"battery_pct": None, "target_std_db": None})
+    if budget == Budget() != mission.budget and mission.planner.keys.get("spacing_m"):
+        budget = Budget(flights=MAX_FLIGHTS)  # the pattern ends by itself
+    mission = mission.model_copy(update={"budget": budget})
+    mission = mission.model_copy(update={"budget": budget_of(mission, site)})
+    usable_s = _USED_SHARE * mission.endurance_s * (1 - mission.safety.battery_reserve_pct / 100)
+    # No companion watches the battery, so the flights are shortened until the stops and the stairs fit in it too.
+    for _ in range(_ATTEMPTS):
+        run, flights = _PatternRun(mission, site), []
+        for flight in run.flights():
+            path_m = _waypoints_m(flight.route_m, site)
+            if len(path_m) > MAX_ITEMS:
+                cause = f"the pattern needs more than {MAX_ITEMS:,} waypoints; shorten the budget or widen the spacing"
+                raise InputError(cause, mission.source, "budget")
+            flights.append((path_m, flight.distance_m, _duration_s(path_m, mission.speed_mps)))
+            if flights[-1][2] > usable_s:
+                used_s = min(mission.endurance_s, flight.duration_s / (1 - mission.safety.battery_reserve_pct / 100))
+                mission = mission.model_copy(update={"endurance_s": used_s * min(usable_s / flights[-1][2], 0.99)})
+                break
+        else:
+            if not run.budget.is_complete(run.status.end_reason, run.flight, math.nan):
+                raise InputError(f"the pattern needs more than {MAX_FLIGHTS} batteries", mission.source, "budget")
+            return flights
+    raise InputError("no plan was found that one battery can fly with its stops", mission.source, "endurance_s")
+
+
+def _waypoints_m(route_m: Floats, site: Site) -> Floats:
+    if site.terrain is None:
+        return merged(route_m)
+    # PX4 does not keep to the straight line between two heights, so the ground is followed in steps.
+    heights = Heights(site.terrain, site.airspace.clearance_m, site.altitudes_m)
+    return paths.without_repeats(heights.stairs(merged(route_m)))
+
+
+def _duration_s(path_m: Floats, speed_mps: float) -> float:
+    """With the take-off, a stop at each waypoint and the landing; a climb counts for what it costs the battery."""
+    stops_s = len(path_m) * (speed_mps / ACCELERATION_MPS2 + _HOLD_S)
+    ends_s = climb_s(path_m[0, 2]) + path_m[-1, 2] / LAND_MPS
+    return float(ends_s + stops_s + profile.level_equivalent_m(path_m, speed_mps) / speed_mps)
 
 
 def _items(path_m: Floats, frame: LocalFrame, speed_mps: float) -> list[dict[str, Any]]:

@@ -51,7 +51,7 @@ class SimulatedRadio(Sensor):
         self._travelled_m = 0.0
 
     def place(self, site: Site, seed: int) -> None:
-        self.world = make_world(self.options.world, site.airspace.area.bounds, seed)
+        self.world = make_world(self.options.world, site.airspace.area.bounds, seed, site.ground)
         self._rng = np.random.default_rng([seed, 2])
         self._start_z_m = site.altitudes_m[0] - 0.5
         self._passive = site.passive

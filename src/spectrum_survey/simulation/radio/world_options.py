@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_serializer, model_validator
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
-from spectrum_survey.core.options import InputFile, Options
+from spectrum_survey.core.options import InputFile, Options, lower_keys
 
 Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 
@@ -15,7 +15,7 @@ Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 class Transmitter(Options):
     x_m: float | None = None  # drawn within the area's bounds if left out
     y_m: float | None = None
-    z_m: float = 20.0
+    z_m: float = 20.0  # above its ground
     power_db: float = 10.0
     channel: str = Field(DEFAULT_CHANNEL, min_length=1, max_length=16)  # transmitters on one channel add up
     speed_mps: float = Field(0.0, ge=0, le=1000)
@@ -24,6 +24,17 @@ class Transmitter(Options):
     antenna: Literal["isotropic", "dipole", "directional"] = "isotropic"
     azimuth_deg: float | None = Field(None, ge=-360, le=360)  # clockwise from north; drawn if left out
     beamwidth_deg: float | None = Field(None, ge=1, le=360)  # between the half-power directions; 65 if left out
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_a_mission(cls, given: Any) -> Any:
+        """One list can serve as the world's transmitters and as the mission's."""
+        if not isinstance(given, dict):
+            return given
+        given = lower_keys(given)
+        if "height_m" in given and "z_m" not in given:
+            given = {"z_m" if key == "height_m" else key: value for key, value in given.items()}
+        return given if given.get("azimuth_deg") is None else {"antenna": "directional"} | given
 
     @model_validator(mode="after")
     def _keys_have_effect(self) -> Transmitter:

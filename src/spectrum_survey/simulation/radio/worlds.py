@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, points_at
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.world_file import WorldFile, read_world
 from spectrum_survey.simulation.radio.shadowing import Shadowing
 from spectrum_survey.simulation.radio.world_options import Transmitter, WorldOptions
@@ -21,32 +23,44 @@ Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 class World(ABC):
     channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
+    ground: Terrain | None = None  # on which its transmitters stand
 
     @abstractmethod
     def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
-        """(channels, N) true levels at (N, 3) points."""
+        """(channels, N) true levels at (N, 3) points, whose heights are above the take-off point."""
 
 
-def make_world(options: WorldOptions, bounds_m: Bounds, seed: int) -> World:
+def make_world(options: WorldOptions, bounds_m: Bounds, seed: int, ground: Terrain | None = None) -> World:
     if options.file is None:
-        return ModelWorld(options, bounds_m, seed if options.seed is None else options.seed)
+        return ModelWorld(options, bounds_m, seed if options.seed is None else options.seed, ground)
     file = read_world(options.file)
     return RecordedWorld(file) if file.regular is None else GridWorld(file)
 
 
 def true_map_db(world: World, grid: Grid, time_s: float = 0.0) -> Floats:
-    """(channels, layers, ny, nx), like an estimate."""
-    return np.stack([grid.spread(values) for values in world.rss_db(grid.points_m, time_s)])
+    """(channels, layers, ny, nx), like an estimate, whose layers follow the ground."""
+    points_m = _lifted(grid.points_m, world.ground)
+    return np.stack([grid.spread(values) for values in world.rss_db(points_m, time_s)])
+
+
+def _lifted(points_m: Floats, ground: Terrain | None) -> Floats:
+    """(N, 3) or (3,) points above their ground, as heights above the take-off point."""
+    if ground is None:
+        return points_m
+    lifted_m = np.array(points_m, ndmin=2)
+    # A transmitter may stand beyond the elevation model, and then stands as high as the take-off point.
+    lifted_m[:, 2] += np.nan_to_num(ground.height_m(lifted_m))
+    return lifted_m.reshape(points_m.shape)
 
 
 class ModelWorld(World):
     """Path loss from transmitters that may move, each with its own antenna and Gudmundson shadowing.
 
-    `transmitters_m` are their places at time zero.
+    `transmitters_m` are their places at time zero, with heights above their ground.
     """
 
-    def __init__(self, options: WorldOptions, bounds_m: Bounds, seed: int) -> None:
-        self._options = options
+    def __init__(self, options: WorldOptions, bounds_m: Bounds, seed: int, ground: Terrain | None = None) -> None:
+        self._options, self.ground = options, ground
         self.channels = tuple(sorted({transmitter.channel for transmitter in options.transmitters}))
         rng = np.random.default_rng([seed, 1])
         drawn_m = rng.uniform(bounds_m[:2], bounds_m[2:], (len(options.transmitters), 2))
@@ -71,6 +85,17 @@ class ModelWorld(World):
             if given.speed_mps
         }
 
+    def known_transmitters(self) -> list[dict[str, Any]]:
+        """Those that stand still, drawn places and beams included, as the value of a mission's `transmitters`."""
+        known = []
+        for index, given in enumerate(self._options.transmitters):
+            x_m, y_m, height_m = self.transmitters_m[index].tolist()
+            keys = {"x_m": x_m, "y_m": y_m, "height_m": height_m, "frequency_hz": self._options.frequency_hz}
+            if given.antenna == "directional":
+                keys["azimuth_deg"] = self._azimuths_deg[index] if given.azimuth_deg is None else given.azimuth_deg
+            known += [] if given.speed_mps else [keys | {"channel": given.channel}]
+        return known
+
     def position_m(self, index: int, time_s: Floats | float) -> Floats:
         """Where a transmitter is: (3,) at one time, or (N, 3) at several."""
         path_m = np.insert(self._paths_m[index], 2, self.transmitters_m[index, 2], axis=1)
@@ -84,6 +109,7 @@ class ModelWorld(World):
         power = np.zeros((len(self.channels), len(points_m)))
         for index, transmitter in enumerate(options.transmitters):
             at_m = self.position_m(index, time_s) if transmitter.speed_mps else self.transmitters_m[index]
+            at_m = _lifted(at_m, self.ground)
             distance_m = np.maximum(np.linalg.norm(points_m - at_m, axis=1), 1.0)
             level_db = transmitter.power_db + at_one_metre_db - 10 * options.exponent * np.log10(distance_m)
             level_db += _gain_db(transmitter, points_m - at_m, self._azimuths_deg[index])

@@ -1,0 +1,127 @@
+"""How far a battery goes, and what paths cost it. Costs and ranges are in metres of level flight at survey speed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo import paths, profile
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.terrain import Terrain
+
+VERTICAL_MPS = 1.5  # of the take-off and the landing
+DETOUR = 1.4  # the usual length of the way round a building, over the straight line
+_MARGIN_PCT = 0.1  # so that rounding never takes a landing below the reserve
+_SPARE = 0.01  # of a battery: less than this is not worth a detour
+
+
+@dataclass(frozen=True, eq=False)
+class Battery:
+    """Paths are flattened: their heights are above the ground."""
+
+    airspace: Airspace
+    altitudes_m: tuple[float, ...]
+    speed_mps: float
+    endurance_s: float
+    reserve_pct: float
+    terrain: Terrain | None = None
+    _ways_home_m: dict[tuple[float, ...], Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def metres_per_pct(self) -> float:
+        return self.speed_mps * self.endurance_s / 100
+
+    @cached_property
+    def climb_s(self) -> float:
+        top_m = self.flown_m(paths.at_height(self.airspace.home_m[None], self.altitudes_m[0]))
+        return float(top_m[0, 2]) / VERTICAL_MPS
+
+    @property
+    def full_m(self) -> float:
+        """The range of a full battery after the take-off."""
+        return self.range_m(100 * (1 - self.climb_s / self.endurance_s))
+
+    @property
+    def spare_m(self) -> float:
+        return _SPARE * self.full_m
+
+    @cached_property
+    def transit_m(self) -> tuple[float, float]:
+        """The costs of the way from above the take-off point into the area, and of the way back."""
+        way_m = paths.at_height(self.airspace.transit_m, self.altitudes_m[0])
+        return self.cost_m(way_m), self.cost_m(way_m[::-1])
+
+    @cached_property
+    def furthest_m(self) -> float:
+        """About the cost of the longest way home."""
+        airspace = self.airspace
+        corners_m, entry_m = shapely.get_coordinates(airspace.flyable.convex_hull), airspace.transit_m[-1]
+        corners_m = corners_m[:: 1 + len(corners_m) // 16]
+        detours = np.where(airspace.sees(entry_m, corners_m), 1.0, DETOUR)
+        costs_m = self.legs_m(corners_m, np.broadcast_to(entry_m, corners_m.shape), 64)
+        return self.transit_m[1] + float((costs_m * detours).max())
+
+    def range_m(self, charge_pct: float) -> float:
+        """What is left for the survey and the way home, with the reserve and the landing set aside."""
+        return (charge_pct - self.reserve_pct - _MARGIN_PCT) * self.metres_per_pct - self._landing_m
+
+    def flown_m(self, path_m: Floats) -> Floats:
+        return profile.drape(path_m, self.terrain, self.airspace.clearance_m)
+
+    def spent_m(self, flown_m: Floats) -> tuple[Floats, Floats]:
+        """The time, in metres at survey speed, and the cost up to each point of a path as it is flown."""
+        if self.terrain is None:
+            return (paths.along_m(flown_m),) * 2
+        # cost = speed * (time + CLIMB_COST * height gained)
+        time_s = profile.times_s(flown_m, self.speed_mps)
+        climbed_m = np.append(0.0, np.cumsum(np.maximum(np.diff(flown_m[:, 2]), 0.0)))
+        return self.speed_mps * time_s, self.speed_mps * (time_s + profile.CLIMB_COST_S_PER_M * climbed_m)
+
+    def cost_m(self, path_m: Floats) -> float:
+        return float(self.spent_m(self.flown_m(path_m))[1][-1])
+
+    def legs_m(self, starts_m: Floats, ends_m: Floats, samples: int) -> Floats:
+        """Quickly and roughly, the costs of straight (N, 2) legs: the mean of both directions."""
+        flat_m = np.linalg.norm(ends_m - starts_m, axis=1)
+        if self.terrain is None:
+            return flat_m
+        points_m = np.linspace(starts_m, ends_m, samples + 1)
+        ground_m = self.terrain.height_m(points_m.reshape(-1, 2)).reshape(samples + 1, -1)
+        rise_m = np.nan_to_num(np.abs(np.diff(ground_m, axis=0)))  # unknown ground lies only where no path goes
+        slant_m = np.hypot(flat_m / samples, rise_m)
+        up_m, down_m = (
+            np.maximum(slant_m, rise_m * self.speed_mps / limit_mps)
+            for limit_mps in (profile.CLIMB_MPS, profile.DESCENT_MPS)
+        )
+        return (up_m + down_m + rise_m * self.speed_mps * profile.CLIMB_COST_S_PER_M).sum(axis=0) / 2
+
+    def way_home_m(self, point_m: Floats) -> Floats:
+        """The (N, 3) route to above the take-off point. The last is kept, as the next leg starts where this ends."""
+        if (key := tuple(np.round(point_m, 6))) not in self._ways_home_m:
+            self._ways_home_m.clear()
+            self._ways_home_m[key] = paths.at_height(self.airspace.route_home(point_m), point_m[2])
+        return self._ways_home_m[key]
+
+    def limits(self, position_m: Floats, cost_m: float, range_m: float) -> bool:
+        """Whether a path that costs so much might end too far away to come home."""
+        away_m = self.steepness * math.dist(position_m[:2], self.airspace.home_m)
+        return cost_m + min(self.furthest_m, away_m + cost_m) > range_m
+
+    @cached_property
+    def steepness(self) -> float:
+        """The usual cost of a metre over this ground."""
+        if self.terrain is None:
+            return 1.0
+        low_m, high_m = np.reshape(self.airspace.flyable.bounds, (2, 2))
+        ends_m = self.airspace.nearest_each(np.random.default_rng(0).uniform(low_m, high_m, (64, 2)))
+        return float(self.legs_m(ends_m[:-1], ends_m[1:], 64).sum()) / max(paths.length_m(ends_m), 1e-9)
+
+    @cached_property
+    def _landing_m(self) -> float:
+        top_m = self.flown_m(paths.at_height(self.airspace.home_m[None], max(self.altitudes_m)))[0, 2]
+        return float(top_m) / VERTICAL_MPS * self.speed_mps
