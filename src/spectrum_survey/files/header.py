@@ -11,11 +11,13 @@ from functools import cached_property
 from spectrum_survey.files.numbers import looks_numeric
 
 SEARCHED_ROWS = 100
+MAX_COLUMNS = 2_000
 UNITS = frozenset(
     {"m", "km", "cm", "mm", "ft", "feet", "meter", "meters", "metre", "metres", "deg", "degree", "degrees", "°", "rad"}
     | {"s", "sec", "seconds", "ms", "us", "ns", "min", "db", "dbm", "dbfs", "dbw", "dbuv", "dbuv/m", "mw", "w", "%"}
     | {"hz", "khz", "mhz", "ghz", "m/s", "km/h"}
 )
+_NESTED = re.compile(r"[^.]{0,200}\w\.[^\W\d]")
 
 # How many of a row's cells are names that the caller knows.
 Recogniser = Callable[[Sequence["Column"]], int]
@@ -56,6 +58,14 @@ class Column:
     def stem(self) -> str:
         return "".join(self.words)
 
+    @cached_property
+    def endings(self) -> tuple[Column, ...]:
+        """For a nested field such as "uplink.gateway.id", the columns "gateway.id" and "id"; otherwise none."""
+        if not _NESTED.match(self.name):
+            return ()
+        steps = self.name.split(".")
+        return tuple(Column(self.index, ".".join(steps[-count:])) for count in (2, 1) if count < len(steps))
+
     def is_called(self, name: str) -> bool:
         """True for "X (m)", "X_M" and a bare "x" when asked for "x_m"; false for "x_ft"."""
         wanted = Column(0, name)
@@ -72,13 +82,16 @@ _PLAIN_UNITS = {"dbm": "db", "dbfs": "db", "sec": "s", "seconds": "s"} | dict.fr
 
 def best_header(rows: Sequence[Sequence[str]], recognise: Recogniser) -> tuple[tuple[int, int], int] | None:
     """The score and index of the row most like a header: most known names, then most names, then first."""
-    best = None
+    best, data_above = None, 0
     for index, row in enumerate(rows[:SEARCHED_ROWS]):
         filled = [cell for cell in row if cell.strip()]
         named = [cell for cell in filled if not looks_numeric(cell)]
+        data_above += len(filled) >= 3 and 2 * len(named) < len(filled)
         if (names := len(named)) < 2:
             continue
         known = recognise([Column(at, cell) for at, cell in enumerate(dict.fromkeys(named))])
+        if data_above >= 3 and known < 2:
+            continue  # a damaged line among rows of numbers
         if (known or 2 * names > len(filled)) and (best is None or (known, names) > best[0]):
             best = (known, names), index
     return best

@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
-import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
-from zipfile import ZipFile, ZipInfo
 
-from spectrum_survey.core.errors import InputError, SetupError
-from spectrum_survey.files.archive import ZIP_MAGIC, open_archive
-from spectrum_survey.files.header import SEARCHED_ROWS, Recogniser, best_header
+from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.archive import ZIP_MAGIC
+from spectrum_survey.files.header import MAX_COLUMNS, SEARCHED_ROWS, Recogniser, best_header
 from spectrum_survey.files.text import TextFile, check_file
+from spectrum_survey.files.workbook import Sheet, joined, open_workbook, sheets_of
 
 MAX_BYTES = 500_000_000  # unpacked
 MAX_ROWS = 5_000_000
-MAX_COLUMNS = 2_000
 MAX_LINE_CHARACTERS = 1_000_000
-MAX_SHEETS = 100
-MAX_SHEET_ROWS = 1_048_576  # as in Excel
-MAX_SHARED_TEXT_BYTES = 100_000_000  # a workbook's strings and styles, which are loaded whole
-_MAX_ROW_BYTES = 8_000_000
-_ROW_TAG = re.compile(rb"<(?:\w{1,9}:)?row[ />]")
-_SEPARATORS = ",;\t| "
+_SEPARATORS = "\t;|, "  # the later ones also occur within names and numbers
 _NO_HEADER = f"no row among the first {SEARCHED_ROWS} names the columns; add a header such as lat,lon,rss_db"
 
 
@@ -42,16 +32,19 @@ class Rows:
     line_count: int = 0  # zero if not known ahead
     ends_in_newline: bool = True
     guessed_encoding: bool = False
+    sheets: tuple[str, ...] = ()  # of a workbook: those that are read
+    other_sheets: tuple[str, ...] = ()  # and those that are not, though they have known names
 
 
 @contextmanager
-def open_rows(path: Path, recognise: Recogniser, encoding: str | None) -> Iterator[Rows]:
+def open_rows(path: Path, recognise: Recogniser, encoding: str | None, sheet: str | None = None) -> Iterator[Rows]:
+    """`sheet` names a workbook's sheet. An empty name joins all that are like the best one, which None refuses."""
     start = check_file(path, MAX_BYTES)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected Excel workbook; save it as .xlsx or CSV", path)
     if start.startswith(ZIP_MAGIC):
-        with _open_workbook(path) as workbook:
-            yield _best_sheet(workbook, path, recognise)
+        with open_workbook(path, MAX_BYTES) as workbook:
+            yield _chosen_sheets(sheets_of(workbook, path, recognise), sheet, path)
     else:
         yield _delimited(TextFile(path, MAX_BYTES, encoding), recognise)
 
@@ -60,19 +53,39 @@ def too_many_rows(path: Path) -> InputError:
     return InputError(f"has more than the limit of {MAX_ROWS:,} rows; split the file", path)
 
 
+def _chosen_sheets(sheets: list[Sheet], wanted: str | None, path: Path) -> Rows:
+    if not sheets:
+        raise InputError(_NO_HEADER, path)
+    read = [each for each in sheets if each.is_like(sheets[0])]
+    if wanted:
+        read = [each for each in sheets if each.title.strip().casefold() == wanted.strip().casefold()][:1]
+        if not read:
+            titles = ", ".join(f"'{each.title}'" for each in sheets)
+            raise InputError(f"has no table on a sheet called '{wanted}'; choose from {titles}", path, "--sheet")
+    titles_read = tuple(each.title for each in read)
+    if wanted is None and len(read) > 1:
+        raise InputError(f"the sheets {', '.join(titles_read)} have the same columns; save each as its own file", path)
+    others = tuple(each.title for each in sheets if each.known >= 2 and each.title not in titles_read)
+    sheet = joined(read) if len(read) > 1 else read[0]
+    return Rows(sheet.header, sheet.header_line, sheet.body, sheets=titles_read, other_sheets=others)
+
+
 def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
     line_count, ends_in_newline = measure(file)
     first = list(islice(lines_of(file), SEARCHED_ROWS))
     if not any(line.strip() for line in first):
         raise InputError("is empty", file.path)
     candidates = []
-    for separator in _SEPARATORS:
+    for order, separator in enumerate(_SEPARATORS):
         rows = [_split(line, separator) for line in first]
         found = best_header(rows, recognise)
         if found is not None:
             (known, names), index = found
-            # Spaces also part the words of titles and names, so they are the last resort.
-            candidates.append(((known, separator != " ", names), separator, index, rows[index]))
+            fit = _fit(rows[index], rows[index + 1 :], separator)
+            # Only where rows cannot tell, as under a header alone, do the names decide.
+            score = (known > 0, fit, -order if fit else 0, known, separator != " ", names)
+            if known or fit or not any(map(any, rows[index + 1 :])):
+                candidates.append((score, separator, index, rows[index]))
     if not candidates:
         if any(line.count(separator) > MAX_COLUMNS for line in first for separator in _SEPARATORS[:-1]):
             raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", file.path)
@@ -80,6 +93,20 @@ def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
     _, separator, index, header = max(candidates, key=lambda candidate: candidate[0])
     body = _parsed(islice(lines_of(file), index + 1, None), separator, index + 1, file.path)
     return Rows(header, index + 1, body, separator, line_count, ends_in_newline, file.guessed)
+
+
+def _fit(header: list[str], below: list[list[str]], separator: str) -> int:
+    """2 if most rows are as wide as the header, 1 if most are cut short as a sparse log's are, and otherwise 0."""
+    named = _filled_width(header)
+    rows = [row for row in below if any(row)]
+    within = [len(row) for row in rows if len(row) >= 2 and _filled_width(row) <= len(header)]
+    if 2 * sum(width >= named for width in within) > len(rows):
+        return 2 if separator != " " else 1
+    return int(separator != " " and 2 * len(within) > len(rows))
+
+
+def _filled_width(row: list[str]) -> int:
+    return next((at + 1 for at in reversed(range(len(row))) if row[at].strip()), 0)
 
 
 def measure(file: TextFile) -> tuple[int, bool]:
@@ -134,88 +161,3 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(
         sum(part[-1:].isdigit() for part in line.split(separator)) >= 2 for line in cell.split("\n")[1:SEARCHED_ROWS]
     )
-
-
-@contextmanager
-def _open_workbook(path: Path) -> Iterator[Any]:
-    with open_archive(path, MAX_BYTES, counted=("",)) as archive:
-        members = archive.infolist()
-        for member in members:
-            if "worksheets/sheet" in member.filename and member.file_size > _MAX_ROW_BYTES:
-                _check_sheet(archive, member, path)
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise InputError("is a zip archive but not an .xlsx workbook; unpack it, or save it as .xlsx or CSV", path)
-    loaded = (m for m in members if m.filename.endswith((".xml", ".rels")) and "worksheets/sheet" not in m.filename)
-    if sum(member.file_size for member in loaded) > MAX_SHARED_TEXT_BYTES:
-        raise InputError(f"its strings and styles are over the limit of {MAX_SHARED_TEXT_BYTES // 10**6} MB", path)
-    try:
-        import openpyxl
-    except ImportError:
-        raise SetupError(f"reading {path} needs openpyxl: pip install openpyxl") from None
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it does not keep
-        with _blaming_the_workbook(path):
-            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        yield workbook
-
-
-def _check_sheet(archive: ZipFile, member: ZipInfo, path: Path) -> None:
-    """A quick pass, since a row is parsed whole and parsing is a hundred times slower than unpacking."""
-    count = 0
-    with archive.open(member) as file:
-        while block := file.read(_MAX_ROW_BYTES):
-            found = len(_ROW_TAG.findall(block))
-            count += found
-            if not found and len(block) == _MAX_ROW_BYTES:
-                raise InputError(f"a row unpacks to over the limit of {_MAX_ROW_BYTES // 10**6} MB", path)
-            if count > MAX_SHEET_ROWS:
-                raise _sheet_too_long(path)
-
-
-def _sheet_too_long(path: Path) -> InputError:
-    return InputError(f"a sheet has more than the limit of {MAX_SHEET_ROWS:,} rows; save it as CSV", path)
-
-
-@contextmanager
-def _blaming_the_workbook(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl has no error type of its own for a damaged file
-        raise InputError(f"is a damaged workbook: {str(error)[:200]}", path) from None
-
-
-def _best_sheet(workbook: Any, path: Path, recognise: Recogniser) -> Rows:
-    candidates = []
-    for sheet in workbook.worksheets[:MAX_SHEETS]:
-        first = [row for _, row in islice(_sheet_rows(sheet, path), SEARCHED_ROWS)]
-        found = best_header(first, recognise)
-        if found is not None:
-            candidates.append((found[0][0], sheet, found[1], first[found[1]]))
-    if not candidates:
-        raise InputError(_NO_HEADER, path)
-    _, sheet, index, header = max(candidates, key=lambda candidate: candidate[0])
-    twins = [other.title for _, other, _, names in candidates if names == header]
-    if len(twins) > 1:
-        raise InputError(f"the sheets {', '.join(twins)} have the same columns; save each as its own file", path)
-    return Rows(header, index + 1, islice(_sheet_rows(sheet, path), index + 1, None))
-
-
-def _sheet_rows(sheet: Any, path: Path) -> Iterator[tuple[int, list[str]]]:
-    with _blaming_the_workbook(path):
-        sheet.reset_dimensions()  # some programs state a wrong size
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if line > MAX_SHEET_ROWS:
-                raise _sheet_too_long(path)
-            if any(value is not None for value in values[MAX_COLUMNS:]):
-                raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", path, f"line {line}")
-            yield line, [_cell_text(value) for value in values[:MAX_COLUMNS]]
-
-
-def _cell_text(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, datetime.timedelta):
-        return str(value.total_seconds())
-    return str(value).replace("\0", "").lstrip()

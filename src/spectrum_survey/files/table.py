@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Literal
 
@@ -19,7 +19,7 @@ from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column, Recogniser, name_columns
 from spectrum_survey.files.numbers import BLANKS, JOINER, parse_block, shows_decimal
-from spectrum_survey.files.rows import Rows, open_rows
+from spectrum_survey.files.rows import MAX_ROWS, Rows, open_rows, too_many_rows
 
 MAX_CELLS = 400_000_000  # rows times columns
 TORN = "torn last line"
@@ -48,6 +48,8 @@ class Table:
     guessed_encoding: bool = False
     # Per column, cells joined into long strings: a tenth of the memory of a string per cell.
     blocks: list[list[str]] = field(default_factory=list, repr=False)
+    sheets: tuple[str, ...] = ()  # of a workbook or GeoPackage: those that are read
+    other_sheets: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -90,6 +92,23 @@ class Table:
                 cleaned[cell] = unicodedata.normalize("NFC", cell.strip())
             texts += map(cleaned.__getitem__, cells)
         return texts
+
+    def cells(self, column: Column, rows: Ints) -> list[str]:
+        """The trimmed cells of some rows, given in rising order. Quicker than `texts` if they are few."""
+        found: list[str] = []
+        start = 0
+        for block, end in zip(self.blocks[column.index], self._block_ends, strict=True):
+            if wanted := (rows[len(found) : np.searchsorted(rows, end)] - start).tolist():
+                cells = block.split(JOINER)
+                found += [cells[at].strip() for at in wanted]
+            start = end
+        return found
+
+    def is_one_of(self, column: Column, fits: Callable[[str], object]) -> Bools:
+        """Which rows have a cell that `fits`, which is asked once for each different cell."""
+        cells = self.texts(column)
+        answers = {cell: bool(fits(cell)) for cell in set(cells)}
+        return np.fromiter(map(answers.__getitem__, cells), bool, len(cells))
 
     def numbers(self, name: str | Column, blanks: bool = False) -> Floats:
         """Finite values, or an error that names the line. With `blanks`, an empty cell or "n/a" is NaN."""
@@ -143,6 +162,10 @@ class Table:
                 raise self.fault(row, column, cause)
 
     @cached_property
+    def _block_ends(self) -> list[int]:
+        return list(accumulate(block.count(JOINER) + 1 for block in self.blocks[0]))
+
+    @cached_property
     def _decimal_marks(self) -> set[str]:
         return {mark for mark in ".," if shows_decimal(mark, (blocks[0] for blocks in self.blocks if blocks))}
 
@@ -154,26 +177,27 @@ def read_table(
     last_line: LastLine = "judge",
     encoding: str | None = None,
     on_progress: Callable[[float], None] | None = None,
+    sheet: str | None = None,
 ) -> Table:
     """Read the table below the header, which the `expected` names help to tell from titles and notes.
 
     Empty rows, comments and repeats of the header are passed over. Short rows are filled with empty cells.
     """
     path = Path(path)
-    with open_rows(path, expected if callable(expected) else _counter(expected), encoding) as rows:
+    with open_rows(path, expected if callable(expected) else _counter(expected), encoding, sheet) as rows:
         below = list(islice(rows.body, 1))
         columns, has_units = name_columns(rows.header, below[0][1] if below else [])
         table = Table(path, columns, np.empty(0, dtype=int), {}, rows.separator, rows.guessed_encoding)
-        table.blocks = [[] for _ in columns]
+        table.blocks, table.sheets, table.other_sheets = [[] for _ in columns], rows.sheets, rows.other_sheets
         if not has_units:
             rows.body = chain(below, rows.body)
-        with _without_collection():
+        with without_collection():
             _fill(table, rows, last_line, on_progress)
     return table
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def without_collection() -> Iterator[None]:
     """Millions of short-lived rows hold no cycles, yet would set the garbage collector off thousands of times."""
     was_on = gc.isenabled()
     gc.disable()
@@ -184,6 +208,11 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def check_cells(count: int, path: Path) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells; remove unused columns", path)
+
+
 def _counter(names: Sequence[str]) -> Recogniser:
     return lambda columns: sum(any(column.is_called(name) for column in columns) for name in names)
 
@@ -192,10 +221,12 @@ def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[
     width = len(table.columns)
     lines = [table.lines]
     earlier: list[list[str]] = []
+    count = 0
     while batch := list(islice(rows.body, max(_CELLS_PER_BLOCK // len(rows.header), 50))):
-        line = batch[-1][0]
-        if max(line, rows.line_count) * width > MAX_CELLS:
-            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells; remove unused columns", table.path)
+        line, count = batch[-1][0], count + len(batch)
+        if len(table.sheets) > 1 and count > MAX_ROWS:
+            raise too_many_rows(table.path)
+        check_cells(max(line, count, rows.line_count) * width, table.path)
         if line == rows.line_count and not rows.ends_in_newline and last_line != "keep":
             others = [row for row in earlier + [row for _, row in batch[:-1]] if any(row)]
             if last_line == "drop" or _is_torn(batch[-1][1], others, width):

@@ -10,9 +10,10 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import NO_FIX, Account, Clock, Fixes, Places, Readings, mark, same_text
-from spectrum_survey.logs.table.times import DAY_S, describe, zone_of
+from spectrum_survey.logs.records import NO_FIX, Clock, Fixes, Places, Readings, mark, same_text
+from spectrum_survey.logs.table.times import DAY_S, describe, in_zone, zone_of
 
 SHORTEST_MAX_GAP_S = 5.0
 _OUTSIDE = "before or after the track"
@@ -27,21 +28,37 @@ def join(readings: Readings, tracks: Sequence[Fixes], options: LogOptions, accou
         raise InputError("some tracks are in latitude and longitude and others in metres", readings.path)
     count, clock = len(readings), tracks[0].clock
     time_s, points, faults = readings.time_s.copy(), np.full((count, 3), np.nan), same_text(_OUTSIDE, count)
+    takeoff, over_ground = np.full((count, 2), np.nan), all(_is_over_ground(track.places) for track in tracks)
     for track in tracks:
         on_track_s = _on_clock_of(track, readings, options, account, alone=len(tracks) == 1)
         found, found_faults = _interpolate(track, on_track_s, options)
         rows = (faults != "") & (found_faults != _OUTSIDE)
         time_s[rows], points[rows], faults[rows] = on_track_s[rows], found[rows], found_faults[rows]
         if rows.any():
-            clock = track.clock
+            clock, start = track.clock, track.places.on_the_ground()
+            takeoff[rows] = track.places.pairs[np.argmax(track.places.faults == "")] if start is None else start
             if track.path != readings.path:
                 account.note(readings.path, f"positions are from {track.path.name}, joined by time")
     faults[np.isnan(readings.time_s)] = "no time"
     if not np.isin(faults, ["", NO_FIX, "in a gap of the track; see --max-gap-s"]).any() and count:
+        if options.timezone and readings.clock is Clock.DATED and not (readings.wall_clock or tracks[0].wall_clock):
+            account.note(readings.path, "its times fit the track only as local time, though they are written as UTC")
+            account.use("timezone")
+            local = replace(readings, time_s=in_zone(readings.time_s, options), wall_clock=True)
+            return join(local, tracks, options, account)
         raise _no_overlap(readings, tracks[0], options)
     lat_lon, xy_m = (None, points[:, :2]) if tracks[0].places.lat_lon is None else (points[:, :2], None)
-    places = Places(lat_lon, xy_m, points[:, 2], faults, all(track.places.above_ground for track in tracks))
+    above_ground = {track.places.above_ground for track in tracks if np.isfinite(track.places.z_m).any()}
+    if len(above_ground) > 1:
+        account.warn(readings.path, "some of its tracks have heights above sea level, and others above take-off")
+    places = Places(
+        lat_lon, xy_m, points[:, 2], faults, all(above_ground), points[:, 2] if over_ground else None, takeoff
+    )
     return replace(readings, time_s=time_s, clock=clock, places=places)
+
+
+def _is_over_ground(places: Places) -> bool:
+    return places.agl_m is not None and np.array_equal(places.agl_m, places.z_m, equal_nan=True)
 
 
 def _on_clock_of(track: Fixes, readings: Readings, options: LogOptions, account: Account, alone: bool) -> Floats:
@@ -50,6 +67,7 @@ def _on_clock_of(track: Fixes, readings: Readings, options: LogOptions, account:
         return time_s
     if {readings.clock, track.clock} == {Clock.TIME_OF_DAY, Clock.DATED}:
         dated_s = start_s if track.clock is Clock.DATED else float(np.nanmedian(time_s))
+        account.use("timezone")
         zone = datetime.fromtimestamp(dated_s, zone_of(options)).utcoffset()
         time_s = time_s + (zone.total_seconds() if zone else 0.0) * (-1 if track.clock is Clock.DATED else 1)
         return time_s + DAY_S * round((np.nanmedian(track.time_s) - np.nanmedian(time_s)) / DAY_S)
@@ -60,7 +78,10 @@ def _on_clock_of(track: Fixes, readings: Readings, options: LogOptions, account:
         if options.time_offset_s is not None:
             account.note(readings.path, f"its times, with the offset, count from the start of {track.path.name}")
             return time_s + start_s
-    remedy = "give --time-offset-s, the seconds to add to its times"
+    if track.clock is Clock.RELATIVE and options.time_offset_s is not None:
+        return time_s
+    together_s = start_s - float(np.nanmin(time_s)) + (options.time_offset_s or 0.0)
+    remedy = f"give the seconds to add to its times: --time-offset-s={together_s:.3f} if both began together"
     if readings.clock is Clock.RELATIVE:
         remedy = "join it to one track, with --time-offset-s: the seconds from the track's start to its time zero"
     cause = f"its times are {readings.clock.value}, but those of {track.path.name} are {track.clock.value}; {remedy}"
@@ -102,7 +123,14 @@ def _no_overlap(readings: Readings, track: Fixes, options: LogOptions) -> InputE
     apart_s = float(np.nanmedian(readings.time_s) - np.nanmedian(track.time_s))
     if readings.clock is Clock.TIME_OF_DAY:
         apart_s = (apart_s + DAY_S / 2) % DAY_S - DAY_S / 2
-    remedy = "correct its clock with --time-offset-s"
-    if 1800 < abs(apart_s) < 15 * 3600 and options.timezone is None and readings.clock is not Clock.RELATIVE:
-        remedy = f"if it is in local time, add --timezone, perhaps {round(apart_s / 3600):+03d}:00; or {remedy}"
+    hours = round(apart_s / 3600) or round(apart_s / 1800) / 2
+    likely_s = (options.time_offset_s or 0.0) - (3600 * hours if 0 < abs(hours) <= 26 else round(apart_s))
+    remedy = f"correct its clock with --time-offset-s={likely_s:.0f} or the like"
+    dated, both_local = Clock.RELATIVE not in (readings.clock, track.clock), readings.wall_clock and track.wall_clock
+    # A zone moves every time that was written without one, so it cannot help if both were.
+    if 1800 < abs(apart_s) < 15 * 3600 and options.timezone is None and dated and not both_local:
+        local, sign = (track.path.name, -1) if track.wall_clock else ("it", 1)
+        remedy = (
+            f"if {local} is in local time, add --timezone, perhaps {sign * round(apart_s / 3600):+03d}:00; or {remedy}"
+        )
     return InputError(f"runs from {spans[0]}, but {track.path.name} from {spans[1]}; {remedy}", readings.path)

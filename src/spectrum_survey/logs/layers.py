@@ -25,7 +25,7 @@ class Layers:
 
 def find_layers(log: Log, altitudes_m: tuple[float, ...] = ()) -> Layers:
     """A layer per altitude that was held. Heights above sea level that follow the ground make one flat map."""
-    readings, account = log.measurements, log.account
+    readings, account = log.flattened, log.account
     z_m = readings.position_m[:, 2]
     if log.heights == "none":
         return _flattened(readings, altitudes_m[0] if altitudes_m else float(z_m[0]))
@@ -101,14 +101,14 @@ def _without_climbs(log: Log, bands: list[Floats], visits: Floats) -> Measuremen
     off = visits[(visits[:, 2] < low_m) | (visits[:, 2] > high_m)]
     patches = np.unique(off[:, :2], axis=0)
     if not 0 < len(patches) <= max(4, 0.05 * len(np.unique(visits[:, :2], axis=0))):
-        return log.measurements
+        return log.flattened
     heights_m = (off[np.abs(off[:, :2] - patch).max(axis=1) <= 2, 2] for patch in patches)
     columns = patches[[len(z_m) >= 3 and np.ptp(z_m) >= 2 * _SLACK_M for z_m in heights_m]]
-    position_m, as_number = log.measurements.position_m, np.array([1, _PATCHES + 1])
+    position_m, as_number = log.flattened.position_m, np.array([1, _PATCHES + 1])
     climbing = np.isin(_patches(position_m) @ as_number, columns @ as_number)
     climbing &= (position_m[:, 2] < low_m) | (position_m[:, 2] > high_m)
     if not climbing.any():
-        return log.measurements
+        return log.flattened
     kept = "are left out of the map as climb or landing; --altitude-m maps with all of them"
     log.account.note(None, f"{climbing.sum():,} readings outside {low_m:.0f} to {high_m:.0f} m {kept}")
-    return log.measurements[~climbing]
+    return log.flattened[~climbing]

@@ -56,7 +56,9 @@ def lay_out(
         raise refusal
     area, zones, flown_m = _outlines(log, log.site)
     only_runs = all(path.parent in log.runs for path, _ in log.files)
-    if only_runs and not (altitudes_m and len(log.measurements)):
+    # Flights that held a height above take-off were at no set height above the ground.
+    as_flown = log.terrain is None or (log.mission is not None and log.mission.terrain is not None)
+    if only_runs and not ((altitudes_m or not as_flown) and len(log.measurements)):
         used = replace(log.site, altitudes_m=flown_m).for_map(log.measurements)
         layers = Layers(flown_m, used, flat=log.site.passive and len(flown_m) == 1)
         if not log.mission_is_flown and len(layers.measurements) < len(log.measurements) / 2:

@@ -15,7 +15,7 @@ from pydantic.dataclasses import dataclass
 
 from spectrum_survey.core.errors import InputError, suggest
 
-ROLES = ("time", "lat", "lon", "x", "y", "height", "position")  # the last is a topic of a bag
+ROLES = ("time", "lat", "lon", "x", "y", "height", "position")  # the last is one cell with both, or a bag's topic
 _CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 _Kind = TypeVar("_Kind", bound="Flags")
 
@@ -72,6 +72,9 @@ _Columns = Annotated[Mapping[str, str], BeforeValidator(_roles)]
 _Pairs = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_pairs)]
 _Bands = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_bands)]
 _DateOrder = Annotated[Literal["dmy", "mdy"], BeforeValidator(lambda given: str(given).lower())]
+_Heights = Annotated[
+    Literal["sea", "takeoff", "ground"], BeforeValidator(lambda given: str(given).lower().replace("-", ""))
+]
 
 
 @contextmanager
@@ -107,7 +110,7 @@ class LogOptions(Flags):
 
     signal: _Names = _flag((), "COLUMN", "The signal's column or topic; repeat for several.")
     column: _Columns = _flag({}, "ROLE=NAME", "Names lat, lon, x, y, height, time or position.")
-    split: str | None = _flag(None, "BY", "cell, ap, ssid, frequency, technology, a column, or none.")
+    split: str | None = _flag(None, "BY", "file, cell, ap, ssid, gateway, sender, a column, none...")
     neighbours: bool = _flag(False, "", "With --split cell, read neighbours too.")
     where: _Pairs = _flag((), "COLUMN=VALUE", "Read only such rows; may be repeated.")
     only: _Names = _flag((), "CHANNEL", "Keep only this channel; may be repeated.")
@@ -120,6 +123,9 @@ class LogOptions(Flags):
     max_fix_error_m: _Positive = _flag(100.0, "X", "Skip rows whose accuracy is worse.")
     vehicle: int | None = _flag(None, "ID", "The MAVLink system, in a .tlog of several.")
     encoding: str | None = _flag(None, "NAME", "Of text that is not Unicode, such as cp1251.")
+    sheet: str | None = _flag(None, "NAME", "Of a workbook, or the layer of a GeoPackage.")
+    no_signal: _Names = _flag((), "VALUE", "A level, a word or 'blank' that means nothing was heard.")
+    heights: _Heights | None = _flag(None, "sea|takeoff|ground", "What the logs' heights are above.")
 
 
 @dataclass(frozen=True, config=_CONFIG)
@@ -136,7 +142,9 @@ class MapOptions(Flags):
 
     estimator: str | None = _flag(None, "NAME", "Default: the mission's, or auto.")
     cell_m: float | None = _flag(None, "X", "Default: about 100 cells a side.", ge=0.01, le=100_000)
-    altitude_m: Annotated[tuple[_Bounded, ...], _REPEATED] = _flag((), "X", "A layer; may be repeated.")
+    altitude_m: Annotated[tuple[_Bounded, ...], _REPEATED] = _flag(
+        (), "X", "A layer, or each log's height; may be repeated."
+    )
     threshold_db: _Bounded | None = _flag(None, "X", "Adds the service map.")
     floor_db: _Bounded | None = _flag(None, "X", "Readings this low mean no signal.")
     reach_m: _Positive | None = _flag(None, "X", "Cells further from a reading are unknown.")

@@ -14,12 +14,14 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.base import Estimator, Prediction
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table, read_table
+from spectrum_survey.logs.account import Account, listing
+from spectrum_survey.logs.frames import to_local_m
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.reading import Log, to_local_m
-from spectrum_survey.logs.records import Account, Clock, Texts, listing
+from spectrum_survey.logs.reading import Log
+from spectrum_survey.logs.records import Clock, Places, Texts
 from spectrum_survey.logs.table.channels import channel_names, matching, split_column
-from spectrum_survey.logs.table.columns import recognise
+from spectrum_survey.logs.table.columns import find_role, recognise
 from spectrum_survey.logs.table.places import read_places
 from spectrum_survey.logs.table.times import read_times
 from spectrum_survey.runs.cells import cell_text, text_cell
@@ -66,14 +68,36 @@ def place_points(table: Table, log: Log, layers: Layers, options: LogOptions) ->
         log.account.note(table.path, f"metres are taken as east and north of {origin}, as in map.csv")
     for row in np.flatnonzero(places.faults != "")[:1]:
         raise InputError(places.faults[row], table.path, f"line {table.lines[row]}")
-    z_m = np.where(np.isnan(places.z_m) | layers.flat, layers.z_m[0], places.z_m)
-    for row in np.flatnonzero(np.isnan(places.z_m))[: len(layers.z_m) > 1]:
+    flat_m = to_local_m(places, log.frame)
+    given_m = places.z_m if layers.flat else _heights_m(table, places, flat_m, log, options)
+    z_m = np.where(np.isnan(given_m) | layers.flat, layers.z_m[0], given_m)
+    for row in np.flatnonzero(np.isnan(given_m))[: len(layers.z_m) > 1]:
         heights = ", ".join(f"{z:g}" for z in layers.z_m)
-        cause = f"has no height, and the map has layers at {heights} m; add a z_m column, or choose one --altitude-m"
+        column = "a z_m column" if log.terrain is None else "an agl_m column"
+        cause = f"has no height, and the map has layers at {heights} m; add {column}, or choose one --altitude-m"
         raise InputError(cause, table.path, f"line {table.lines[row]}")
-    position_m = np.column_stack([to_local_m(places, log.frame), z_m])
+    position_m = np.column_stack([flat_m, z_m])
     channel = _channels(table, np.unique(layers.measurements.channel).tolist(), options)
     return Points(table, position_m, channel, *read_times(table, options, Account()))
+
+
+def _heights_m(table: Table, places: Places, flat_m: Floats, log: Log, options: LogOptions) -> Floats:
+    """As the map counts them: with terrain, above the ground."""
+    column = find_role(table, "height", options)
+    if log.terrain is None or column is None or np.isnan(places.z_m).all():
+        return places.z_m
+    if places.agl_m is not None or column.stem == "height":
+        log.account.note(table.path, "heights are taken as above the ground below")
+        return places.z_m if places.agl_m is None else places.agl_m
+    z_m = places.z_m - (0.0 if places.above_ground else log.terrain.datum_m) - log.terrain.height_m(flat_m)
+    for row in np.flatnonzero(np.isnan(z_m) & np.isfinite(places.z_m))[:1]:
+        cause = "the ground there is unknown, or far from the logs; give heights above the ground in a column agl_m"
+        raise InputError(cause, table.path, f"line {table.lines[row]}")
+    base = "the first take-off point" if places.above_ground else "sea level"
+    log.account.note(table.path, f"'{column.name}' is taken as above {base}; a column agl_m would be above the ground")
+    if (under := z_m < -5).any():
+        log.account.warn(table.path, f"{under.sum():,} points lie under the ground, as on line {table.lines[under][0]}")
+    return z_m
 
 
 def _channels(table: Table, mapped: list[str], options: LogOptions) -> Texts | None:

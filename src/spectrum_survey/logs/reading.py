@@ -2,40 +2,38 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.files.header import squash
 from spectrum_survey.files.table import Table
+from spectrum_survey.files.text import check_file
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.logs.account import Account, skipped_messages
+from spectrum_survey.logs.choice import chosen, measures, named_by_file, with_floor
+from spectrum_survey.logs.doubts import dead_radio_note, doubt_files, doubt_one_place, doubt_options
 from spectrum_survey.logs.formats.run_log import check_version, is_run
 from spectrum_survey.logs.formats.table_log import Source
-from spectrum_survey.logs.options import Companions, LogOptions
-from spectrum_survey.logs.records import Account, Clock, Places, Readings, mark, skipped_messages
+from spectrum_survey.logs.frames import MAX_SPAN_M, frame_of, to_local_m, with_takeoffs
+from spectrum_survey.logs.heights import as_stated, has_heights, joined_heights_m, over_terrain
+from spectrum_survey.logs.options import Companions, LogOptions, MapOptions
+from spectrum_survey.logs.records import Clock, Readings, places_of
 from spectrum_survey.logs.sources import Progress, placed_readings
-from spectrum_survey.logs.table.channels import chosen_channels
 from spectrum_survey.logs.table.places import mark_strays
 from spectrum_survey.logs.table.times import zone_of
-from spectrum_survey.mission import Mission, Site, lay_site, load_mission
+from spectrum_survey.mission import Mission, Site, load_mission
 from spectrum_survey.mission.loading import mission_from
-from spectrum_survey.mission.site import lay_frame
 from spectrum_survey.runs.folder import MISSION
-from spectrum_survey.sensors.base import SensorOptions
-from spectrum_survey.sensors.support.health import RadioHealth, Reading
-
-MAX_SPAN_M = 2_000_000.0
-_FRAME_TOLERANCE_M = 1.0
-_MOST_READINGS = 5000  # an even sample is enough, and keeps a million rows quick
-_PERIOD_S = 0.1  # logs may have no times; with this, a flat stretch must last 100 of the sampled readings
-_WORTH_SAYING = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,19 @@ class Log:
     mission: Mission | None = None  # the one given, or else that of the first run folder
     site: Site | None = None  # the mission's, in `frame`
     runs: tuple[Path, ...] = ()
+    terrain: Terrain | None = None  # like the measurements' heights, above the first take-off point
+    floor_db: float | None = None  # the level of the readings that say that nothing was heard, if there are any
+    quantity: str | Mapping[str, str] = ""  # such as "RSRP"; empty if unknown, and by channel if they differ
+    unit: str | Mapping[str, str] = ""  # likewise: "dBm", "dBFS", "%", or "dB" of an unknown reference
+
+    @cached_property
+    def flattened(self) -> Measurements:
+        """With heights above the ground, where there is terrain."""
+        if self.terrain is None:
+            return self.measurements
+        position_m = self.terrain.above_ground(self.measurements.position_m)
+        position_m[:, 2] = position_m[:, 2].round(6)  # a height that was held stays exactly that
+        return replace(self.measurements, position_m=position_m)
 
     def by_file(self) -> list[Measurements]:
         ends = accumulate((count for _, count in self.files), initial=0)
@@ -77,16 +88,31 @@ class LogRequest:
     options: LogOptions
     tracks: list[Path]
     mission: Path | Mapping[str, Any] | Mission | None
+    terrain: Path | None = None
+    altitudes_m: tuple[float, ...] = ()
+    floor_db: float | None = None
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> LogRequest:
         beside = Companions.among(given)
         mission = Path(beside.mission) if isinstance(beside.mission, str) else beside.mission
-        return cls(LogOptions.among(given), list(beside.track), mission)
+        mapped = MapOptions.among({name: given.get(name) for name in ("terrain", "altitude_m", "floor_db")})
+        return cls(
+            LogOptions.among(given), list(beside.track), mission, mapped.terrain, mapped.altitude_m, mapped.floor_db
+        )
 
     def read(self, paths: Sequence[Source], on_progress: Progress) -> Log:
         mission = None if self.mission is None else mission_from(self.mission)
-        return read_logs(paths, self.options, tracks=self.tracks, mission=mission, on_progress=on_progress)
+        return read_logs(
+            paths,
+            self.options,
+            tracks=self.tracks,
+            mission=mission,
+            on_progress=on_progress,
+            terrain=self.terrain,
+            altitudes_m=self.altitudes_m,
+            floor_db=self.floor_db,
+        )
 
     @property
     def files(self) -> list[Path]:
@@ -101,6 +127,9 @@ def read_logs(
     tracks: Sequence[Path | str] = (),
     mission: Mission | None = None,
     on_progress: Progress = lambda doing, share: None,
+    terrain: Path | str | None = None,
+    altitudes_m: Sequence[float] = (),
+    floor_db: float | None = None,
 ) -> Log:
     """Read signal logs and run folders, with tracks among them or in `tracks`, which override the logs' positions.
 
@@ -109,6 +138,8 @@ def read_logs(
     """
     options, account = options or LogOptions(), Account()
     zone_of(options)  # refuses an unknown zone before any work
+    if terrain:
+        check_file(Path(terrain), sys.maxsize)
     tables = [each for each in paths if isinstance(each, Table)]
     files = list({Path(path).resolve(): Path(path) for path in paths if not isinstance(path, Table)}.values())
     if len(files) + len(tables) < len(paths):
@@ -117,24 +148,47 @@ def read_logs(
     if mission is None and runs:
         check_version(runs[0])
         mission = load_mission(runs[0] / MISSION)
-    parts = placed_readings([*files, *tables], [Path(path) for path in tracks], options, account, on_progress)
-    parts = _chosen(_usable(parts, account), options, account)
+    track_paths = [Path(path) for path in tracks]
+    parts = placed_readings([*files, *tables], track_paths, options, account, on_progress, floor_db)
+    model = (
+        (Path(terrain), None)
+        if terrain
+        else mission and mission.terrain and (mission.terrain.file, mission.terrain.unit)
+    )
+    parts = as_stated(with_takeoffs(parts, runs) if model else parts, tuple(altitudes_m), options, account)
+    parts = _usable(parts, account)
+    if squash(options.split or "") == "file":
+        account.use("split")
+        parts = named_by_file(parts)
+    parts = chosen(parts, options, account)
     if not parts and not runs:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in account.counts().items())
         raise InputError(f"no row gives a reading with a position ({reasons})", files[0] if len(files) == 1 else None)
     for part in parts:
-        if note := dead_radio_note(part.rss_db):
+        if note := dead_radio_note(part.rss_db[np.isfinite(part.rss_db)]):
             account.note(part.path, note)
-    places = [part.places for part in parts if part.places is not None]
-    frame, site = _frame(places, mission, account)
-    if frame is not None and mission is None and any(each.lat_lon is None for each in places):
-        local = next(part.path for part, each in zip(parts, places, strict=True) if each.lat_lon is None)
-        if _implied_frame(places) is None:
-            raise InputError("is in metres, and other logs in degrees; give a --mission with the origin", local)
-    flat_m = np.vstack([np.empty((0, 2)), *(to_local_m(each, frame) for each in places)])
+    frame, site = frame_of(parts, mission, account)
+    stated_m = mission.altitude_m if mission and "altitude_m" in mission.model_fields_set else ()
+    stand_in_m, ground = float((*altitudes_m, *stated_m, 0.0)[0]), None
+    if model:
+        if frame is None:
+            raise InputError("needs logs in degrees, or a --mission with the origin", model[0], "--terrain")
+        heights = "above_ground" if any(map(has_heights, parts)) else "none"
+        parts, ground = over_terrain(parts, model, frame, site, stand_in_m, account)
+        z_m = np.concatenate([[], *(places_of(part).z_m for part in parts)])
+        site = site and replace(site, terrain=ground, rise_m=0.0)
+    else:
+        z_m, heights = joined_heights_m(parts, stand_in_m, account)
+    flat_m = np.vstack([np.empty((0, 2)), *(to_local_m(places_of(part), frame) for part in parts)])
     if len(flat_m) and not np.ptp(flat_m, axis=0).max() <= MAX_SPAN_M:
         raise InputError(f"the positions span more than the limit of {MAX_SPAN_M / 1000:,.0f} km; map each site alone")
-    z_m, heights = _heights_m(places, mission)
+    if len(parts) > 1 and options.split != "none":
+        doubt_files(parts, account)
+    if not runs:
+        doubt_one_place(parts, flat_m, account)
+    doubt_options(options, account)
+    floor_db, (quantity, unit) = with_floor(parts, floor_db, account), measures(parts, account)
+    account.sum_up()
     joined = {n: np.concatenate([[], *(getattr(part, n) for part in parts)]) for n in ("time_s", "rss_db", "channel")}
     return Log(
         Measurements(joined["time_s"], np.column_stack([flat_m, z_m]), joined["channel"].astype(str), joined["rss_db"]),
@@ -146,30 +200,10 @@ def read_logs(
         mission,
         site,
         runs,
-    )
-
-
-def to_local_m(places: Places, frame: LocalFrame | None) -> Floats:
-    """(N, 2). A file's own metres are kept exactly where they are in this frame."""
-    if places.lat_lon is None or frame is None:
-        return np.array(places.xy_m)
-    points_m = np.column_stack(frame.to_local(*places.lat_lon.T))
-    if places.xy_m is not None and np.abs(points_m - places.xy_m).max(initial=0.0) < 0.01:
-        return places.xy_m
-    return points_m
-
-
-def dead_radio_note(rss_db: Floats) -> str | None:
-    """Whether a radio died during one file. Its readings stay in the map: only the user knows if the signal went."""
-    sample_db = rss_db[:: 1 + len(rss_db) // _MOST_READINGS].tolist()
-    readings = [Reading(index * _PERIOD_S, "", level_db) for index, level_db in enumerate(sample_db)]
-    stuck_db = [each.rss_db for each, _ in RadioHealth(SensorOptions(frozen_s=None)).judge(readings, True).rejected]
-    if len(stuck_db) <= _WORTH_SAYING * len(sample_db):
-        return None
-    return (
-        f"{len(stuck_db) / len(sample_db):.0%} of the readings fall abruptly to a flat floor near "
-        f"{sum(stuck_db) / len(stuck_db):.0f} dB, as if the receiver or the transmitter had died; they are mapped, "
-        "so remove them if the signal was really there"
+        ground,
+        floor_db,
+        quantity,
+        unit,
     )
 
 
@@ -180,55 +214,3 @@ def _usable(parts: list[Readings], account: Account) -> list[Readings]:
             unmarked = part.faults == ""
             part.faults[unmarked] = part.places.faults[unmarked]
     return [account.sound(part) for part in parts]
-
-
-def _chosen(parts: list[Readings], options: LogOptions, account: Account) -> list[Readings]:
-    counts: Counter[str] = Counter()
-    for part in parts:
-        counts.update(part.channel.tolist())
-    if not counts:
-        return []
-    asked, kept = chosen_channels(counts, options, account)
-    for part in parts if len(kept) < len(counts) else []:
-        for names, reason in ((asked, "channel left out by --only"), (kept, "channel beyond --max-channels")):
-            mark(part.faults, np.array([name not in names for name in part.channel], dtype=bool), reason)
-    return [sound for part in parts if len(sound := account.sound(part))]
-
-
-def _frame(places: list[Places], mission: Mission | None, account: Account) -> tuple[LocalFrame | None, Site | None]:
-    first = next((each.lat_lon[0].tolist() for each in places if each.lat_lon is not None), None)
-    if mission is not None and (first is None or lay_frame(mission) is not None):
-        site = lay_site(mission)
-        return site.frame, site
-    if first is None:
-        return None, None
-    implied, start = _implied_frame(places), (first[0], (first[1] + 180) % 360 - 180)
-    if mission is None:
-        return implied or LocalFrame(*start), None
-    if implied is None:
-        account.note(mission.source, "has no origin, so the first position of the log is taken to be at home_m")
-    site = lay_site(mission, start if implied is None else implied.to_geo(*mission.home_m))
-    return site.frame, site
-
-
-def _implied_frame(places: list[Places]) -> LocalFrame | None:
-    """The frame in which a log's metres and degrees are the same places, as in a copy of measurements.csv."""
-    for each in places:
-        if each.lat_lon is not None and each.xy_m is not None and np.abs(each.xy_m).max() < MAX_SPAN_M / 10:
-            frame = LocalFrame.through(*each.lat_lon[0], *each.xy_m[0])
-            if np.abs(to_local_m(each, frame) - each.xy_m).max() < _FRAME_TOLERANCE_M:
-                return frame
-    return None
-
-
-def _heights_m(places: list[Places], mission: Mission | None) -> tuple[Floats, str]:
-    z_m = np.concatenate([[], *(each.z_m for each in places)])
-    known = np.isfinite(z_m)
-    if not known.any():
-        stated = mission is not None and "altitude_m" in mission.model_fields_set
-        return np.full(len(z_m), mission.altitude_m[0] if mission and stated else 0.0), "none"
-    rows = np.arange(len(z_m))
-    above_ground = all(each.above_ground for each in places if np.isfinite(each.z_m).any())
-    # A row without a height takes that of the last row with one.
-    latest = np.maximum.accumulate(np.where(known, rows, rows[known][0]))
-    return z_m[latest], "above_ground" if above_ground else "above_sea"

@@ -1,9 +1,9 @@
-"""What every log format is read into, and the account of what was chosen and skipped."""
+"""What every log format is read into."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -16,13 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.rows import MAX_ROWS, too_many_rows
-from spectrum_survey.runs.cells import text_cell
-from spectrum_survey.runs.folder import replacing
-from spectrum_survey.runs.journal_file import skipped_message
 
 MAX_BINARY_BYTES = 4_000_000_000
 NO_FIX = "no fix"
-SKIPPED = "skipped.csv"
+NO_SIGNAL_DB = -math.inf  # the level of a row that says that nothing was heard, until the floor is known
+_METRES_PER_DEGREE = 111_000.0
+_BY_ROW = ("lines", "time_s", "rss_db", "channel", "faults")
 
 # Strings as objects: equal ones are stored once, where a fixed-width array would take 256 bytes a row.
 Texts = NDArray[np.object_]
@@ -56,6 +55,8 @@ class Places:
     z_m: Floats  # NaN where unknown
     faults: Texts
     above_ground: bool = True  # false for altitudes above sea level, which follow the terrain
+    agl_m: Floats | None = None  # heights above the ground below, where the log gives those
+    takeoff: Floats | None = None  # (N, 2), like the position: where each row's flight began, if a track told that
 
     @classmethod
     def on_earth(cls, lat: ArrayLike, lon: ArrayLike, z_m: ArrayLike, fixed: ArrayLike, above_ground: bool) -> Places:
@@ -68,8 +69,33 @@ class Places:
         return cls(lat_lon, None, plausible_heights_m(z_m), faults, above_ground)
 
     def __getitem__(self, rows: Bools | Ints) -> Places:
-        lat_lon, xy_m = (None if pairs is None else pairs[rows] for pairs in (self.lat_lon, self.xy_m))
-        return Places(lat_lon, xy_m, self.z_m[rows], self.faults[rows], self.above_ground)
+        optional = (self.lat_lon, self.xy_m, self.agl_m, self.takeoff)
+        lat_lon, xy_m, agl_m, takeoff = (None if values is None else values[rows] for values in optional)
+        return Places(lat_lon, xy_m, self.z_m[rows], self.faults[rows], self.above_ground, agl_m, takeoff)
+
+    @property
+    def pairs(self) -> Floats:
+        """(N, 2), in degrees if there are any."""
+        return np.asarray(self.xy_m if self.lat_lon is None else self.lat_lon)
+
+    def flat_m(self) -> Floats:
+        """(N, 2), near enough to metres east and north to compare distances before there is a frame."""
+        if self.lat_lon is None:
+            return self.pairs
+        lat, lon = self.lat_lon.clip(-1e3, 1e3).T
+        sound = np.flatnonzero(self.faults == "")
+        middle_lat, middle_lon = (np.median(lat[sound]), lon[sound[len(sound) // 2]]) if len(sound) else (0.0, 0.0)
+        east = ((lon - middle_lon + 180) % 360 - 180) * math.cos(math.radians(middle_lat))
+        return _METRES_PER_DEGREE * np.column_stack([east, lat])
+
+    def spread_m(self) -> Floats:
+        """(N, 3), in which flights at different heights are far apart. A phone's altitude is mostly noise."""
+        return np.column_stack([self.flat_m(), np.nan_to_num(self.z_m) * (3.0 if self.above_ground else 0.3)])
+
+    def on_the_ground(self) -> Floats | None:
+        """The first position, or else the last, if it is at the height of the take-off point."""
+        sound = np.flatnonzero((self.faults == "") & np.isfinite(self.z_m))
+        return next((self.pairs[row] for row in (*sound[:1], *sound[-1:]) if abs(self.z_m[row]) < 3), None)
 
 
 def plausible_heights_m(z_m: ArrayLike) -> Floats:
@@ -86,6 +112,7 @@ class Fixes:
     clock: Clock
     places: Places
     boot_s: float | None = None  # when the autopilot started, on this clock
+    wall_clock: bool = False  # its times were written without a zone
 
 
 @dataclass(frozen=True)
@@ -98,6 +125,8 @@ class Readings:
     channel: Texts
     faults: Texts  # why a row gives no reading; empty if it does
     places: Places | None = None  # None until joined to a track
+    wall_clock: bool = False
+    measures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # quantity and unit by channel; "" is any
 
     @classmethod
     def of_messages(cls, path: Path, time_s: Floats, clock: Clock, rss_db: Floats, channel: str) -> Readings:
@@ -108,71 +137,20 @@ class Readings:
     @classmethod
     def stack(cls, parts: list[Readings]) -> Readings:
         """Readings of one file that have no places yet."""
-        names = ("lines", "time_s", "rss_db", "channel", "faults")
-        joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        return replace(parts[0], **joined)
+        joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BY_ROW}
+        return replace(parts[0], **joined, measures={k: v for part in parts[::-1] for k, v in part.measures.items()})
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, rows: Bools | Ints) -> Readings:
         places = None if self.places is None else self.places[rows]
-        columns = (self.rss_db[rows], self.channel[rows], self.faults[rows])
-        return Readings(self.path, self.lines[rows], self.time_s[rows], self.clock, *columns, places)
+        return replace(self, places=places, **{name: getattr(self, name)[rows] for name in _BY_ROW})
 
 
-@dataclass(frozen=True)
-class Skipped:
-    path: Path
-    reason: str
-    lines: Ints
-
-
-@dataclass
-class Account:
-    notes: list[str] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
-
-    def note(self, path: Path | None, text: str) -> None:
-        text = f"{path.name}: {text}" if path else text
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def skip(self, path: Path, lines_by_reason: Mapping[str, list[int]]) -> None:
-        self.skipped += [Skipped(path, reason, np.array(lines)) for reason, lines in lines_by_reason.items()]
-
-    def sound(self, readings: Readings) -> Readings:
-        """The readings without a fault. The others are entered as skipped."""
-        faulty = readings.faults != ""
-        if not faulty.any():
-            return readings
-        reasons, lines = readings.faults[faulty], readings.lines[faulty]
-        self.skipped += [Skipped(readings.path, reason, lines[reasons == reason]) for reason in dict.fromkeys(reasons)]
-        return readings[~faulty]
-
-    def counts(self) -> dict[str, int]:
-        """Skipped rows by reason, most first."""
-        counts: Counter[str] = Counter()
-        for each in self.skipped:
-            counts[each.reason] += len(each.lines)
-        return dict(counts.most_common())
-
-
-def skipped_messages(account: Account) -> list[str]:
-    return [skipped_message(each.path, each.reason, each.lines.tolist()) for each in account.skipped]
-
-
-def write_skipped(account: Account, folder: Path) -> None:
-    with replacing(folder / SKIPPED) as path, path.open("w", encoding="utf-8", errors="replace") as file:
-        file.write("file,line,reason\n")
-        for each in account.skipped:
-            name, reason = text_cell(str(each.path)), text_cell(each.reason)
-            file.writelines(f"{name},{line},{reason}\n" for line in each.lines.tolist())
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    quoted = [f"'{name[:70]}'" for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+def places_of(part: Readings) -> Places:
+    assert part.places is not None
+    return part.places
 
 
 def check_count(count: int, path: Path) -> None:
@@ -189,3 +167,12 @@ def blaming(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"cannot be read as {kind}: {str(error)[:200] or type(error).__name__}", path) from None
+
+
+SKIPPED = "skipped.csv"  # INTERIM
+
+
+def write_skipped(account: Any, folder: Path) -> None:
+    from spectrum_survey.logs.account import write_skipped
+
+    write_skipped(account, folder)

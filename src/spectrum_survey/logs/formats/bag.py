@@ -17,11 +17,13 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.files.header import Column
+from spectrum_survey.logs.account import Account, listing
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Fixes, Places, Readings, blaming, check_count, listing, mark
+from spectrum_survey.logs.records import Fixes, Places, Readings, blaming, check_count, mark
 from spectrum_survey.logs.table.channels import fitted
+from spectrum_survey.logs.table.codes import MAX_LEVEL_DB
 from spectrum_survey.logs.table.columns import signal_rank
-from spectrum_survey.logs.table.signals import MAX_LEVEL_DB, levels_db, obvious_signal
+from spectrum_survey.logs.table.signals import levels_db, measure_of, obvious_signal
 from spectrum_survey.logs.table.times import clock_of
 
 MAGICS = (b"\x89MCAP", b"SQLite format 3", b"#ROSBAG")
@@ -42,6 +44,7 @@ class BagLog:
         return Fixes(self.path, time_s, clock_of(time_s), places)
 
     def readings(self) -> Readings:
+        self._account.use("signal")
         with self._open() as reader:
             sources = self._signal_sources(reader)
             chosen = self._chosen(sources, sorted(reader.topics))
@@ -77,6 +80,7 @@ class BagLog:
             if not topics or wanted not in (None, *topics):
                 found = f"its NavSatFix topics are {listing(topics)}" if topics else "it has no NavSatFix messages"
                 raise InputError(f"has no track{f' {wanted!r}' if wanted else ''}: {found}", self.path)
+            self._account.use("column position")
             others = f"; --column position=TOPIC chooses from {listing(topics)}" if len(topics) > 1 else ""
             self._account.note(self.path, f"positions are from '{wanted or topics[0]}'{others}")
             rows = [
@@ -143,7 +147,8 @@ class BagLog:
         mark(faults, ~np.isfinite(values), "no signal, or not a number")
         mark(faults, (np.abs(values) > MAX_LEVEL_DB) & (not field), "implausible signal value")
         rss_db = levels_db(values, Column(0, name), faults, self.path, self._account) if field else values
-        return replace(readings, channel=np.array(channels, dtype=object), rss_db=rss_db)
+        measures = dict.fromkeys(channels, measure_of(Column(0, name), rss_db[faults == ""]))
+        return replace(readings, channel=np.array(channels, dtype=object), rss_db=rss_db, measures=measures)
 
 
 def _points(cloud: Any) -> Iterator[tuple[float, float, str]]:

@@ -11,8 +11,9 @@ from spectrum_survey.files.markup import TornMarkupError, read_elements
 from spectrum_survey.files.numbers import parse_number
 from spectrum_survey.files.rows import MAX_BYTES
 from spectrum_survey.files.text import TextFile
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Fixes, Places, check_count
+from spectrum_survey.logs.records import Fixes, Places, check_count
 from spectrum_survey.logs.table.times import parse_stamps
 
 

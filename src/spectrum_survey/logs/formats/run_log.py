@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Places, Readings, mark, same_text
+from spectrum_survey.logs.records import Places, Readings, mark, same_text
 from spectrum_survey.logs.table.times import clock_of
 from spectrum_survey.runs.cells import cell_text
 from spectrum_survey.runs.folder import MISSION, RUN, read_run_info
@@ -36,6 +37,7 @@ def read_run(folder: Path, options: LogOptions, account: Account) -> Readings:
     places = Places(lat_lon, position_m[:, :2], position_m[:, 2], same_text("", count))
     if lat_lon is not None:
         mark(places.faults, ~np.isfinite(lat + lon), "no position")
+    account.use("split", options.split == "none")
     cells = table.texts["channel"]
     names = {cell: DEFAULT_CHANNEL if options.split == "none" else cell_text(cell) for cell in set(cells)}
     channel = np.array([names[cell] for cell in cells], dtype=object)

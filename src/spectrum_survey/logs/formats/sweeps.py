@@ -13,12 +13,14 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.rows import MAX_BYTES, lines_of, measure
 from spectrum_survey.files.table import TORN
 from spectrum_survey.files.text import TextFile
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Readings, check_count, mark, same_text
+from spectrum_survey.logs.records import Readings, check_count, mark, same_text
 from spectrum_survey.logs.table.times import parse_stamps
 from spectrum_survey.sensors.sweep.rows import band_power, parse_row
 
 _ROW = re.compile(r"\d{4}-\d\d-\d\d, ?\d\d:\d\d:\d\d[.\d]*(?:, ?[\d.]+){4}, ?\S")
+_OVERFLOW = re.compile(r"-?1\.#\w+|-?nan\(ind\)")  # how Windows prints what is no number
 
 
 def is_sweep_log(start: str) -> bool:
@@ -33,8 +35,10 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
     sweeps: list[tuple[int, str, Floats, Floats]] = []  # first line, time, and each band's power and width
     hops: set[float] = set()
     left_out: dict[str, list[int]] = {}
-    span_hz = math.inf, 0.0
+    span_hz, overloaded = (math.inf, 0.0), 0
     for line, text in enumerate(lines_of(file), 1):
+        if "#" in text or "(ind)" in text:
+            text, overloaded = _OVERFLOW.sub("nan", text), overloaded + 1
         row = parse_row(text) if text.endswith("\n") else None
         if row is None:
             if text.strip():
@@ -53,6 +57,12 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
     account.skip(path, left_out)
     if not sweeps:
         raise InputError("has no whole row of a sweep", path)
+    if overloaded:
+        account.note(
+            path, f"{overloaded:,} rows have bins that overflowed; their power is at least that of the other bins"
+        )
+    for name in ("band_mhz", "timezone"):
+        account.use(name)
     lines, stamps, powers, widths_hz = zip(*sweeps, strict=True)
     time_s, clock, _ = parse_stamps(list(stamps), options)
     swept = f"{span_hz[0] / 1e6:g}-{span_hz[1] / 1e6:g}"
@@ -68,5 +78,7 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
         mark(faults, power <= 0, "power of zero or less")
         rss_db = 10 * np.log10(np.maximum(power, 1e-300))
         channel = same_text(f"{name} MHz", len(power))
-        parts.append(Readings(path, np.array(lines), time_s, clock, rss_db, channel, faults))
+        parts.append(
+            Readings(path, np.array(lines), time_s, clock, rss_db, channel, faults, None, True, {"": ("", "dB")})
+        )
     return Readings.stack(parts)

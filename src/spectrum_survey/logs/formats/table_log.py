@@ -1,4 +1,4 @@
-"""A log in a table: plain CSV or xlsx, a drive-test export, G-NetTrack or WiGLE."""
+"""A log in a table, whichever tool wrote it and whichever format held it."""
 
 from __future__ import annotations
 
@@ -11,19 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from spectrum_survey.core.arrays import Bools
+from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.numbers import JOINER, looks_numeric
 from spectrum_survey.files.table import Table, read_table
+from spectrum_survey.logs.account import Account, listing
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Clock, Fixes, Readings, Texts, check_count, listing, mark, same_text
-from spectrum_survey.logs.table.channels import channel_names, fitted, paired_cell, plain_name, split_column
-from spectrum_survey.logs.table.columns import find_role, is_neighbour, named_column, recognise, role_rank, signal_rank
+from spectrum_survey.logs.records import NO_SIGNAL_DB, Clock, Fixes, Readings, Texts, check_count, mark, same_text
+from spectrum_survey.logs.table.channels import channel_names, fitted
+from spectrum_survey.logs.table.codes import Origin
+from spectrum_survey.logs.table.columns import find_role, named_column, recognise, signal_rank
+from spectrum_survey.logs.table.identities import Identities, joined_names
+from spectrum_survey.logs.table.outages import is_nobody, silent_rows
 from spectrum_survey.logs.table.places import read_places
-from spectrum_survey.logs.table.signals import levels_db, obvious_signal
-from spectrum_survey.logs.table.times import read_times
+from spectrum_survey.logs.table.selection import excluded_rows, neighbour_columns
+from spectrum_survey.logs.table.signals import levels_db, measure_of, obvious_signal
+from spectrum_survey.logs.table.times import times_in
+from spectrum_survey.logs.table.tools import columns_called, tool_of
 
 Source = Path | Table
 
@@ -48,35 +54,47 @@ def file_or_table(given: Any, name: str) -> Source:
 
 class TableLog:
     def __init__(
-        self, path: Source, options: LogOptions, account: Account, on_progress: Callable[[float], None] | None = None
+        self,
+        path: Source,
+        options: LogOptions,
+        account: Account,
+        on_progress: Callable[[float], None] | None = None,
+        own_places: bool = True,
+        floor_db: float | None = None,
     ) -> None:
+        """Without `own_places`, a track will give the positions, whatever the table says of them."""
         if not isinstance(path, Table):
-            path = read_table(path, recognise, encoding=options.encoding, on_progress=on_progress)
-        self.path, self._table, self._options, self._account = path.path, path, options, account
-        account.skip(self.path, path.dropped)
-        if not len(self._table):
-            left_out = "".join(f"; line {lines[0]}: {reason}" for reason, lines in self._table.dropped.items())
+            sheet = options.sheet or ""
+            path = read_table(path, recognise, encoding=options.encoding, on_progress=on_progress, sheet=sheet)
+        table = path
+        self.path, self._table, self._account, self._tool = table.path, table, account, tool_of(table.columns)
+        self._floor_db = -np.inf if floor_db is None else floor_db
+        account.skip(self.path, table.dropped)
+        if not len(table):
+            left_out = "".join(f"; line {lines[0]}: {reason}" for reason, lines in table.dropped.items())
             raise InputError(f"has no usable rows below its header{left_out}", self.path)
-        self._places = read_places(self._table, options, account)
-        self._time_s, self._clock = read_times(self._table, options, account)
+        self._options = options = _for_table(table, options, account)
+        _note_sheets(table, options, account)
+        self._places = read_places(table, options, account) if own_places else None
+        self._time_s, self._clock, self._wall_clock = times_in(table, options, account)
 
     def fixes(self) -> Fixes:
         if self._places is None or self._clock is Clock.NONE:
             lacking = "positions" if self._places is None else "times"
             raise InputError(f"a track needs {lacking}; its columns are {self._table.listing()}", self.path)
         rows = self._places.faults != "no position"  # such rows of a sparse log record something else
-        return Fixes(self.path, self._time_s[rows], self._clock, self._places[rows])
+        return Fixes(self.path, self._time_s[rows], self._clock, self._places[rows], wall_clock=self._wall_clock)
 
     @property
     def is_track(self) -> bool:
         return self._places is not None and self._clock is not Clock.NONE
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         """Whether positions are on rows of their own, to be joined by time like a separate track."""
-        if self._places is None or self._clock is Clock.NONE:
+        if self._places is None or self._clock is Clock.NONE or (placed := self._places.faults == "").all():
             return False
-        placed, read = self._places.faults == "", np.isfinite(self._table.parse(self._signals[0])[0])
+        read = np.isfinite(self._table.parse(self._signals[0])[0])
         return bool((placed & read).sum() < 0.5 * read.sum() and (placed & ~read).sum() > (placed & read).sum())
 
     @property
@@ -89,16 +107,22 @@ class TableLog:
         return bool(self._candidates())
 
     def readings(self) -> Readings:
-        table, options = self._table, self._options
-        sources = [(signal, split_column(table, signal, options)) for signal in self._signals]
-        if options.neighbours:
-            sources += self._neighbours(*sources[0])
-        excluded = self._excluded()
-        parts = [self._read(signal, split, excluded.copy(), len(self._signals) > 1) for signal, split in sources]
+        table, options, signals = self._table, self._options, self._signals
+        for name in ("signal", "split", "neighbours", "where"):
+            self._account.use(name)
+        identities = Identities(table, options, self._account, None if self.is_sparse else self._places, self._time_s)
+        excluded = excluded_rows(table, signals[0], options, self._account)
+        parts = [self._read(signal, *identities.named(signal), excluded, identities) for signal in signals]
+        for signal, cell in neighbour_columns(table, signals[0], options, self._account):
+            parts.append(self._read(signal, [cell], channel_names(table, cell, options), excluded, None))
+        for name, caution in self._tool.cautions.items():
+            for column in columns_called(name, table.columns):
+                if len(set(np.array(table.texts(column), dtype=object)[parts[0].faults == ""])) > 1:
+                    self._account.note(self.path, f"'{column.name}' varies: {caution}")
         if len(parts) == 1:
             return replace(parts[0], places=self._places)
         # A row is reported as empty once, and only if all of its columns are.
-        filled = [np.isfinite(part.rss_db) & (excluded == "") for part in parts]
+        filled = [~np.isnan(part.rss_db) & (excluded == "") for part in parts]
         filled[0] |= ~np.any(filled, axis=0)
         check_count(int(np.sum(filled)), self.path)
         stacked = Readings.stack([part[rows] for part, rows in zip(parts, filled, strict=True)])
@@ -106,80 +130,105 @@ class TableLog:
         return replace(stacked, places=self._places and self._places[rows])[np.argsort(rows, kind="stable")]
 
     def _candidates(self) -> list[Column]:
-        table = self._table
-        named = (column for column in table.columns if signal_rank(column) is not None)
+        table, tool = self._table, self._tool
+        named = columns_called(tool.signals, table.columns)
+        named = named or [c for c in table.columns if signal_rank(c) is not None and not tool.track_only]
         return [c for c in named if any(looks_numeric(cell.split(" ")[0].rstrip("dBmb")) for cell in table.sample(c))]
+
+    @cached_property
+    def _antennas(self) -> list[Column]:
+        """The columns of which the strongest is the level."""
+        return [] if self._options.signal else columns_called(self._tool.signals, self._candidates())
 
     @cached_property
     def _signals(self) -> list[Column]:
         table = self._table
         if self._options.signal:
             return list(dict.fromkeys(named_column(table, name, "--signal") for name in self._options.signal))
+        if self._antennas:
+            which = "the stronger of " * (len(self._antennas) > 1) + listing(each.name for each in self._antennas)
+            self._account.note(self.path, f"the signal is {which}; --signal chooses another")
+            return self._antennas[:1]
         candidates = self._candidates()
+        if self._tool.track_only:
+            cause = f"is a track from {self._tool.name}; give a signal log with it"
+            raise InputError(f"{cause}, or choose with --signal from {table.listing()}", self.path)
         if not candidates:
             empty = [column.name for column in table.columns if signal_rank(column) is not None]
             found = f"{listing(empty)} holds no numbers" if empty else "no column is named like a signal strength"
             raise InputError(f"{found}; choose with --signal from {table.listing()}", self.path)
         return [obvious_signal(candidates, self.path, self._account)]
 
-    def _neighbours(self, signal: Column, split: Column | None) -> list[tuple[Column, Column | None]]:
-        quantity = [word for word in signal.words if signal_rank(Column(0, word)) is not None][:1]
-        others = (c for c in self._table.columns if is_neighbour(c) and quantity and quantity[0] in c.words)
-        pairs: list[tuple[Column, Column | None]] = [(c, cell) for c in others if (cell := paired_cell(self._table, c))]
-        if split is None or split != paired_cell(self._table, signal) or not pairs:
-            cause = "needs --split cell, and a column of cell identities for each neighbour's column of levels"
-            raise InputError(cause, self.path, "--neighbours")
-        self._account.note(self.path, f"{len(pairs)} columns of neighbour cells are read too")
-        return pairs
+    def _values(self, signal: Column) -> tuple[Floats, Bools]:
+        values, unreadable = self._table.parse(signal)
+        for other in (self._table.parse(column)[0] for column in self._antennas[1:]):
+            stronger = (np.isin(values, self._tool.codes) | ~(values >= other)) & ~np.isin(other, self._tool.codes)
+            values = np.where(stronger & ~np.isnan(other), other, values)
+        return values, unreadable
 
-    def _read(self, signal: Column, split: Column | None, faults: Texts, named_by_signal: bool) -> Readings:
-        table = self._table
-        values, unreadable = table.parse(signal)
+    def _read(
+        self, signal: Column, splits: list[Column], channel: Texts, excluded: Texts, identities: Identities | None
+    ) -> Readings:
+        """`identities` is None for a neighbour's column, whose blanks are no outages."""
+        table, options, account, faults = self._table, self._options, self._account, excluded.copy()
+        values, unreadable = self._values(signal)
         mark(faults, unreadable, f"'{signal.name}' is not a number")
-        rss_db = levels_db(values, signal, faults, self.path, self._account)
-        channel = channel_names(table, split, self._options)
-        if split is not None:
-            channel = _carried_down(channel, faults == "")
-            mark(faults, channel == "", f"no value of '{split.name}'")
-        if not is_neighbour(signal):
-            self._describe(split, channel[faults == ""], faults == "")
-        if named_by_signal:
-            names = {name: fitted(f"{signal.name} {name}" if split else signal.name) for name in set(channel)}
-            channel = np.array([names[name] for name in channel], dtype=object)
-        return Readings(self.path, table.lines, self._time_s, self._clock, rss_db, channel, faults)
+        cellular = find_role(table, "cell", options) is not None
+        rss_db = levels_db(values, signal, faults, self.path, account, Origin(self._tool, cellular, channel))
+        silent = np.zeros(len(table), dtype=bool)
+        if identities is not None:
+            silent = silent_rows(table, signal, values, faults, options, account, self._floor_db) & (excluded == "")
+        heard = (faults == "") & ~silent
+        if splits:
+            channel = _carried_down(channel, heard)
+        if identities is not None:
+            splits, channel = identities.unblended(splits, channel, rss_db, heard)
+        if splits:
+            mark(faults, channel == "", f"no value of '{splits[-1].name}'")
+            heard &= channel != ""
+        if identities is not None:
+            identities.describe(splits, channel, heard)
+        if silent.any():
+            rss_db, faults[silent] = np.where(silent, NO_SIGNAL_DB, rss_db), ""
+            if splits:  # an empty name stands for every channel
+                real = set(channel[heard])
+                channel[silent] = [name if name in real or not is_nobody(name) else "" for name in channel[silent]]
+        names = [""]
+        if len(self._signals) > 1:
+            channel = (
+                joined_names(same_text(signal.name, len(table)), channel)
+                if splits
+                else same_text(fitted(signal.name), len(table))
+            )
+            names = list(set(channel))
+        measures = dict.fromkeys(names, measure_of(signal, rss_db[heard], self._tool))
+        readings = Readings(self.path, table.lines, self._time_s, self._clock, rss_db, channel, faults)
+        return replace(readings, wall_clock=self._wall_clock, measures=measures)
 
-    def _describe(self, split: Column | None, channel: Texts, used: Bools) -> None:
-        table, names = self._table, set(channel)
-        if len(names) > 1 and split is not None:
-            self._account.note(self.path, f"{len(names):,} channels by '{split.name}'; --split none joins them")
-        if table.guessed_encoding and not "".join(names).isascii():
-            cause = "is not UTF-8, so names are read as Windows-1252; if they look wrong, give its --encoding"
-            self._account.note(self.path, cause)
-        if split is None and self._options.split is None:
-            if find_role(table, "cell", self._options):
-                self._account.note(self.path, "all cells make one map; --split cell gives a map of each")
-            if technology := find_role(table, "technology", self._options):
-                kinds = sorted(set(np.array(table.texts(technology), dtype=object)[used]) - {""})
-                if len(kinds) > 1:
-                    choice = f"--split technology or --where '{technology.name}={kinds[-1]}'"
-                    self._account.note(self.path, f"levels of {listing(kinds)} are mixed; part them with {choice}")
 
-    def _excluded(self) -> Texts:
-        table, faults = self._table, same_text("", len(self._table))
-        wanted: dict[Column, set[str]] = {}
-        for name, value in self._options.where:
-            wanted.setdefault(named_column(table, name, "--where"), set()).add(plain_name(value).casefold())
-        for column, values in wanted.items():
-            mark(faults, ~self._is_one_of(column, values), f"left out by --where on '{column.name}'")
-        kind = table.find("type") if any(role_rank("ap", column) is not None for column in table.columns) else None
-        if kind is not None and not wanted and (wifi := self._is_one_of(kind, {"wifi"})).any():
-            mark(faults, ~wifi, f"not Wi-Fi; read such rows with --where {kind.name}=BLE, LTE and so on")
-        return faults
+def _for_table(table: Table, options: LogOptions, account: Account) -> LogOptions:
+    """--column applies to the files that have that column."""
+    present = {}
+    for role, name in options.column.items():
+        try:
+            named_column(table, name, "--column")
+        except InputError as error:
+            if not error.cause.startswith("no column"):
+                raise
+            account.lacking.setdefault(role, error)
+        else:
+            present[role] = name
+            account.use(f"column {role}")
+    return replace(options, column=present)
 
-    def _is_one_of(self, column: Column, values: set[str]) -> Bools:
-        cells = self._table.texts(column)
-        fits = {cell: plain_name(cell).casefold() in values for cell in set(cells)}
-        return np.array([fits[cell] for cell in cells], dtype=bool)
+
+def _note_sheets(table: Table, options: LogOptions, account: Account) -> None:
+    account.use("sheet", bool(table.sheets))
+    if len(table.sheets) > 1:
+        choice = "--sheet NAME reads one, and --split sheet maps each"
+        account.note(table.path, f"the sheets {listing(table.sheets)} are read as one; {choice}")
+    if table.other_sheets and not options.sheet:
+        account.note(table.path, f"{listing(table.other_sheets)} is not read; --sheet NAME chooses it")
 
 
 def _carried_down(channel: Texts, read: Bools) -> Texts:

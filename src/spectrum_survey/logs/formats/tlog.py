@@ -13,17 +13,19 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Fixes, Places, Readings, check_count
+from spectrum_survey.logs.records import Fixes, Places, Readings, check_count
 from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import clock_of
 
 RECORD = re.compile(rb"\x00[\x00-\x11].{6}[\xfd\xfe]", re.DOTALL)  # a time before 2130, then a packet's first byte
-_GPS_RAW_INT, _GLOBAL_POSITION_INT, _RADIO_STATUS = 24, 33, 109
+_GPS_RAW_INT, _GLOBAL_POSITION_INT, _RADIO_STATUS, _RADIO = 24, 33, 109, 166
 _FIELDS = {
     _GPS_RAW_INT: ("lat", "lon", "alt", "fix_type"),
     _GLOBAL_POSITION_INT: ("lat", "lon", "relative_alt", "time_boot_ms", "alt"),
     _RADIO_STATUS: ("rssi", "remrssi"),
+    _RADIO: ("rssi", "remrssi"),  # ArduPilot's own, which older SiK radios send
 }
 _STAMP_BYTES = 8
 _FIX_2D = 2
@@ -31,16 +33,16 @@ _FIX_2D = 2
 
 class TelemetryLog:
     def __init__(self, path: Path, options: LogOptions, account: Account) -> None:
-        from pymavlink.dialects.v20 import common
+        from pymavlink.dialects.v20 import ardupilotmega as dialect
 
         self.path, self._options, self._account = path, options, account
         rows: dict[tuple[int, int], list[tuple[Any, ...]]] = defaultdict(list)  # by message and system
-        decoder, damaged = common.MAVLink(None), 0
+        decoder, damaged = dialect.MAVLink(None), 0
         for count, (time_s, packet) in enumerate(_wanted_packets(path)):
             check_count(count, path)
             try:
                 message = decoder.decode(bytearray(packet))
-            except common.MAVError:
+            except dialect.MAVError:
                 damaged += 1
                 continue
             kind = message.get_msgId()
@@ -51,6 +53,7 @@ class TelemetryLog:
 
     def fixes(self) -> Fixes:
         system = self._vehicle()
+        self._account.use("vehicle")
         fused, raw = (self._rows.get((kind, system)) for kind in (_GLOBAL_POSITION_INT, _GPS_RAW_INT))
         rows = fused if fused is not None else self._rows[_GPS_RAW_INT, system]
         time_s, lat, lon, z_mm, *_ = rows.T
@@ -66,13 +69,14 @@ class TelemetryLog:
 
     def readings(self) -> Readings:
         radios = [rows for (kind, _), rows in self._rows.items() if kind == _RADIO_STATUS]
+        radios = radios or [rows for (kind, _), rows in self._rows.items() if kind == _RADIO]
         time_s, local, remote = max(radios, key=len).T if radios else np.empty((3, 0))
         return radio_status_readings(self.path, time_s, local, remote, self._options, self._account)
 
     def _vehicle(self) -> int:
         counts: dict[int, int] = defaultdict(int)
         for (kind, system), rows in self._rows.items():
-            if kind != _RADIO_STATUS:
+            if kind not in (_RADIO_STATUS, _RADIO):
                 counts[system] += len(rows)
         systems = sorted(counts, key=lambda system: -counts[system])
         if not systems:

@@ -10,9 +10,10 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.formats.tlog import had_fix
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Fixes, Places, Readings, blaming, check_count
+from spectrum_survey.logs.records import Fixes, Places, Readings, blaming, check_count
 from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import EARLIEST_DATED_S, clock_of
 
@@ -68,7 +69,7 @@ class FlightLog:
         with blaming(self.path, "a PX4 log"):
             stamp_us, local, remote = (radio[n] if radio else np.empty(0) for n in ("timestamp", "rssi", "remote_rssi"))
         time_s = self._boot_s + stamp_us / 1e6
-        return radio_status_readings(self.path, time_s, local, remote, self._options, self._account)
+        return radio_status_readings(self.path, time_s, local, remote, self._options, self._account, True)
 
     def _boot_time_s(self) -> float:
         """UTC when the autopilot started, or zero if its receiver never gave the time."""

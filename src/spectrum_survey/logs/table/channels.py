@@ -13,18 +13,25 @@ import numpy as np
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, MAX_CHANNEL_BYTES
 from spectrum_survey.files.header import Column, squash
-from spectrum_survey.files.numbers import BLANKS
 from spectrum_survey.files.table import Table
+from spectrum_survey.logs.account import Account, listing
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Texts, listing, same_text
-from spectrum_survey.logs.table.columns import NEIGHBOUR, SERVING, find_role, is_cellular, named_column, role_rank
+from spectrum_survey.logs.records import Texts, same_text
+from spectrum_survey.logs.table.columns import (
+    NEIGHBOUR,
+    SERVING,
+    UNKNOWN_CELLS,
+    find_role,
+    is_cellular,
+    named_column,
+    role_rank,
+)
 from spectrum_survey.runs.cells import cell_text
 
-SPLITS = ("cell", "ap", "ssid", "frequency", "technology")
+SPLITS = ("cell", "ap", "ssid", "frequency", "technology", "operator", "gateway", "sender")
 _ALIASES = {"accesspoint": "ap", "freq": "frequency", "tech": "technology"}
 _MAC = re.compile(r"[0-9a-f]{2}(?:[:-][0-9a-f]{2}){5}", re.IGNORECASE)
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*m")
-_UNKNOWN_CELL = {"-1", "65535", "268435455", "2147483647", "9223372036854775807"}
 
 
 def split_column(table: Table, signal: Column | None, options: LogOptions) -> Column | None:
@@ -33,24 +40,36 @@ def split_column(table: Table, signal: Column | None, options: LogOptions) -> Co
         if find_role(table, "cell", options) is not None:
             return None
         cellular = signal is not None and is_cellular(signal)
-        roles = ("channel",) if cellular else ("ap", "ssid", "channel", "frequency")
+        roles = ["channel"] if cellular else ["ap", "ssid", "gateway", "sender", "channel", "frequency"]
+        if not cellular and find_role(table, "lora", options):
+            roles.remove("frequency")  # one transmitter hops between them
         found = ((role, find_role(table, role, options)) for role in roles)
         return next((column for role, column in found if column and _labels_rows(table, column, role)), None)
     role = _ALIASES.get(squash(options.split), squash(options.split))
-    if role == "none":
+    if role == "none" or (role == "file" and table.find("file") is None):
         return None
     if role not in SPLITS:
         return named_column(table, options.split, "--split")
     column = (signal and role == "cell" and paired_cell(table, signal)) or find_role(table, role, options)
+    if role == "cell" and options.neighbours and column and role_rank("cell", column) is not None:
+        column = _fullest_cell(table, column)
+    column = column or (find_role(table, "device", options) if role == "sender" else None)
     column = column or (find_role(table, "channel", options) if role == "frequency" else None)
     if column is None:
         raise InputError(f"no column gives the {role}; name one of {table.listing()}", table.path, "--split")
     return column
 
 
+def _fullest_cell(table: Table, usual: Column) -> Column:
+    """A neighbour's row often has only its physical cell identity."""
+    cells = [usual, *(column for column in table.columns if role_rank("cell", column) == 2)]
+    known = (table.is_one_of(column, lambda cell: cell.lower() not in UNKNOWN_CELLS).sum() for column in cells)
+    return usual if _qualifier(usual) else cells[int(np.argmax(list(known)))]
+
+
 def _labels_rows(table: Table, column: Column, role: str) -> bool:
-    """A frequency that differs in nearly every row is a measurement, not a label."""
-    if role != "frequency":
+    """What differs in nearly every row is a measurement, not a label."""
+    if role not in ("frequency", "sender"):
         return table.has_values(column)
     return table.has_values(column) and len(set(table.texts(column))) <= max(len(table) / 2, 8)
 
@@ -73,8 +92,8 @@ def channel_names(table: Table, column: Column | None, options: LogOptions) -> T
     cells = table.texts(column)
     names = {cell: plain_name(cell) for cell in dict.fromkeys(cells)}
     if role_rank("cell", column) is not None or _qualifier(column):
-        names = {cell: "" if name.lower() in BLANKS or name in _UNKNOWN_CELL else name for cell, name in names.items()}
-        names = _with_nodes(table, column, cells, names)
+        names = {cell: "" if name.lower() in UNKNOWN_CELLS else name for cell, name in names.items()}
+        names = _with_sites(table, column, cells, names, options)
     elif role_rank("ap", column) is not None and (ssid := find_role(table, "ssid", options)):
         called = {names[cell]: name for cell, name in zip(cells, table.texts(ssid), strict=True) if name}
         for cell, address in names.items():
@@ -88,16 +107,31 @@ def channel_names(table: Table, column: Column | None, options: LogOptions) -> T
     return np.array([names[cell] for cell in cells], dtype=object)
 
 
-def _with_nodes(table: Table, column: Column, cells: list[str], names: dict[str, str]) -> dict[str, str]:
-    """G-NetTrack's CellID is only the sector of its Node. Changes `cells` to match the names returned."""
-    node = table.find("node")
-    if node is None or column.stem != "cellid":
+def _with_sites(
+    table: Table, column: Column, cells: list[str], names: dict[str, str], options: LogOptions
+) -> dict[str, str]:
+    """A short number is unique only within its site, area or carrier. Changes `cells` to match the names returned."""
+    largest = max((int(name) for name in names.values() if name.isdecimal() and len(name) < 20), default=0)
+    is_physical = column.stem.endswith(("pci", "psc")) or "physical" in column.stem
+    if _qualifier(column) or role_rank("cell", column) == 0:
         return names
-    joined = {}
-    for row, (site, cell) in enumerate(zip(table.texts(node), cells, strict=True)):
-        cells[row] = f"{site}-{cell}"
-        joined[cells[row]] = names[cell] if site.lower() in BLANKS or not names[cell] else f"{site}-{names[cell]}"
-    return joined
+    roles = ["frequency"] if is_physical else ["site", "area"] if largest < 65_536 else ["site"]
+    for role in (*roles, "operator"):
+        other = find_role(table, role, options)
+        if other in (None, column):
+            continue
+        rows = list(zip(table.texts(other), cells, strict=True))  # type: ignore[arg-type]
+        pairs = {(site, cell): "" if site.lower() in UNKNOWN_CELLS else plain_name(site) for site, cell in set(rows)}
+        named = {(site, names[cell]) for (_, cell), site in pairs.items() if names[cell]}
+        shared = len(named) > len({name for _, name in named}) and all(site for site, _ in named)
+        # A sector always gets its site, so that its name is the same in every file.
+        if shared or (role == "site" and (largest < 1000 or other.stem == "node")):  # type: ignore[union-attr]
+            cells[:] = map("\0".join, rows)
+            names = {
+                f"{raw}\0{cell}": f"{site}-{names[cell]}" if site and names[cell] else names[cell]
+                for (raw, cell), site in pairs.items()
+            }
+    return names
 
 
 def plain_name(cell: str) -> str:

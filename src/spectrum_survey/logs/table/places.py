@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from dataclasses import replace
 
@@ -12,32 +11,38 @@ from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import NO_FIX, Account, Places, mark, plausible_heights_m, same_text
+from spectrum_survey.logs.records import NO_FIX, Places, mark, plausible_heights_m, same_text
+from spectrum_survey.logs.table.angles import angles
 from spectrum_survey.logs.table.columns import find_role, role_rank
+from spectrum_survey.logs.table.ends import End, in_one_cell, moving_end
+from spectrum_survey.logs.table.tools import tool_of
 
 MAX_COORDINATE_M = 2e7
 STRAY_M = 5_000.0
 _METRES_PER = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
-_METRES_PER_DEGREE = 111_000.0
 _SEA_LEVEL_RANK = 4  # of the names of heights
-_ANGLE = re.compile(
-    r"([NSEW]?) ?(-?)(\d{1,3}(?:\.\d+)?) ?[°\u00ba:d]? ?(?:(?<![\d.])(\d\d?(?:\.\d+)?) ?['\u2032\u2019:]? ?)?"
-    r"(?:(?<![\d.])(\d\d?(?:\.\d+)?) ?(?:[\"\u2033\u201d]|'')?)? ?([NSEW]?)"
-)
+_OVER_GROUND = re.compile(r"(?:alt|altitude|height|z)?(?:agl|aboveground(?:level)?)(?:alt|altitude|height)?")
 _NO_FIX_WORDS = {"no", "none", "false", "nofix", "no fix", "no_fix", "no gps", "invalid", "void", "v", "n"}
 
 
 def read_places(table: Table, options: LogOptions, account: Account, judge_fix: bool = True) -> Places | None:
     """None if the table has no columns for a position."""
-    lat, lon, x, y, height = (find_role(table, role, options) for role in ("lat", "lon", "x", "y", "height"))
+    end = End(None, None, table) if "position" in options.column else moving_end(table, options, account)
+    lat, lon, x, y = end.lat, end.lon, find_role(table, "x", options), find_role(table, "y", options)
     if (x and y) and ("x" in options.column or not (lat and table.has_values(lat))):
         lat = lon = None
-    z_m = plausible_heights_m(_metres(table, height)) if height else np.full(len(table), np.nan)
-    above_ground = height is None or "height" in options.column or role_rank("height", height) != _SEA_LEVEL_RANK
-    xy_m = np.column_stack([_metres(table, x), _metres(table, y)]) if x and y else None
-    fixed = _fixed(table, find_role(table, "fix", options) if judge_fix else None)
-    if lat and lon:
+    both = in_one_cell(table, options) if "position" in options.column or not ((lat and lon) or (x and y)) else None
+    own = replace(end.table, columns=table.columns) if "height" in options.column else end.table
+    height = find_role(own, "height", options)
+    above_ground = height is None or not _is_above_sea(table, height, options)
+    z_m = _heights_m(table, height, above_ground) if height else np.full(len(table), np.nan)
+    xy_m = np.column_stack([_metres(table, x), _metres(table, y)]) if x and y and not both else None
+    fixed = _fixed(table, find_role(end.table, "fix", options) if judge_fix else None)
+    if both:
+        places = Places.on_earth(both[1][:, 0], both[1][:, 1], z_m, fixed, above_ground)
+    elif lat and lon:
         lat_lon = _degrees(table, lat, lon, options, account)
         places = replace(Places.on_earth(lat_lon[:, 0], lat_lon[:, 1], z_m, fixed, above_ground), xy_m=xy_m)
     elif xy_m is not None:
@@ -47,12 +52,35 @@ def read_places(table: Table, options: LogOptions, account: Account, judge_fix: 
         mark(places.faults, (np.abs(xy_m) > MAX_COORDINATE_M).any(axis=1), "position out of range")
     else:
         return None
-    if judge_fix and (accuracy := find_role(table, "accuracy", options)):
+    if judge_fix and (accuracy := find_role(end.table, "accuracy", options)):
+        account.use("max_fix_error_m")
         poor = _metres(table, accuracy) > options.max_fix_error_m
         mark(places.faults, poor, f"position less accurate than --max-fix-error-m {options.max_fix_error_m:g}")
-    used = [column for column in (*((lat, lon) if lat and lon else (x, y)), height) if column]
-    account.note(table.path, "positions are from " + ", ".join(f"'{column.name}'" for column in used))
-    return places
+    used = [column for column in (*(both[:1] if both else (lat, lon) if lat and lon else (x, y)), height) if column]
+    written = {column.index: column.name for column in table.columns}
+    account.note(table.path, "positions are from " + ", ".join(f"'{written[column.index]}'" for column in used))
+    if both and (sound := np.flatnonzero(places.faults == "")).size:
+        first = "latitude {:.6f}, longitude {:.6f}".format(*both[1][sound[0]])
+        account.note(table.path, f"'{both[0].name}' holds both coordinates; the first is read as {first}")
+    others = [] if "height" in options.column else own.columns
+    agl = next((c for c in (height, *others) if c and _OVER_GROUND.fullmatch(c.stem) and table.has_values(c)), None)
+    return replace(places, agl_m=agl and (places.z_m if agl is height else plausible_heights_m(_metres(table, agl))))
+
+
+def _is_above_sea(table: Table, height: Column, options: LogOptions) -> bool:
+    if "height" in options.column:
+        return re.search("msl|asl|sealevel|^abs", height.stem) is not None
+    stated = tool_of(table.columns).heights
+    return stated == "sea" if stated else role_rank("height", height) == _SEA_LEVEL_RANK
+
+
+def _heights_m(table: Table, column: Column, above_ground: bool) -> Floats:
+    """An altitude of exactly zero, far from all the others, is that of a receiver that has none yet."""
+    z_m = plausible_heights_m(_metres(table, column))
+    others_m = np.abs(z_m[np.isfinite(z_m) & (z_m != 0)])
+    if not above_ground and len(others_m) and np.quantile(others_m, 0.02) > 25:
+        z_m[z_m == 0] = np.nan
+    return z_m
 
 
 def mark_strays(places: Places) -> None:
@@ -60,12 +88,7 @@ def mark_strays(places: Places) -> None:
     sound = np.flatnonzero(places.faults == "")
     if len(sound) < 5:
         return
-    if places.lat_lon is not None:
-        lat, lon = places.lat_lon[sound].T
-        east = (lon - lon[len(lon) // 2] + 180) % 360 - 180
-        points_m = _METRES_PER_DEGREE * (east * math.cos(math.radians(np.median(lat))) + 1j * lat)
-    elif places.xy_m is not None:
-        points_m = places.xy_m[sound] @ np.array([1, 1j])
+    points_m = places.flat_m()[sound] @ np.array([1, 1j])
     # Each spot counts once, so that a long wait at one does not make the rest of the route look far away.
     spots_m = np.unique(np.round(points_m[:: 1 + len(sound) // 50_000] / 10) * 10)
     centre_m = np.median(spots_m.real) + 1j * np.median(spots_m.imag)
@@ -83,7 +106,7 @@ def _metres(table: Table, column: Column) -> Floats:
 
 
 def _degrees(table: Table, lat: Column, lon: Column, options: LogOptions, account: Account) -> Floats:
-    lat_lon = np.column_stack([_angles(table, lat, "NS"), _angles(table, lon, "EW")])
+    lat_lon = np.column_stack([angles(table, lat, "NS"), angles(table, lon, "EW")])
     known = np.abs(lat_lon[np.isfinite(lat_lon).all(axis=1) & lat_lon.any(axis=1)])
     if len(known):
         middle = np.median(known, axis=0)
@@ -99,28 +122,6 @@ def _degrees(table: Table, lat: Column, lon: Column, options: LogOptions, accoun
             flipped = np.array([cell[:1].upper() == negative for cell in table.texts(side)], dtype=bool)
             lat_lon[flipped, axis] = -np.abs(lat_lon[flipped, axis])
     return lat_lon
-
-
-def _angles(table: Table, column: Column, sides: str) -> Floats:
-    values, unreadable = table.parse(column)
-    if column.unit == "rad":
-        return np.degrees(np.clip(values, -1e12, 1e12))
-    if unreadable.any():
-        cells = table.texts(column)
-        values[unreadable] = [_angle(cells[row], sides) for row in np.flatnonzero(unreadable)]
-    return values
-
-
-def _angle(cell: str, sides: str) -> float:
-    """From forms such as 33.9 S and 8°32'44.1"E."""
-    match = _ANGLE.fullmatch(cell[:60].replace(",", "."))
-    if match is None:
-        return math.nan
-    before, minus, degrees, minutes, seconds, after = match.groups()
-    side, parts = before + after, (float(minutes or 0), float(seconds or 0))
-    if side not in ("", *sides) or max(parts) >= 60 or (minutes and "." in degrees):
-        return math.nan
-    return (float(degrees) + parts[0] / 60 + parts[1] / 3600) * (-1 if minus or side == sides[1] else 1)
 
 
 def _fixed(table: Table, column: Column | None) -> Bools:

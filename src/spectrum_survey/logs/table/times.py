@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from itertools import chain
@@ -15,9 +16,12 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table
+from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Account, Clock
+from spectrum_survey.logs.records import Clock
 from spectrum_survey.logs.table.columns import find_role
+from spectrum_survey.logs.table.tools import tool_of
+from spectrum_survey.logs.table.unset_clocks import without_unset
 
 DAY_S = 86_400.0
 EARLIEST_DATED_S, LATEST_DATED_S = 3e8, 5e9  # 1979 to 2128
@@ -36,14 +40,23 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
 
 def read_times(table: Table, options: LogOptions, account: Account) -> tuple[Floats, Clock]:
     """A time per row, NaN where there is none."""
+    return times_in(table, options, account)[:2]
+
+
+def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Floats, Clock, bool]:
+    """Also whether they were written without a zone."""
     column, dates = find_role(table, "time", options), find_role(table, "date", options)
     if column is None:
         column, dates = dates, None
     if column is None or not table.has_values(column):
-        return np.full(len(table), np.nan), Clock.NONE
-    sample = table.sample(column)
+        return np.full(len(table), np.nan), Clock.NONE, False
+    sample, is_utc = table.sample(column), re.search("^utc|^gmt|utc$|gmt$", column.stem) is not None
+    order = options.date_order or tool_of(table.columns).date_order or None
+    options = replace(options, timezone=None if is_utc else options.timezone, date_order=order)
     if 2 * sum(bool(re.search(r":|\d[-./]\d+[-./]\d", cell)) for cell in sample) < len(sample):
-        time_s, clock = _from_numbers(table.parse(column)[0], column, options)
+        values = table.parse(column)[0]
+        time_s, clock = _from_numbers(values, column, options)
+        wall_clock = clock is Clock.DATED and bool(np.nanmedian(values) < 1e5)
     else:
         cells = table.texts(column)
         if dates is not None and not any((match := _STAMP.fullmatch(cell)) and match[1] for cell in sample):
@@ -52,10 +65,26 @@ def read_times(table: Table, options: LogOptions, account: Account) -> tuple[Flo
         time_s, clock, doubt = parse_stamps(cells, options)
         if doubt:
             account.note(table.path, f"'{doubt}' may have the day or the month first; add --date-order dmy or mdy")
+        stamp = _STAMP.fullmatch(cells[int(np.argmax(np.isfinite(time_s)))])
+        wall_clock = stamp is not None and not stamp[6]
+        account.use("date_order", bool(stamp and re.match(r"\d\d?\D", stamp[1] or "")))
     if np.isnan(time_s).all():
         account.note(table.path, f"the times in '{column.name}' cannot be read, such as '{''.join(sample[:1])[:40]}'")
-        return time_s, Clock.NONE
-    return time_s, clock
+        return time_s, Clock.NONE, False
+    account.use("timezone", wall_clock and not is_utc and clock is Clock.DATED)
+    if clock is Clock.DATED:
+        time_s, clock = without_unset(time_s, table.path, account)
+        if elapsed := find_role(table, "elapsed", options):
+            time_s = _finer(time_s, table.parse(elapsed)[0] / (1000 if "milli" in elapsed.stem else 1))
+    return time_s, clock, wall_clock and not is_utc
+
+
+def _finer(time_s: Floats, elapsed_s: Floats) -> Floats:
+    """Stamps cut to whole seconds get their fractions from a count of elapsed time that agrees with them."""
+    starts_s = (time_s - elapsed_s)[np.isfinite(time_s - elapsed_s)]
+    if not len(starts_s) or np.ptp(np.quantile(starts_s, (0.01, 0.99))) > 1.5:
+        return time_s
+    return np.where(np.isnan(elapsed_s), time_s, elapsed_s + np.quantile(starts_s, 0.99, method="higher"))
 
 
 def clock_of(time_s: Floats) -> Clock:
@@ -70,6 +99,9 @@ def _from_numbers(values: Floats, column: Column, options: LogOptions) -> tuple[
     if not len(known):
         return values, Clock.NONE
     unit, middle = "us" if column.stem == "timeusec" else column.unit, float(np.median(known))
+    late = known[known > known.max() / 2]
+    if len(late) >= max(3, len(known) / 20) and middle < late.min() / 1000 and np.ptp(late) < late.min() / 1000:
+        middle = float(np.median(late))  # most rows are from before the clock was set
     stated = _SECONDS_PER.get(unit, 1.0)
     # The size of a date gives its unit away, even where the header is wrong about it.
     for scale in (1e-3, 1e-6, 1e-9) if stated < 1 else (1.0, 1e-3, 1e-6, 1e-9):
@@ -77,7 +109,7 @@ def _from_numbers(values: Floats, column: Column, options: LogOptions) -> tuple[
             return values * scale, Clock.DATED
     if not unit and 36_000 < middle < 60_000 and np.ptp(known) < min(len(known) / 100, 31) and (known % 1).any():
         # A spreadsheet's count of days: as seconds, these would be over a hundred readings a second.
-        return _in_zone(np.round((values - _SPREADSHEET_DAYS_TO_1970) * DAY_S, 3), options), Clock.DATED
+        return in_zone(np.round((values - _SPREADSHEET_DAYS_TO_1970) * DAY_S, 3), options), Clock.DATED
     return np.where(np.abs(values * stated) < 1e12, values * stated, np.nan), Clock.RELATIVE
 
 
@@ -110,7 +142,7 @@ def parse_stamps(cells: list[str], options: LogOptions) -> tuple[Floats, Clock, 
         time_s[known] = np.unwrap((time_s - np.nan_to_num(offset_s))[known], period=DAY_S)  # past midnight
         return time_s, Clock.TIME_OF_DAY, doubt
     time_s += DAY_S * np.append(np.nan, days)[np.nan_to_num(index).astype(int)]
-    return np.where(np.isnan(offset_s), _in_zone(time_s, options), time_s - offset_s), Clock.DATED, ""
+    return np.where(np.isnan(offset_s), in_zone(time_s, options), time_s - offset_s), Clock.DATED, ""
 
 
 def _days(texts: list[str], order: str | None) -> tuple[Floats, str]:
@@ -159,12 +191,12 @@ def zone_of(options: LogOptions) -> tzinfo:
         raise InputError(cause, place="--timezone") from None
 
 
-def _in_zone(local_s: Floats, options: LogOptions) -> Floats:
+def in_zone(local_s: Floats, options: LogOptions) -> Floats:
     """UTC from the time on the wall."""
     if options.timezone is None:
         return local_s
     zone = zone_of(options)
-    quarters, index = np.unique(np.nan_to_num(local_s) // 900, return_inverse=True)  # clocks change on the quarter
+    quarters, index = np.unique(np.nan_to_num(local_s).clip(0, LATEST_DATED_S) // 900, return_inverse=True)  # clocks change on the quarter
     offsets = (zone.utcoffset(_EPOCH + timedelta(seconds=900 * quarter)) or timedelta() for quarter in quarters)
     return local_s - np.array([offset.total_seconds() for offset in offsets])[index]
 
