@@ -13,6 +13,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.drawing.colours import Scale, palette, power_limits
 from spectrum_survey.nodes.viewers.layout import MAX_CELLS, SiteSummary, pack, to_counts, unpack
+from spectrum_survey.nodes.viewers.page.radio import RadioLevels, strongest
 from spectrum_survey.nodes.viewers.scene import KINDS, MAX_DOTS, MAX_TRACK
 
 
@@ -142,3 +143,11 @@ def test_a_site_from_an_earlier_release_is_still_read():
     keys = json.loads(scene_of().layout.to_json())
     released = {name: value for name, value in keys.items() if name not in ("origin", "passive", "ground")}
     assert SiteSummary.from_json(json.dumps(released)) == scene_of().layout
+
+
+def test_the_radio_shows_its_strongest_channels_and_forgets_a_silent_one():
+    radio = RadioLevels()
+    radio.hear(Measurements.of(np.zeros((6, 3)), [-90, -50, -70, np.nan, -60, -80], 0, list("abcdef")), 100.0)
+    radio.hear(Measurements.of(np.zeros((2, 3)), [-40, -45.04], 0, "a"), 110.0)
+    assert strongest(radio.levels_db(111.0)) == [("a", -45.0), ("b", -50), ("e", -60), ("c", -70)]
+    assert (strongest(radio.levels_db(120.0)), radio.levels_db(130.0)) == ([("a", -45.0)], {})

@@ -143,6 +143,18 @@ def test_idle_connections_are_bounded_and_lock_nobody_out(page, monkeypatch):
         assert operator.recv(12) == b"HTTP/1.0 200"  # the oldest connection of all
 
 
+def test_a_command_that_awaits_the_bridge_is_not_closed_to_make_room(page, monkeypatch):
+    monkeypatch.setattr(connections, "ASKING_S", 600.0)
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 2)
+
+    def crowded_order(name):
+        with connect(page) as first, connect(page):
+            return True, f"room made: {first.recv(1) == b''}"
+
+    page.desk._order = crowded_order
+    assert page.command("land") == (200, "room made: True")
+
+
 def test_a_request_that_trickles_in_is_cut_off(page, monkeypatch):
     monkeypatch.setattr(connections, "ASKING_S", 0.1)
     with connect(page) as client, pytest.raises(ConnectionError):

@@ -45,7 +45,7 @@ class RunSeries:
                     return Run(own, resume=True)
             except (InputError, OSError) as error:  # damage must not keep the aircraft on the ground for good
                 self._warn(f"warning: cannot carry on with {own.name}: {error}")
-        for folder in {*folders[:1], own} - {None}:
+        for folder in filter(None, {*folders[:1], own}):
             self.write_results(folder)
         earlier = next((folder for folder in folders if (folder / SUMMARY).exists()), None)
         if own is not None and own == folders[0] and not (own / TRACK).exists():

@@ -70,9 +70,9 @@ class SiteSummary:
             channels=list(channels),
             threshold_db=threshold_db,
             budget_m=budget_m if math.isfinite(budget_m) and not site.passive else None,
-            origin=site.frame and [site.frame.lat, site.frame.lon],
+            origin=None if site.frame is None else [site.frame.lat, site.frame.lon],
             passive=site.passive,
-            ground=site.ground and _coarse(site.ground, nearby.bounds),
+            ground=None if site.ground is None else _coarse(site.ground, nearby.bounds),
         )
 
     @classmethod

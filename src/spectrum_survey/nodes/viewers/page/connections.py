@@ -18,6 +18,7 @@ MAX_REQUEST_BYTES = 16_384  # the request line and the headers; no request has a
 ASKING_S = 5.0
 ANSWERING_S = 30.0
 SLOWEST_BYTES_PER_S = 10_000  # a large answer has this much longer
+_FAVOURED = ""  # in place of the peer's address
 
 
 class BoundedServer(ThreadingHTTPServer):
@@ -40,13 +41,20 @@ class BoundedServer(ThreadingHTTPServer):
             if connection in self._open:
                 self._open[connection] = self._open[connection][0], time.monotonic() + seconds
 
+    def favour(self, connection: socket.socket) -> None:
+        """It has shown the token, and is the last to be closed for want of room."""
+        with self._lock:
+            if connection in self._open:
+                self._open[connection] = _FAVOURED, self._open[connection][1]
+
     def process_request(self, request: Any, client_address: Any) -> None:
         """Refusing the newcomer would let idle connections lock the operator out, so the greediest peer loses one."""
         with self._lock:
             self._open[request] = client_address[0], time.monotonic() + ASKING_S
             if len(self._open) > MAX_CONNECTIONS:
-                held = Counter(peer for peer, _ in self._open.values())
-                self._cut(max(self._open, key=lambda each: held[self._open[each][0]]))
+                held = Counter(peer for peer, _ in self._open.values() if peer != _FAVOURED)
+                others = list(self._open)[:-1]
+                self._cut(max(others, key=lambda each: held[self._open[each][0]]))
         super().process_request(request, client_address)
 
     def service_actions(self) -> None:

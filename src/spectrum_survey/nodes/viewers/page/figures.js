@@ -66,6 +66,6 @@ function showChecks(news) {
   const passed = checks.filter((check) => !inSight(check));
   byId("checks").replaceChildren(...checks.filter(inSight).map(line));
   byId("passed").hidden = !passed.length;
-  byId("passed").firstElementChild.textContent = `${passed.length} checks passed`;
+  byId("passed").firstElementChild.textContent = `${passed.length} ${passed.length === 1 ? "check" : "checks"} passed`;
   byId("passed").lastElementChild.replaceChildren(...passed.map(line));
 }

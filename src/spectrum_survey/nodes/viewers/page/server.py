@@ -93,6 +93,8 @@ class _Handler(BoundedHandler):
         try:
             origin = self.headers.get("Origin")
             visit = self.server.guard.admit(self.client_address[0], self.headers.get("Host", ""), origin, path)
+            if visit.may_command:
+                self.server.favour(self.connection)
             if self.command == "GET":
                 self._get(visit, dict(parse_qsl(query)))
             else:
