@@ -9,18 +9,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
-from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.drawing.colours import Limits, Quantity
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.estimate import MapEstimate
-from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.results.contents import Results
 from spectrum_survey.results.exports.best_server import BestServer
 from spectrum_survey.results.exports.holes import Hole, find_holes
-from spectrum_survey.results.exports.stretches import Stretch, stretches_of
+from spectrum_survey.results.exports.shapes import Stretch, stretches_of
 
 if TYPE_CHECKING:
     from spectrum_survey.drawing.backdrop import Backdrop
@@ -224,26 +221,6 @@ def _scale_of(results: Results) -> tuple[str, str]:
     if calibrated or name == "wifi" or (name == "radio_status" and sensor.get("scale") != "raw"):
         return "", "dBm"
     return results.quantity, results.unit or "dB"
-
-
-def polygons(shape: BaseGeometry | None) -> list[shapely.Polygon]:
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
-
-
-def rings_m(polygon: BaseGeometry | None) -> list[Floats]:
-    """The outline, then the holes, of each of its parts."""
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons(polygon))]
-
-
-def lon_lat(points_m: Floats, frame: LocalFrame) -> Floats:
-    """(N, 2). Longitude runs on past 180 degrees, so that a shape on the antimeridian stays in one piece."""
-    lat, lon = frame.to_geo(points_m[:, 0], points_m[:, 1])
-    return np.column_stack([frame.lon + wrapped(lon - frame.lon), lat])
-
-
-def wrapped(lon: Floats) -> Floats:
-    return (lon + 180) % 360 - 180
 
 
 def _extremes(arrays: Iterable[Floats]) -> tuple[float, float]:

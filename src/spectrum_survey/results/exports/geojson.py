@@ -18,7 +18,8 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing.colours import round_values
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.results.exports.display_layers import Shown, lon_lat, polygons, rings_m
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.exports.shapes import lon_lat, polygons, rings_m
 
 MAX_CONTOUR_CELLS = 400_000  # known ones, over all channels and layers; a larger map is contoured from every nth
 _LEVELS = 7

@@ -19,7 +19,8 @@ from spectrum_survey.drawing.markup import printable
 from spectrum_survey.drawing.raster import colour_key, colour_scale
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.results.exports.display_layers import Shown, lon_lat, polygons, rings_m, wrapped
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.exports.shapes import lon_lat, polygons, rings_m, wrapped
 
 MAX_SHEETS = 64  # of channels and layers; map.tif has them all
 _MAX_PIXELS = 6_000_000  # over all overlays, unless that leaves less than one to a cell

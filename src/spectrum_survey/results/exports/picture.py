@@ -10,7 +10,8 @@ from PIL import Image
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing.colours import EMITTER, UNKNOWN, Pixels, flight_colour, paint, paint_servers
 from spectrum_survey.drawing.raster import MapImage
-from spectrum_survey.results.exports.display_layers import Shown, rings_m
+from spectrum_survey.results.exports.display_layers import Shown
+from spectrum_survey.results.exports.shapes import rings_m
 
 MAX_ROWS = 6  # of channels and layers; the report has them all
 _MAX_SERVER_LAYERS = 4

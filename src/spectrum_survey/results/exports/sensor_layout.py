@@ -8,17 +8,23 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.backdrop import Backdrop
 from spectrum_survey.drawing.colours import INK
 from spectrum_survey.drawing.raster import MapImage
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.results.exports.display_layers import rings_m
+from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.runs.folder import replacing, spare_others
 
 _MOST_LABELS = 60
 
 
 def write_layout(
-    places_m: Floats, area: BaseGeometry, zones: BaseGeometry, frame: LocalFrame | None, folder: Path
+    places_m: Floats,
+    area: BaseGeometry,
+    zones: BaseGeometry,
+    frame: LocalFrame | None,
+    folder: Path,
+    backdrop: Backdrop | None = None,
 ) -> None:
     spare_others(folder, ["sensors.csv", "sensors.png", *(["sensors.kml"] if frame else [])])
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
@@ -38,6 +44,7 @@ def write_layout(
             path.write_bytes(tostring(root, "utf-8", xml_declaration=True))
     west, south, east, north = area.buffer(0.02 * area.envelope.length).bounds
     picture = MapImage((west, east, south, north), f"Fixed sensors: {len(places_m):,}", side=600)
+    picture.ground(backdrop)
     picture.outlines(rings_m(area), rings_m(zones & area.envelope))
     picture.dots(places_m, INK, 4)
     for number, place_m in enumerate(places_m.tolist() if len(places_m) <= _MOST_LABELS else [], start=1):

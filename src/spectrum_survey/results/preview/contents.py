@@ -17,7 +17,7 @@ from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.paths import along_m
 from spectrum_survey.geo.profile import along_lines, drape, sample_step_m
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.results.exports.display_layers import rings_m
+from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.vehicle.px4 import fence
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from spectrum_survey.drawing import words
 from spectrum_survey.drawing.colours import GROUND, INK, UNKNOWN, ZONE, flight_colour, round_values
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.drawing.raster import MapImage, font
-from spectrum_survey.results.exports.display_layers import rings_m
+from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.results.preview.contents import Preview
 
 SOFTWARE = "Spectrum Survey preview"

@@ -17,7 +17,8 @@ from spectrum_survey.drawing.markup import printable
 from spectrum_survey.drawing.page import listed
 from spectrum_survey.geo.paths import length_m
 from spectrum_survey.results.exports.best_server import BestServer
-from spectrum_survey.results.exports.display_layers import MAX_DOTS, Shown, rings_m
+from spectrum_survey.results.exports.display_layers import MAX_DOTS, Shown
+from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.results.report.coverage import LISTED_HOLES, hole_name
 from spectrum_survey.results.report.emitters import whereabouts
 

@@ -1,12 +1,15 @@
-"""The track as lines to draw."""
+"""The track and the outlines, as lines to draw."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.runs.journal import Track
 
 _MAX_POINTS = 20_000
@@ -38,3 +41,23 @@ def stretches_of(track: Track) -> list[Stretch]:
             rows = np.append(np.arange(first, end - 1, step), end - 1)
             found.append(Stretch(str(phase[start]), time_s[rows], position_m[rows], int(flight[start])))
     return [each for each in found if np.ptp(each.position_m[:, :2], axis=0).max() > 0.01]  # a climb is no line
+
+
+def polygons(shape: BaseGeometry | None) -> list[shapely.Polygon]:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+
+
+def rings_m(polygon: BaseGeometry | None) -> list[Floats]:
+    """The outline, then the holes, of each of its parts."""
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons(polygon))]
+
+
+def lon_lat(points_m: Floats, frame: LocalFrame) -> Floats:
+    """(N, 2). Longitude runs on past 180 degrees, so that a shape on the antimeridian stays in one piece."""
+    lat, lon = frame.to_geo(points_m[:, 0], points_m[:, 1])
+    return np.column_stack([frame.lon + wrapped(lon - frame.lon), lat])
+
+
+def wrapped(lon: Floats) -> Floats:
+    return (lon + 180) % 360 - 180
