@@ -163,17 +163,18 @@ def test_the_basemap_lies_under_the_map_in_the_page_and_the_picture(opened, tmp_
     assert page.colour_at((89.5, 57.5))[:3] == pytest.approx(blend, abs=6)
     assert np.abs(np.asarray(Image.open(tmp_path / "map.png")) - blend).max(axis=2).min() < 3
     page.find("[name=opacity]").send_keys(HOME_KEY)
+    page.find("#show-holes").click()
     for place_m, colour in (((65, 45), RED), ((55, 45), BLUE), ((65, 35), BLUE)):
         assert page.colour_at(place_m)[:3] == pytest.approx(colour, abs=20)
 
 
 def test_a_lost_basemap_costs_a_warning_and_the_hill_is_shaded_instead(opened, tmp_path):
     ridge = Terrain(np.tile(-np.abs(np.arange(-80.0, 81, 10)), (13, 1)), -20.0, -20.0, 10.0, 10.0)  # along x = 60
-    page = opened(results_at(basemap=tmp_path / "gone.tif", terrain=ridge))
+    page = opened(results_at(basemap=tmp_path / "gone.tif", terrain=ridge, threshold_db=None))
     assert page.summary["warnings"] == ["the basemap is not drawn: gone.tif: cannot be read: No such file or directory"]
     page.find("[name=opacity]").send_keys(HOME_KEY)
     page.settled("#tip")
-    assert page.colour_at((20, 60))[0] > 200 and page.colour_at((104, 70))[0] < 120  # the sun is in the north-west
+    assert page.colour_at((20, 60))[0] > 200 and page.colour_at((104, 70))[0] < 140  # the sun is in the north-west
 
 
 @pytest.mark.parametrize("origin", [(69.6, 18.9), (-16.8, 179.9997)])

@@ -63,9 +63,12 @@ def conclude(summary: dict[str, Any], folder: Path) -> None:
 def describe_end(summary: dict[str, Any], folder: Path) -> None:
     for warning in summary.get("warnings", ()):
         complain(f"warning: {warning}")
+    for note in summary.get("notes", ()):
+        say(note)
+    flights = f" on {summary['flights']} batteries" if summary.get("flights", 1) > 1 else ""
     error = f", RMSE {summary['rmse_db']:.2f} dB" if "rmse_db" in summary else ""
     say(
         f"{'Finished' if summary['complete'] else 'Ended early'} ({summary['end_reason']}): "
-        f"{summary['distance_m']:.0f} m, {summary['measurements']} measurements, "
+        f"{summary['distance_m']:.0f} m{flights}, {summary['measurements']} measurements, "
         f"uncertainty {summary['std_db']:.2f} dB{error}\nResults are in {folder}"
     )

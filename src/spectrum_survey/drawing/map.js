@@ -14,7 +14,7 @@ const LINES = {
   zones: { fill: `${ZONE}30`, line: ZONE, width: 1.5 },
   transit: { line: TRACK, dash: [4, 4] },
   track: { line: TRACK, width: 1.5, halo: "#0005" },
-  holes: { line: "#fff", width: 1.5, halo: "#0006" },
+  holes: { fill: hatching("#fff6"), line: "#fff", width: 1.5, halo: "#0006" },
   plan: { line: INK, width: 2, dash: [6, 5], halo: "#fff" },
   trails: { line: EMITTER, width: 2, halo: "#fff" },
   bearings: { line: EMITTER, width: 2, dash: [8, 5], halo: "#fff" },
@@ -38,6 +38,12 @@ function disc(radius, path = new Path2D()) {
   path.moveTo(radius, 0);
   path.arc(0, 0, radius, 0, 2 * Math.PI);
   return path;
+}
+
+function hatching(strokeStyle) {
+  const tile = Object.assign(element("canvas"), { width: 9, height: 9 }), pen = tile.getContext("2d");
+  Object.assign(pen, { strokeStyle }).stroke(new Path2D("M0 9L9 0"));
+  return pen.createPattern(tile, "repeat");
 }
 
 function bytes(base64) {

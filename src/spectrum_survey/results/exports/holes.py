@@ -19,7 +19,7 @@ MAX_HOLES = 200
 class Hole:
     grid: Grid
     layer: int
-    rows: Ints
+    rows: Ints  # of its cells, row by row
     columns: Ints
     lowest_db: float
     certainty: float  # the chance that a cell of it is truly not served, on average
@@ -30,22 +30,29 @@ class Hole:
 
     @cached_property
     def place_m(self) -> tuple[float, float]:
-        """Its cell nearest to its middle, since the middle of a ring is not in the ring."""
-        cell = np.hypot(self.rows - self.rows.mean(), self.columns - self.columns.mean()).argmin()
+        """Its cell that lies deepest inside, since the middle of a ring is not in the ring."""
+        from scipy.ndimage import distance_transform_cdt
+
+        depth = distance_transform_cdt(self._framed)[self._framed]
+        off_centre = np.hypot(self.rows - self.rows.mean(), self.columns - self.columns.mean())
+        cell = np.where(depth == depth.max(), off_centre, np.inf).argmin()
         return float(self.grid.x_m[self.columns[cell]]), float(self.grid.y_m[self.rows[cell]])
 
     @cached_property
     def outline(self) -> BaseGeometry:
         from rasterio.features import shapes
 
-        corner = np.array([self.columns.min(), self.rows.min()])
-        inside = np.zeros((np.ptp(self.rows) + 1, np.ptp(self.columns) + 1), dtype=bool)
-        inside[self.rows - corner[1], self.columns - corner[0]] = True
-        parts = [shapely.geometry.shape(part) for part, _ in shapes(inside.astype(np.uint8), inside)]
-        west_south_m = np.array(self.grid.extent_m[::2])
-        return shapely.transform(
-            shapely.MultiPolygon(parts), lambda at: west_south_m + (corner + at) * self.grid.cell_m
-        )
+        parts = [shapely.geometry.shape(part) for part, _ in shapes(self._framed.astype(np.uint8), self._framed)]
+        cell_m = self.grid.cell_m
+        corner_m = np.array([self.grid.x_m[self.columns.min()], self.grid.y_m[self.rows.min()]]) - 1.5 * cell_m
+        return shapely.transform(shapely.MultiPolygon(parts), lambda cells: corner_m + cells * cell_m)
+
+    @property
+    def _framed(self) -> Bools:
+        """Its cells, with one more all round."""
+        inside = np.zeros((np.ptp(self.rows) + 3, np.ptp(self.columns) + 3), dtype=bool)
+        inside[self.rows - self.rows.min() + 1, self.columns - self.columns.min() + 1] = True
+        return inside
 
 
 def find_holes(grid: Grid, unserved: Bools, level_db: Floats, served_chance: Floats) -> tuple[list[Hole], int]:

@@ -28,6 +28,8 @@ def _caption(shown: Shown) -> str:
     words = "North is up."
     if (reach_m := shown.results.reach_m) is not None and not shown.known[:, shown.grid.mask].all():
         words += f" Pale grey cells are unknown: they lie more than {reach_m:,.0f} m from any reading."
+    if shown.holes[0]:
+        words += " Hatching marks the largest coverage holes, with their letters in the table."
     if shown.backdrop is not None and shown.backdrop.is_relief:
         words += " The shading shows the terrain, lit from the north-west."
     if (step := cell_step(shown)) > 1:

@@ -49,7 +49,7 @@ def alerts(shown: Shown) -> Markup:
     if not shown.known.any():
         found.append("There are no readings in the area, so nothing is known about it.")
     elif shown.results.area is not None and (unknown := 1 - summary.get("known_share", 1)) > _MUCH_UNKNOWN:
-        found.append(f"{words.percent(unknown)} of the area was not surveyed. The shares served are of the rest.")
+        found.append(f"{words.percent(unknown)} of the area is unknown: it lies too far from any reading.")
     return page.warnings(found)
 
 
