@@ -25,6 +25,7 @@ def command(
     import shapely
     from scipy.spatial import KDTree
 
+    from spectrum_survey.drawing.backdrop import backdrop_of
     from spectrum_survey.mission import lay_site, load_mission
     from spectrum_survey.planning.placement import DEFAULT_METHOD, place_sensors
     from spectrum_survey.results.exports.sensor_layout import write_layout
@@ -39,9 +40,10 @@ def command(
     spacing_m = SPACING_CELLS * grid.cell_m if spacing_m is None else spacing_m
     places_m = place_sensors(cells_m[clear], count, spacing_m, method or DEFAULT_METHOD, mission.seed)
     places_m = places_m[np.lexsort(places_m.T)]
+    backdrop = backdrop_of(site.frame, airspace.area.bounds, site.basemap, site.terrain)
     prepare_folder(out, force, reading=[mission_file])
     with locked(out):
-        write_layout(places_m, airspace.area, zones, site.frame, out)
+        write_layout(places_m, airspace.area, zones, site.frame, out, backdrop)
     gaps_m = KDTree(places_m).query(cells_m)[0]
     say(
         f"Placed {count:,} sensor{'s' * (count > 1)} by '{method or DEFAULT_METHOD}': the nearest is "

@@ -22,13 +22,13 @@ from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.geo.basemap import check_basemap
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.transmitters import Transmitter, TransmitterKeys, place_transmitters
+from spectrum_survey.logs.account import SKIPPED, write_skipped
 from spectrum_survey.logs.formats.run_log import is_run
 from spectrum_survey.logs.formats.table_log import file_or_table
 from spectrum_survey.logs.layout import MapLayout, lay_out, reach_m, track_of
 from spectrum_survey.logs.options import Companions, LogOptions, MapOptions, naming_the_flag
 from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
 from spectrum_survey.logs.reading import Log, LogRequest
-from spectrum_survey.logs.records import SKIPPED, write_skipped
 from spectrum_survey.logs.sources import Progress
 from spectrum_survey.results.contents import Results
 from spectrum_survey.results.from_readings import journal_summary, make_results, survey_reach_m, with_truth
@@ -107,7 +107,7 @@ def _from_logs(paths: Any, out: Path | None, given: dict[str, Any], asked: Locat
         with folder.locked(out):
             folder.withdraw_summary(out)
             if not in_place:
-                write_measurements(out, log.measurements, log.frame)
+                write_measurements(out, log.measurements, log.frame, log.terrain)
             write_skipped(log.account, out)
             if predicted is not None:
                 write_predictions(predicted, out / "predictions.csv")
@@ -143,11 +143,19 @@ class LogMap:
         locating = mission.locate if mission else None
         if asked is not None:
             locating = (locating or asked).model_copy(update=asked.model_dump(exclude_unset=True))
+        if asked is not None and locating is not None and locating.method == "peaks":
+            for name in sorted(asked.model_fields_set & {"exponent", "position_error_m"}):
+                log.account.warn(None, f"--{name.replace('_', '-')} has no effect with --method peaks")
         required = bool(options.estimator or options.slot_s) or not log.mission_is_flown
         used = layout.layers.measurements
         results = make_results(self.mapper, used, log.measurements, locating, options.slot_s, required, on_progress)
         log.account.notes += results.summary["notes"]
-        threshold_db = mission.service_threshold_db if mission else None
+        threshold_db = options.threshold_db
+        if threshold_db is None and mission is not None:
+            threshold_db = mission.service_threshold_db
+        if threshold_db is not None and log.floor_db is not None and threshold_db <= log.floor_db:
+            floor = f"{log.floor_db:g} dB, at which readings of no signal are recorded"
+            log.account.warn(None, f"the threshold is not above {floor}, so holes may count as served")
         track = track_of(log)
         history = read_history(log.runs[0], partial(log.account.note, None)) if log.is_one_run else []
         summary = results.summary | _summary(log, track)
@@ -158,13 +166,16 @@ class LogMap:
             frame=log.frame,
             area=layout.area,
             zones=layout.zones,
-            threshold_db=threshold_db if options.threshold_db is None else options.threshold_db,
+            threshold_db=threshold_db,
             track=track,
             history=history,
             summary=summary,
             settings=self._settings() | ({"locate": locating.model_dump(mode="json")} if locating else {}),
             new_mapper=self._new_mapper,
             reach_m=options.reach_m or (survey_reach_m(layout, summary["distance_m"]) if history else reach_m(layout)),
+            terrain=log.terrain,
+            quantity=log.quantity if isinstance(log.quantity, str) else "",
+            unit=log.unit if isinstance(log.unit, str) and log.unit else "dB",
             transmitters=self._transmitters,
             basemap=options.basemap or (log.site.basemap if log.site else None),
         )
@@ -176,10 +187,11 @@ class LogMap:
 
     def _context(self, grid: Grid) -> EstimatorContext:
         mission, floor_db = self.log.mission, self._options.floor_db
+        floor_db = self.log.floor_db if floor_db is None else floor_db
         if floor_db is None and mission is not None:
             floor_db = mission.sensor_keys.floor_db
         seed = mission.seed if mission else 0
-        return EstimatorContext(grid, floor_db=floor_db, seed=seed, transmitters=self._transmitters)
+        return EstimatorContext(grid, floor_db=floor_db, seed=seed, transmitters=self._transmitters, terrain=self.log.terrain)
 
     def _check(self, grid: Grid) -> None:
         if (cells := math.prod(grid.shape)) * self._channels > MAX_VALUES:
@@ -241,4 +253,5 @@ def _summary(log: Log, track: Track | None) -> dict[str, Any]:
         "duration_s": round(float(sum(np.ptp(part) for part in times_s if len(part))), 3),
         "skipped": log.account.counts(),
         "notes": log.account.notes,
+        "warnings": log.account.warnings,
     }

@@ -91,7 +91,7 @@ def with_truth(results: Results, mission: Mission, site: Site) -> Results:
     if mission.sensor.name != "simulated":
         return results
     options = SimulatedOptions(**mission.sensor.keys)
-    world = make_world(options.world, site.airspace.area.bounds, mission.seed)
+    world = make_world(options.world, site.airspace.area.bounds, mission.seed, site.ground)
     if world.channels != results.estimate.channels:
         return results
     time_s = float(np.nanmax(results.measurements.time_s, initial=0.0))
