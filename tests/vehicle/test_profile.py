@@ -35,10 +35,10 @@ def test_a_draped_path_keeps_its_corners_and_clears_all_the_ground_nearby(seed, 
     flat_m = flatten(flown_m, terrain, clearance_m)
     assert all(np.linalg.norm(flat_m - corner_m, axis=1).min() < 1e-9 for corner_m in path_m)
     assert drape(path_m[:2], terrain, clearance_m)[-1] == pytest.approx(drape(path_m[1:], terrain, clearance_m)[0])
-    # The ground is known at nodes 2.5 m apart, on slopes of up to 60 degrees.
+    # The ground is known at nodes, so the radius is exact only to about half of their spacing.
     for x_m, y_m, z_m in points_at(flown_m, np.linspace(0, along_m(flown_m)[-1], 60)):
         away_m = np.hypot(X_M - x_m, Y_M - y_m) - clearance_m - terrain.cell_m
-        assert heights_m[away_m <= 0].max() + 28.5 < z_m < heights_m[away_m <= 5].max() + 31
+        assert heights_m[away_m <= -1.25].max() + 29.5 < z_m < heights_m[away_m <= 5].max() + 31
 
 
 @pytest.mark.parametrize("end_m", [(60, 10), (200, 0)], ids=["beside a gap", "beyond the model"])

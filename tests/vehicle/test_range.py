@@ -48,6 +48,14 @@ def test_a_tour_out_and_back_within_the_range_is_not_cut_short_and_uses_most_of_
     assert tour_m / 7.2 > 0.7 * (left_s - 130)
 
 
+def test_a_dip_in_the_charge_is_forgotten_once_it_has_passed():
+    steady, dipping = BatteryGauge(20.0), BatteryGauge(20.0)
+    for time_s in drained(steady, 1500.0, 0, 340):
+        dipping.take(time_s, math.ceil(100 - time_s / 15) - 5 * (300 < time_s < 305))
+    assert dipping.left_s(339, 1500.0) == pytest.approx(steady.left_s(339, 1500.0), rel=0.01)
+    assert dipping.drain_pct_per_s == pytest.approx(1 / 15, rel=0.05)
+
+
 def test_a_head_wind_that_slows_the_aircraft_shortens_the_range():
     calm, windy = Reach(CONFIG, FIELD), Reach(CONFIG, FIELD)
     for time_s in range(300):

@@ -17,6 +17,7 @@ SAFETY_FACTOR = 1.25  # on the time that the way home takes
 _SAG_S = 35.0
 _MIN_SPAN_S, _MAX_SPAN_S = 10.0, 240.0
 _RECENT_S, _RECENT_NOISE = 20.0, 1.1
+_STEADY_S = 90.0  # what counts as recent for a plan, which a dip in the voltage must not upset
 _ASSUMED_PCT_PER_S = 100 / 600  # until it is measured: a battery of ten minutes
 
 
@@ -37,9 +38,9 @@ class BatteryGauge:
         self._reserve_pct = reserve_pct
         self._first_s: float | None = None
         self._latest: tuple[float, float] | None = None
-        self._lowest = (0.0, math.inf)  # when the lowest charge so far was first read, and that charge
+        self._changed_s = 0.0  # when the latest charge was first read
         self._settled: tuple[float, float] | None = None  # the first reading after the sag
-        self._steps: deque[tuple[float, float]] = deque()  # each new lowest since then
+        self._steps: deque[tuple[float, float]] = deque()  # down since then, and not undone
 
     def take(self, time_s: float, percent: float) -> None:
         """A reading in flight, with the time at which it came."""
@@ -47,31 +48,37 @@ class BatteryGauge:
             return
         if self._first_s is None:
             self._first_s = time_s
-        self._latest = (time_s, percent)
-        if self._settled is None and time_s - self._first_s >= _SAG_S:
-            self._settled = self._lowest = self._latest
-        elif percent < self._lowest[1]:
-            self._lowest = self._latest
-            self._steps.extend([self._latest] * (self._settled is not None))
-            while len(self._steps) > 2 and time_s - self._steps[1][0] > _MAX_SPAN_S:
-                self._steps.popleft()
+        before, self._latest, steps = self._latest, (time_s, percent), self._steps
+        if before is None or percent != before[1]:
+            self._changed_s = time_s
+        if self._settled is None or before is None:
+            self._settled = self._latest if time_s - self._first_s >= _SAG_S else None
+            return
+        while steps and steps[-1][1] < percent:
+            steps.pop()  # a dip under load, from which the charge has recovered
+        if percent < before[1]:
+            steps.append(self._latest)
+        while len(steps) > 2 and time_s - steps[1][0] > _MAX_SPAN_S:
+            steps.popleft()
 
-    @property
-    def measured_pct_per_s(self) -> float | None:
+    def _measured_pct_per_s(self, recent_s: float) -> float | None:
         """The long trend, or the recent one if that is clearly worse, so that a failing battery is noticed soon."""
         steps = self._steps
-        if not steps or steps[-1][0] - steps[0][0] < _MIN_SPAN_S:
+        if self._latest is None or not steps or steps[-1][0] - steps[0][0] < _MIN_SPAN_S:
             return None
-        now_s, now_pct = steps[-1]
-        recent = next((step for step in reversed(steps) if now_s - step[0] >= _RECENT_S), steps[0])
-        # A step is seen up to a second late.
-        long, short = ((percent - now_pct) / (now_s - time_s - 1) for time_s, percent in (steps[0], recent))
+        read_s, (last_s, last_pct) = self._latest[0], steps[-1]
+        recent = next((step for step in reversed(steps) if last_s - step[0] >= recent_s), steps[0])
+        # A step is seen up to a second late, and the next one has not come yet.
+        long, short = (
+            min((percent - last_pct) / (last_s - time_s - 1), (percent - last_pct + 1) / (read_s - time_s - 1))
+            for time_s, percent in (steps[0], recent)
+        )
         return max(long, short / _RECENT_NOISE)
 
     @property
     def drain_pct_per_s(self) -> float:
         """Until it is measured, a cautious guess."""
-        if (measured := self.measured_pct_per_s) is not None:
+        if (measured := self._measured_pct_per_s(_RECENT_S)) is not None:
             return measured
         if self._latest is None or self._settled is None or self._latest[0] - self._settled[0] < _MIN_SPAN_S:
             return _ASSUMED_PCT_PER_S
@@ -85,9 +92,9 @@ class BatteryGauge:
         return percent - 1 - self.drain_pct_per_s * (time_s - read_s + SAFETY_FACTOR * home_s) <= self._reserve_pct
 
     def left_s(self, time_s: float, endurance_s: float) -> float:
-        """Until the reserve, without the readings' steps and never more than `must_leave` counts on; NaN if unknown."""
+        """Until the reserve, with the readings' steps smoothed downwards; NaN if unknown."""
         if self._latest is None:
             return math.nan
-        (read_s, percent), drain = self._latest, self.measured_pct_per_s or 100 / endurance_s
-        smooth_pct = min(max(self._lowest[1] - drain * (read_s - self._lowest[0]), percent - 1), percent)
+        (read_s, percent), drain = self._latest, self._measured_pct_per_s(_STEADY_S) or 100 / endurance_s
+        smooth_pct = max(percent - drain * (read_s - self._changed_s), percent - 1)
         return (smooth_pct - 1 - self._reserve_pct) / drain - (time_s - read_s)

@@ -13,6 +13,7 @@ from spectrum_survey.geo.profile import along_lines, drape, flatten, floor_m, sa
 from spectrum_survey.vehicle.autopilot import Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
+from spectrum_survey.vehicle.finding import Cause, Refusal
 from spectrum_survey.vehicle.flight.position import Vector
 from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, Follower, Setpoint
@@ -25,6 +26,9 @@ _JOIN_M = 0.05
 _NEAR_M = 0.7
 # The setpoint slows when the aircraft trails by more than a slow link explains, and stops a few metres later.
 _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
+
+_OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
+_NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 
 
 class Guidance:
@@ -93,7 +97,12 @@ class Guidance:
         return self.airspace.zones.intersects(shapely.Point(self.position_m[:2]))
 
     @property
-    def over_unknown_ground(self) -> bool:
+    def bad_place(self) -> Refusal | None:
+        """Why no route can begin where the aircraft is."""
+        return _OVER_ZONE if self.over_zone else _NO_GROUND if self._is_over_unknown_ground else None
+
+    @property
+    def _is_over_unknown_ground(self) -> bool:
         """Here, or on the straight way to the area."""
         if self.terrain is None:
             return False

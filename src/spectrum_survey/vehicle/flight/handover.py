@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum, auto
+
+from shapely.geometry import Point
 
 from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import NEVER, Every, Time
+from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.finding import Say
+from spectrum_survey.vehicle.flight.battery import TAKEOFF_PCT
+from spectrum_survey.vehicle.flight.guidance import Guidance
+from spectrum_survey.vehicle.flight.watchdog import Fault
 
 _LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
 _PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0
 _LAST_ANSWER_S = 3.0  # a command already sent may still take effect
+_STRAY_M = 20.0  # how far a pilot may go beyond a take-off point that was near enough
 
 
 class Outcome(Enum):
@@ -72,14 +80,14 @@ class Handover:
 class Invitation:
     """Lets a pilot hand over by selecting our mode, which the autopilot allows only while setpoints come."""
 
-    def __init__(self, vehicle: Vehicle, say: Say) -> None:
+    def __init__(self, safety: Safety, vehicle: Vehicle, guidance: Guidance, say: Say) -> None:
         self.objection: str | None = "the checks"
-        self._vehicle, self._say = vehicle, say
+        self._safety, self._vehicle, self._guidance, self._say = safety, vehicle, guidance, say
         self._open = NEVER  # when it last was
 
-    def step(self, now: Time, objection: str | None) -> Outcome:
+    def step(self, now: Time, node_fault: Fault | None) -> Outcome:
         """The caller streams setpoints while there is no `objection`. Only a change into the mode counts."""
-        vehicle = self._vehicle
+        vehicle, objection = self._vehicle, self._failing_check(now) or (node_fault.text if node_fault else None)
         if vehicle.control is Control.OURS:
             # News of the mode may come late, and an objection since then must not leave the aircraft to a failsafe.
             if vehicle.armed and now.wall_s - self._open.wall_s < _LAST_ANSWER_S:
@@ -92,3 +100,18 @@ class Invitation:
             self._say("warning" if objection else "ok", f"cannot start: {objection}" if objection else ready)
         self.objection = objection
         return Outcome.PENDING
+
+    def _failing_check(self, now: Time) -> str | None:
+        """Those of the checks before flight that can have changed since the pilot armed."""
+        vehicle, guidance, safety = self._vehicle, self._guidance, self._safety
+        if not (vehicle.airborne and vehicle.knows_landed_state):
+            return "the aircraft is not known to be in the air"
+        if doubt := vehicle.position.doubt(now.survey_s):
+            return doubt
+        if math.isnan(vehicle.battery.percent) and safety.battery_reserve_pct > 0:
+            return "the battery's charge is unknown"
+        if vehicle.battery.percent < safety.battery_reserve_pct + TAKEOFF_PCT:
+            return "the battery is too near the reserve"
+        if guidance.airspace.area.distance(Point(guidance.position_m[:2])) > safety.max_home_distance_m + _STRAY_M:
+            return "the aircraft is too far from the area"
+        return guidance.bad_place

@@ -8,10 +8,13 @@ import numpy as np
 import shapely
 
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.profile import floor_m, level_equivalent_m
+from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M, floor_m, level_equivalent_m
 from spectrum_survey.geo.terrain import Terrain
+from spectrum_survey.vehicle.autopilot import Vehicle
+from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR, way_home_s
+from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR, BatteryGauge, way_home_s
+from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.position import Vector
 
 _ESTIMATE_AGE_S = 8.0  # that the turn-back rule adds to its way home, at most
@@ -47,6 +50,28 @@ class Reach:
         spare_s = left_s - SAFETY_FACTOR * self._landing_s
         tour_s = max(spare_s - (SAFETY_FACTOR - 1) * self._longest_s, spare_s / SAFETY_FACTOR, 0.0)
         return tour_s * self._speed_mps * min(self._made_good_s / self._spent_s, 1.0)
+
+
+class BatteryWatch:
+    """Its clock runs faster in a climb, so that the drain which it measures is that of level flight."""
+
+    def __init__(self, config: FlightConfig, vehicle: Vehicle, guidance: Guidance) -> None:
+        self._endurance_s, self._vehicle, self._guidance = config.endurance_s, vehicle, guidance
+        self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
+        self._reach = Reach(config, guidance.airspace, guidance.terrain)
+
+    def must_leave(self, now: Time, may_leave: bool, is_surveying: bool) -> bool:
+        """Call once a second while armed."""
+        self._gauge.take(self._effort_s(self._vehicle.battery_read), self._vehicle.battery.percent)
+        home_s = self._guidance.way_home_s(now) if may_leave else 0.0
+        self._reach.take(self._effort_s(now), self._guidance.setpoint_m if is_surveying else None, home_s)
+        return may_leave and self._gauge.must_leave(self._effort_s(now), home_s)
+
+    def range_m(self, now: Time) -> float:
+        return self._reach.range_m(self._gauge.left_s(self._effort_s(now), self._endurance_s))
+
+    def _effort_s(self, time: Time) -> float:
+        return time.survey_s + CLIMB_COST_S_PER_M * self._guidance.climbed_m
 
 
 def full_range_m(config: FlightConfig, airspace: Airspace, terrain: Terrain | None = None) -> float:

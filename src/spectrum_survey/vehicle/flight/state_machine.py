@@ -2,7 +2,8 @@
 
     takeoff -> survey -> return -> land -> landed      the task
     paused, hold                                       interrupt the first three; the task then goes on
-    pilot                                              interrupts anything, until the operator resumes
+    pilot                                              interrupts anything, until the operator resumes,
+                                                       and comes before the task, where the pilot takes off by hand
 
 Each step looks first at whatever takes control away, then at faults, and only then at progress.
 """
@@ -12,19 +13,15 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
-from shapely.geometry import Point
-
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Level, Phase
-from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M
 from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import NEVER, Every, Time, Timers
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Cause, Refusal, Say
-from spectrum_survey.vehicle.flight.battery import TAKEOFF_PCT, BatteryGauge
 from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.handover import Handover, Invitation, Outcome
-from spectrum_survey.vehicle.flight.reach import Reach
+from spectrum_survey.vehicle.flight.reach import BatteryWatch
 from spectrum_survey.vehicle.flight.watchdog import Fault
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
@@ -32,13 +29,10 @@ BLIND_WALL_S = 1.0
 _SETTLE_S = 5.0  # the longest wait for the aircraft to catch up with a setpoint that has stopped
 _STUCK_S = 30.0
 _IDLE_S = 60.0
-_HOVER_M = 20.0  # how far a pilot may stray from a take-off point that was near enough
 _NO_CHARGE_S = 5.0
 _UNSEEN_WALL_S = 7.0  # in ten, PX4 can arm and disarm again unseen, and a repeated command would arm it anew
 _LATE_WALL_S = 1.5  # for a heartbeat, which is due every second
 _SILENT = Refusal("the link to the autopilot is silent", Cause.LINK)
-_OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
-_NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 _OUTBOUND = (Phase.TAKEOFF, Phase.SURVEY)
 
 
@@ -66,8 +60,7 @@ class Flight:
         self.guidance = guidance
         self.yield_reason = "node_lost"  # the end reason if control does not come back
         self._config, self._vehicle, self._commands, self._say = config, vehicle, commands, say
-        self._gauge = BatteryGauge(config.safety.battery_reserve_pct)
-        self._reach = Reach(config, guidance.airspace, guidance.terrain)
+        self._battery = BatteryWatch(config, vehicle, guidance)
         self._handover: Handover | None = None
         self.invitation: Invitation | None = None
         self._pause, self._landing = _Pause.ALLOWED, _Landing.NOT_ASKED
@@ -84,12 +77,7 @@ class Flight:
 
     @property
     def range_m(self) -> float:
-        return self._reach.range_m(self._gauge.left_s(self._effort_s(self._now), self._config.endurance_s))
-
-    @property
-    def _bad_place(self) -> Refusal | None:
-        """Why no route can begin where the aircraft is."""
-        return _OVER_ZONE if self.guidance.over_zone else _NO_GROUND if self.guidance.over_unknown_ground else None
+        return self._battery.range_m(self._now)
 
     @property
     def _cannot_see(self) -> bool:
@@ -104,7 +92,8 @@ class Flight:
 
     def invite(self) -> None:
         """The pilot has taken off, and starts the survey by selecting our mode."""
-        self.task, self.yield_reason, self.invitation = Phase.TAKEOFF, "pilot", Invitation(self._vehicle, self._say)
+        self.task, self.yield_reason = Phase.TAKEOFF, "pilot"
+        self.invitation = Invitation(self._config.safety, self._vehicle, self.guidance, self._say)
 
     def pause(self) -> Refusal | None:
         if self.phase is Phase.PILOT or self.task is Phase.LAND or self._handover:
@@ -135,14 +124,14 @@ class Flight:
                 return Refusal(
                     f"{position.jump}; if the ground station shows the aircraft where it is, resume again", Cause.JUMP
                 )
-            if self._bad_place:
-                return self._bad_place
+            if bad_place := self.guidance.bad_place:
+                return bad_place
             position.accept()
         if takes_back:
             if doubt := position.doubt(self._now.survey_s):
                 return Refusal(doubt, Cause.POSITION)
-            if self._bad_place:
-                return self._bad_place
+            if bad_place := self.guidance.bad_place:
+                return bad_place
             self._handover, self._landing = Handover(vehicle, self._commands, self._now, arm=False), _Landing.NOT_ASKED
             # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
             self.task = Phase.RETURN if self.task is Phase.LAND else self.task
@@ -276,42 +265,22 @@ class Flight:
             self._say("ok", "taking off" if handover.arm else "control taken back")
 
     def _await_pilot(self, invitation: Invitation, node_fault: Fault | None) -> None:
-        if invitation.step(self._now, self._objection_to_start(node_fault)) is Outcome.TAKEN:
+        if invitation.step(self._now, node_fault) is Outcome.TAKEN:
             self.phase, self.invitation = Phase.TAKEOFF, None
             self._timers.clear()
             self._say("ok", "the pilot has handed over")
         if invitation.objection is None:
             self.guidance.steer(self._now, moving=False)
 
-    def _objection_to_start(self, node_fault: Fault | None) -> str | None:
-        """Those of the checks before flight that can have changed since the pilot armed."""
-        vehicle, guidance, safety = self._vehicle, self.guidance, self._config.safety
-        if not (vehicle.airborne and vehicle.knows_landed_state):
-            return "the aircraft is not known to be in the air"
-        if doubt := vehicle.position.doubt(self._now.survey_s):
-            return doubt
-        if math.isnan(vehicle.battery.percent) and safety.battery_reserve_pct > 0:
-            return "the battery's charge is unknown"
-        if vehicle.battery.percent < safety.battery_reserve_pct + TAKEOFF_PCT:
-            return "the battery is too near the reserve"
-        if guidance.airspace.area.distance(Point(guidance.position_m[:2])) > safety.max_home_distance_m + _HOVER_M:
-            return "the aircraft is too far from the area"
-        return self._bad_place or (node_fault.text if node_fault else None)
-
     # Faults.
 
-    def _effort_s(self, time: Time) -> float:
-        """The battery's clock, which runs faster in a climb, so that the drain on it is that of level flight."""
-        return time.survey_s + CLIMB_COST_S_PER_M * self.guidance.climbed_m
-
     def _watch_battery(self) -> None:
-        time_s, percent, guidance = self._effort_s(self._now), self._vehicle.battery.percent, self.guidance
-        self._gauge.take(self._effort_s(self._vehicle.battery_read), percent)
-        is_free = self.phase is not Phase.PILOT and self.task is not Phase.LAND and self._pause is not _Pause.FORBIDDEN
-        home_s = guidance.way_home_s(self._now) if is_free else 0.0
+        percent = self._vehicle.battery.percent
+        may_leave = (
+            self.phase is not Phase.PILOT and self.task is not Phase.LAND and self._pause is not _Pause.FORBIDDEN
+        )
         is_under_way = self.phase is Phase.SURVEY and self.distance_m > 0  # the wait for the first leg comes only once
-        self._reach.take(time_s, guidance.setpoint_m if is_under_way else None, home_s)
-        if is_free and self._gauge.must_leave(time_s, home_s):
+        if self._battery.must_leave(self._now, may_leave, is_under_way):
             self._pause = _Pause.FORBIDDEN
             why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"
             self.end(Phase.RETURN, "battery", why, "warning")
