@@ -191,7 +191,9 @@ class LogMap:
         if floor_db is None and mission is not None:
             floor_db = mission.sensor_keys.floor_db
         seed = mission.seed if mission else 0
-        return EstimatorContext(grid, floor_db=floor_db, seed=seed, transmitters=self._transmitters, terrain=self.log.terrain)
+        return EstimatorContext(
+            grid, floor_db=floor_db, seed=seed, transmitters=self._transmitters, terrain=self.log.terrain
+        )
 
     def _check(self, grid: Grid) -> None:
         if (cells := math.prod(grid.shape)) * self._channels > MAX_VALUES:
