@@ -103,7 +103,7 @@ def test_the_largest_grid_is_mapped_far_from_its_few_readings(name):
 def test_a_wall_parts_the_map_unless_zones_are_no_buildings(name):
     grid, truth_db, rows = two_streets()
     given = grid, grid.points_m[rows], truth_db[rows]
-    kriged_db = rms(fitted("auto", *given).predict_grid().mean_db - truth_db)
+    kriged_db = rms(fitted("gp", *given).predict_grid().mean_db - truth_db)
     walled_db = rms(fitted(name, *given).predict_grid().mean_db - truth_db)
     assert walled_db < 0.7 * kriged_db
     assert walled_db < 0.7 * rms(fitted(name, *given, buildings=False).predict_grid().mean_db - truth_db)
@@ -157,11 +157,11 @@ def test_on_open_ground_hybrid_matches_kriging_and_both_networks_are_calibrated(
     for seed in range(12):
         truth_db = make_world(WorldOptions(model="gudmundson"), (0, 0, 93, 93), seed).rss_db(grid.points_m)[0]
         rows = np.random.default_rng(seed).permutation(len(truth_db))[:40]
-        for name in ("auto", "drue", "hybrid"):
+        for name in ("gp", "drue", "hybrid"):
             prediction = fitted(name, grid, grid.points_m[rows], truth_db[rows]).predict_grid()
             errors_db.setdefault(name, []).append(prediction.mean_db - truth_db)
             covered.setdefault(name, []).append(np.abs(prediction.mean_db - truth_db) < 1.96 * prediction.std_db)
-    assert rms(errors_db["hybrid"]) < rms(errors_db["auto"]) + 0.05
+    assert rms(errors_db["hybrid"]) < rms(errors_db["gp"]) + 0.05
     assert 0.90 < np.mean(covered["hybrid"]) < 0.99
     assert 0.90 < np.mean(covered["drue"]) < 0.995
 
@@ -172,19 +172,19 @@ def test_a_dense_faded_log_among_buildings_is_mapped_as_well_as_by_kriging():
     truth_db = world.rss_db(np.add(grid.points_m, (0, 0, 15)))[0]
     rows = np.sort(rng.integers(len(truth_db), size=4000))
     given = grid, grid.points_m[rows], truth_db[rows] + rng.normal(0, 4, len(rows))
-    auto_db, hybrid_db = (rms(fitted(name, *given).predict_grid().mean_db - truth_db) for name in ("auto", "hybrid"))
-    assert hybrid_db <= auto_db + 0.05
+    gp_db, hybrid_db = (rms(fitted(name, *given).predict_grid().mean_db - truth_db) for name in ("gp", "hybrid"))
+    assert hybrid_db <= gp_db + 0.05
 
 
 def test_on_a_real_flight_hybrid_is_no_worse_than_kriging(data_dir):
     rows = np.loadtxt(data_dir / "flights" / "usrp-001.csv", delimiter=",", skiprows=1) * (1, 1, 0, 1)
     order, grid = np.random.default_rng(0).permutation(len(rows)), Grid.regular(56, 56, 1.0)
     given, unseen = rows[np.sort(order[:300])], rows[order[300:1500]]
-    auto_db, hybrid_db = (
+    gp_db, hybrid_db = (
         rms(fitted(name, grid, given[:, :3], given[:, 3]).predict(unseen[:, :3]).mean_db - unseen[:, 3])
-        for name in ("auto", "hybrid")
+        for name in ("gp", "hybrid")
     )
-    assert hybrid_db <= auto_db + 0.05
+    assert hybrid_db <= gp_db + 0.05
 
 
 @both

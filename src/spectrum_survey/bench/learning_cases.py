@@ -12,7 +12,7 @@ from spectrum_survey.bench.surveys import Keys, paper_mission
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.geo.world_file import read_world
 
-NAMES = ("auto", "drue", "hybrid")
+NAMES = ("gp", "drue", "hybrid")
 CITIES = {"Etoile, near": "test/worlds/sionna-*.csv", "Etoile, far": "test/worlds/wide-*.csv", "Rosslyn": "rosslyn.csv"}
 
 

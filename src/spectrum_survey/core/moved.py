@@ -45,6 +45,8 @@ MOVED = {
     "estimation.emitters.pattern:CORRELATION": "estimation.emitters.pattern:DECAY",
     "estimation.gudmundson": "estimation.fixed.gudmundson",
     "estimation.hybrid": "estimation.neural.hybrid",
+    "estimation.hybrid:FADE_CELLS": "estimation.neural.correction:FADE_CELLS",
+    "estimation.hybrid:FADE_HEIGHT_M": "estimation.neural.correction:FADE_HEIGHT_M",
     "estimation.kriging": "estimation.fixed.kriging",
     "estimation.multikernel": "estimation.baselines.multikernel",
     "estimation.neighbours": "estimation.baselines.neighbours",

@@ -8,7 +8,7 @@ ESTIMATORS: Registry[Estimator] = Registry(
     {
         "bayes": "estimation.fixed.bayes:BayesEstimator",
         "kriging": "estimation.fixed.kriging:KrigingEstimator",
-        "auto": "estimation.auto.estimator:AutoEstimator",
+        "auto": "estimation.blend.estimator:BlendEstimator",
         "gp": "estimation.auto.estimator:AutoEstimator",
         "idw": "estimation.baselines.neighbours:IdwEstimator",
         "knn": "estimation.baselines.neighbours:KnnEstimator",

@@ -55,13 +55,16 @@ def _cases(bench: Bench) -> list[Case]:
         Case("among buildings", [among_buildings(seed) for seed in seeds], 300, elsewhere),
         Case("service map", [service_mission(seed) for seed in seeds], 700, {"lawnmower": 50}, (1, 1.5, 2, 3), True),
     ]
-    flights = [f for f in bench.data_files("flights/usrp-*.csv") if f.stem not in {*DEVELOPMENT_FLIGHTS, DEAD_FLIGHT}]
-    if flights:
+    if flights := held_out_flights(bench):
         cases.append(real_flights(flights[: bench.size(3, len(flights))], bench.size(1, 8)))
     for file in bench.data_files("rosslyn.csv"):
         starts = range(bench.size(2, 12))
         cases.append(Case("Rosslyn", [over_file(file, start / len(starts), 3, 7) for start in starts], 250, elsewhere))
     return cases
+
+
+def held_out_flights(bench: Bench) -> list[Path]:
+    return [f for f in bench.data_files("flights/usrp-*.csv") if f.stem not in {*DEVELOPMENT_FLIGHTS, DEAD_FLIGHT}]
 
 
 def real_flights(files: Sequence[Path], starts: int) -> Case:

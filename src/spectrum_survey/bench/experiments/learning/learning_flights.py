@@ -1,4 +1,4 @@
-"""RMSE of `drue` and `hybrid` against `auto` at unseen readings of real flights."""
+"""RMSE of `drue` and `hybrid` against `gp` at unseen readings of real flights."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def run(bench: Bench) -> list[Result]:
             if name == "hybrid":
                 worse = interval(np.mean, errors_db - scores[:, column, 0, 0])
                 target = f"at most {MOST_WORSE_DB}"
-                results.append(Result(case, "RMSE above auto's (dB)", *worse, target, worse[0] <= MOST_WORSE_DB))
+                results.append(Result(case, "RMSE above gp's (dB)", *worse, target, worse[0] <= MOST_WORSE_DB))
     return results
 
 

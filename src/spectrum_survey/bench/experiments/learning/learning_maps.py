@@ -1,4 +1,4 @@
-"""RMSE and calibration of `drue` and `hybrid` against `auto`, in unseen cities and on open ground."""
+"""RMSE and calibration of `drue` and `hybrid` against `gp`, in unseen cities and on open ground."""
 
 from __future__ import annotations
 
@@ -51,18 +51,18 @@ def _results(title: str, scores: Floats) -> list[Result]:
     results = []
     for index, name in enumerate(NAMES):
         for layout, words in enumerate(LAYOUTS):
-            case, ours_db, autos_db = (
+            case, ours_db, kriged_db = (
                 f"{title}, {words}, {name}",
                 scores[:, layout, :, index, 0],
                 scores[:, layout, :, 0, 0],
             )
             results += [Result(case, f"RMSE at {n} (dB)", *interval(rms, ours_db[:, i])) for i, n in enumerate(COUNTS)]
-            if name != "auto":
-                gain = interval(lambda ours, autos: 100 * (1 - np.mean(rms(ours) / rms(autos))), ours_db, autos_db)
+            if name != "gp":
+                gain = interval(lambda ours, kriged: 100 * (1 - np.mean(rms(ours) / rms(kriged))), ours_db, kriged_db)
                 least = 15 if name == "hybrid" else 0
                 target, met = ("", None) if title in (OPEN, WIDE) else (f"over {least}", gain[0] > least)
-                results.append(Result(case, "RMSE below auto's (%)", *gain, target, met))
-                typical = interval(np.median, 100 * (1 - ours_db / autos_db))
+                results.append(Result(case, "RMSE below gp's (%)", *gain, target, met))
+                typical = interval(np.median, 100 * (1 - ours_db / kriged_db))
                 results.append(Result(case, "the same in the median case (%)", *typical))
         covered = interval(np.mean, 100 * scores[..., index, 1])
         results.append(Result(f"{title}, {name}", "in 95% intervals (%)", *covered, "90 to 98", 90 <= covered[0] <= 98))

@@ -1,0 +1,28 @@
+"""`auto`: the best estimator that the site allows."""
+
+from __future__ import annotations
+
+from spectrum_survey.core.options import InputFile
+from spectrum_survey.estimation.auto.estimator import AutoEstimator, AutoOptions
+from spectrum_survey.estimation.base import Estimator, EstimatorContext
+
+
+class BlendOptions(AutoOptions):
+    model: InputFile | None = None  # the network; None is the one installed
+    buildings: bool = True  # whether no-fly zones may block the signal
+
+
+class BlendEstimator(AutoEstimator):
+    """Constructing it gives kriging itself on open ground, and a blend of three models among buildings."""
+
+    Options = BlendOptions
+
+    def __new__(cls, options: AutoOptions, context: EstimatorContext) -> Estimator:  # type: ignore[misc]
+        if cls is not BlendEstimator:
+            return super().__new__(cls)  # a plug-in that extends `auto` keeps its own methods
+        options = BlendOptions.model_construct(**dict(options))  # a caller may hold kriging's own options
+        if not (options.buildings and context.grid.blocked.any()):
+            return AutoEstimator(options, context)
+        from spectrum_survey.estimation.blend.city import CityEstimator  # open ground does not pay for its imports
+
+        return CityEstimator(options, context)

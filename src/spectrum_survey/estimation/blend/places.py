@@ -1,0 +1,31 @@
+"""The readings of one layer, merged by cell."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spectrum_survey.core.arrays import Bools, Floats, Ints
+from spectrum_survey.estimation.neural.canvas import Canvas
+from spectrum_survey.gp.bins import merge
+
+
+class Places(NamedTuple):
+    """In the order in which the flight first came to them."""
+
+    points_m: Floats  # (N, 3)
+    rss_db: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, canvas: Canvas, points_m: Floats, rss_db: Floats) -> Places:
+        _, first, group = np.unique(canvas.index(points_m), return_index=True, return_inverse=True)
+        return cls(*merge(group, None, points_m, rss_db)).at(np.argsort(first))
+
+    def at(self, rows: Ints | Bools) -> Places:
+        return Places(self.points_m[rows], self.rss_db[rows], self.counts[rows])
+
+    def at_most(self, count: int) -> Places:
+        """Spread evenly over the flight."""
+        return self.at(np.linspace(0, len(self.counts) - 1, min(count, len(self.counts))).astype(int))
