@@ -42,7 +42,7 @@ class Result:
     cpu_s: float = 0.0
     broken: list[str] = field(default_factory=list)
     touched_ground: bool = False  # other than in the take-off or a landing
-    height_m: float = math.inf  # the least above the ground, likewise, while the bridge or a Return flew it
+    height_m: float = math.inf  # the least above the ground, while the bridge or a Return flew it along
 
 
 class Companion:
@@ -216,7 +216,8 @@ class Witness:
         self._returning, self._armed = returning, autopilot.armed
         is_under_way = autopilot.armed and not autopilot.is_landing and math.hypot(*place_m) > AT_HOME_M
         result.touched_ground |= autopilot.has_crashed or (is_under_way and autopilot.airframe.on_ground)
-        if is_under_way and autopilot.mode in (modes.OFFBOARD, modes.RETURN):
+        is_travelling = math.hypot(*autopilot.airframe.velocity_mps[:2]) > 1  # a `resume` may begin at any height
+        if is_under_way and is_travelling and autopilot.mode in (modes.OFFBOARD, modes.RETURN):
             result.height_m = min(result.height_m, autopilot.airframe.height_m)
         if returning and math.dist(autopilot.estimate_m[:2], place_m) > 1:
             self._stop("flown on a wrong position")

@@ -65,7 +65,7 @@ def _too_high(config: FlightConfig, site: FlightSite, terrain: Terrain, way_home
             f"the aircraft would be over {MAX_HEIGHT_M:g} m above the ground, up to {height_m:.0f} m at {where}, "
             "since it keeps its height over the highest ground nearby; lower altitude_m if that is your limit",
         )
-    elif way_home and height_m + 2 * min(STAIR_M, np.ptp(terrain.height_m(places_m))) > MAX_HEIGHT_M:
+    elif way_home and height_m + 2 * min(STAIR_M, float(np.ptp(terrain.height_m(places_m)))) > MAX_HEIGHT_M:
         yield Finding(
             "warning",
             f"the stored way home crosses slopes in steps, so PX4's Return may pass {MAX_HEIGHT_M:g} m above the "
@@ -129,4 +129,7 @@ def _places_m(site: FlightSite, terrain: Terrain) -> Floats:
 
 def _place(site: FlightSite, point_m: Floats) -> str:
     local = f"({point_m[0]:.0f}, {point_m[1]:.0f})"
-    return local if site.frame is None else "{:.5f}, {:.5f} {}".format(*site.frame.to_geo(*point_m[:2]), local)
+    if site.frame is None:
+        return local
+    lat, lon = site.frame.to_geo(*point_m[:2])
+    return f"{lat:.5f}, {lon:.5f} {local}"

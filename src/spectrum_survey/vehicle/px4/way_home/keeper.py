@@ -52,7 +52,8 @@ class WayHomeKeeper:
     ) -> None:
         self._speed_mps, self._frame = config.speed_mps, frame_of(site)
         self._ground_m, self._height_m = home.altitude_m, above_home_m(config, site)
-        heights = site.terrain and Heights(site.terrain, site.airspace.clearance_m, config.altitudes_m)
+        terrain, clearance_m = site.terrain, site.airspace.clearance_m
+        heights = None if terrain is None else Heights(terrain, clearance_m, config.altitudes_m)
         self._axes = 2 if heights is None else 3
         self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
         self._guidance, self._sight, self._finder = flight.guidance, Sight(site.airspace, heights), WayFinder(heights)
