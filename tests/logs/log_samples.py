@@ -1,12 +1,15 @@
 """One flight, written in every format by that format's own library where it has one."""
 
+import json
 import struct
 from datetime import datetime, timezone
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pyproj import Geod
 
+CASES = Path(__file__).with_name("cases")
 START_S = datetime(2026, 5, 14, 10, 0, tzinfo=timezone.utc).timestamp()
 BOOT_S = START_S - 40
 HOME = (-33.86, 151.21)
@@ -159,4 +162,81 @@ def bag(path, signals=(), storage="SQLITE3", stamp_s=START_S):
             connection = writer.add_connection(topic, kind, typestore=store)
             for time_s, message in messages:
                 writer.write(connection, round((START_S + time_s) * 1e9), store.serialize_cdr(message, kind))
+    return path
+
+
+def read(*paths, **flags):
+    """As `map` reads them, with its flags as keywords."""
+    from spectrum_survey.logs.reading import LogRequest
+
+    return LogRequest.among(flags).read([CASES / path for path in paths], lambda doing, share: None)
+
+
+def table(path, **columns):
+    cells = np.broadcast_arrays(*(np.asarray(values, dtype=object) for values in columns.values()))
+    return save(path, ",".join(columns), zip(*cells, strict=True))
+
+
+def means(log):
+    return {name: round(float(part.rss_db.mean()), 1) for name, part in log.measurements.by_channel().items()}
+
+
+def said(log):
+    return "\n".join([*log.notes, *log.account.warnings])
+
+
+def dataflash(path, remote=lambda time_s: 150):
+    """Laid out as ArduPilot's logger does: a FMT message describes each kind."""
+    kinds = {
+        "FMT": (0x80, "BBnNZ", "<BB4s16s64s", "Type,Length,Name,Format,Columns"),
+        "GPS": (1, "QBBIHLLe", "<QBBIHiii", "TimeUS,I,Status,GMS,GWk,Lat,Lng,Alt"),
+        "POS": (2, "QLLff", "<Qiiff", "TimeUS,Lat,Lng,Alt,RelHomeAlt"),
+        "RAD": (3, "QBB", "<QBB", "TimeUS,RSSI,RemRSSI"),
+    }
+
+    def message(name, *values):
+        return bytes([0xA3, 0x95, kinds[name][0]]) + struct.pack(kinds[name][2], *values)
+
+    data = b"".join(
+        message("FMT", number, 3 + struct.calcsize(layout), name.encode(), letters.encode(), columns.encode())
+        for name, (number, letters, layout, columns) in kinds.items()
+    )
+    for t, lat, lon in fixes():
+        boot_us, place = round(1e6 * (START_S + t - BOOT_S)), (round(lat * 1e7), round(lon * 1e7))
+        week, into_s = divmod(START_S + t + 18 - 315_964_800, 604_800)
+        data += message("GPS", boot_us, 0, 3, round(1000 * into_s), int(week), *place, 50_000)
+        data += message("POS", boot_us, *place, GROUND_M + 20, 20) + message("RAD", boot_us, 190 - int(t), remote(t))
+    path.write_bytes(data)
+    return path
+
+
+def subtitles(path, line="[iso: 100] [latitude: {lat:.8f}] [longitude: {lon:.8f}] [rel_alt: 20.000 abs_alt: 500.000]"):
+    cues = [
+        f"{number}\n00:{t // 60:02.0f}:{t % 60:06.3f} --> 00:02:00,000\n{when(t):%Y-%m-%d %H:%M:%S.%f}\n"
+        f"{line.format(lat=lat, lon=lon)}\n\n"
+        for number, (t, lat, lon) in enumerate(fixes(), 1)
+    ]
+    path.write_text("".join(cues))
+    return path
+
+
+def uplinks(path):
+    """As The Things Stack publishes them, one to a line: two gateways, which state their own positions."""
+    records = [
+        {
+            "end_device_ids": {"device_id": "tracker", "dev_eui": "0004A30B001C0530"},
+            "received_at": f"{when(t):%Y-%m-%dT%H:%M:%S.%f}123Z",
+            "uplink_message": {
+                "decoded_payload": {"latitude": lat, "longitude": lon, "accelerometer": {"x": 0, "y": 0, "z": 1}},
+                "rx_metadata": [
+                    {"gateway_ids": {"gateway_id": name}, "timestamp": 4160648316, "rssi": db, "channel_rssi": db}
+                    | {"snr": 8.5, "location": {"latitude": HOME[0] + far, "longitude": HOME[1], "altitude": 932}}
+                    for name, far, db in (("roof", 0, level_db(t)), ("hill", 0.05, level_db(t) - 30))
+                ],
+                "settings": {"frequency": str(868_100_000 + 200_000 * (int(t) % 3))},
+            },
+        }
+        for t, lat, lon in fixes(READING_TIMES_S)
+    ]
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
     return path

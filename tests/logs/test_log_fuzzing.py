@@ -1,7 +1,9 @@
 """Damaged files give finite measurements or a message that names a file; never another error, nor a warning."""
 
 import re
+import shutil
 import zipfile
+from pathlib import Path
 
 import log_samples as samples
 import numpy as np
@@ -40,6 +42,11 @@ def metres(path):
     return samples.save(path, "t;x;y;z;power_mw", [(t, f"{t},5", t % 3, 7, "0,001") for t in range(6)], ";")
 
 
+def shortened(path, lines):
+    path.write_text("".join(path.read_text().splitlines(True)[:lines]))
+    return path
+
+
 # Each with the sound file that goes with it.
 KINDS = {
     "table": (table, None),
@@ -50,6 +57,10 @@ KINDS = {
     "gpx": (samples.gpx, samples.signal_log),
     "tlog": (samples.tlog, samples.signal_log),
     "ulog": (samples.ulog, samples.signal_log),
+    "dataflash": (samples.dataflash, None),
+    "subtitles": (lambda path: shortened(samples.subtitles(path), 40), samples.signal_log),
+    "json": (lambda path: shortened(samples.uplinks(path), 5), None),
+    "one cell": (lambda path: Path(shutil.copyfile(samples.CASES / "edgetx.csv", path)), None),
 }
 
 

@@ -86,6 +86,8 @@ def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
             score = (known > 0, fit, -order if fit else 0, known, separator != " ", names)
             if known or fit or not any(map(any, rows[index + 1 :])):
                 candidates.append((score, separator, index, rows[index]))
+            if known and fit == 2:
+                break  # no later separator can do better
     if not candidates:
         if any(line.count(separator) > MAX_COLUMNS for line in first for separator in _SEPARATORS[:-1]):
             raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", file.path)

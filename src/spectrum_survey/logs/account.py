@@ -107,7 +107,7 @@ def skipped_messages(account: Account) -> list[str]:
 
 
 def _gist(text: str) -> str:
-    return _VARIES.sub(lambda found: found[1] or "", re.sub(r"levels of .* are mixed.*", "mixed", text))
+    return _VARIES.sub(lambda found: found[1] or "", re.sub(r"(?<=levels of ).*|; --signal chooses.*", "", text))
 
 
 def write_skipped(account: Account, folder: Path) -> None:

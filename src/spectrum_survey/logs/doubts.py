@@ -62,7 +62,7 @@ def doubt_one_place(parts: list[Readings], flat_m: Floats, account: Account) -> 
         remedy = (
             "if the other end moved, name its columns with --column lat=NAME --column lon=NAME, or give its --track"
         )
-        account.warn(None, f"every reading lies at one place, so the map shows nothing; {remedy}")
+        account.warn(None, f"the readings all lie at one place, or within a few metres of it; {remedy}")
 
 
 def doubt_options(options: LogOptions, account: Account) -> None:
@@ -84,8 +84,8 @@ def doubt_files(parts: list[Readings], account: Account) -> None:
     file = np.searchsorted(np.cumsum([len(part) for part in parts]), rows, side="right")
     contrast = blends.Neighbours(points_of(parts, rows), level_db[rows], channel[rows].astype(str)).contrast(file)
     if contrast and contrast.apart_db >= blends.LARGE_BETWEEN_VISITS_DB:
-        cause = f"the logs differ by {contrast.apart_db:.0f} dB at the same places, and are blended in one map"
+        cause = f"differs by {contrast.apart_db:.0f} dB from other logs of the same places, and is blended with them"
         remedy = "part them with --split file"
         if not any(map(has_heights, parts)):
             remedy += ", or if they are of different heights, give one --altitude-m for each"
-        account.warn(None, f"{cause}; {remedy}")
+        account.warn(parts[contrast.label].path, f"{cause}; {remedy}")

@@ -167,12 +167,3 @@ def blaming(path: Path, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"cannot be read as {kind}: {str(error)[:200] or type(error).__name__}", path) from None
-
-
-SKIPPED = "skipped.csv"  # INTERIM
-
-
-def write_skipped(account: Any, folder: Path) -> None:
-    from spectrum_survey.logs.account import write_skipped
-
-    write_skipped(account, folder)

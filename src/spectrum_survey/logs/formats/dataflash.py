@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import mmap
 import os
-import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +13,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.text import check_file
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.formats.tlog import had_fix
 from spectrum_survey.logs.options import LogOptions
@@ -24,6 +22,7 @@ from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import clock_of
 
 MAGIC = b"\xa3\x95\x80"  # a message that describes a format
+MAX_BYTES = 1_000_000_000  # pymavlink's index takes as much memory as the file
 _FIELDS = {
     "GPS": ("Lat", "Lng", "Alt", "RelAlt", "Status", "GWk", "GMS", "Week", "TimeMS"),
     "POS": ("Lat", "Lng", "Alt", "RelHomeAlt"),
@@ -31,23 +30,17 @@ _FIELDS = {
     "RSSI": ("RXRSSI",),
 }
 _GPS_EPOCH_S, _WEEK_S, _LEAP_S = 315_964_800, 604_800, 18  # the leap seconds are those since 2017
-_NO_LENGTH = re.compile(re.escape(MAGIC) + rb".[\0-\2]", re.DOTALL)
+_PADDING_BYTES = 1000  # more than a sound log has after its last message
 
 
 class DataFlashLog:
     def __init__(self, path: Path, options: LogOptions, account: Account) -> None:
         self.path, self._options, self._account = path, options, account
-        rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
-        with blaming(path, "an ArduPilot log"), np.errstate(invalid="ignore"):
-            for message in _messages(path):
-                kind = message.get_type()
-                if kind != "GPS" or getattr(message, "I", 0) == 0:  # the first receiver
-                    rows[kind].append((_since_boot_s(message), *(getattr(message, n, np.nan) for n in _FIELDS[kind])))
-                    check_count(len(rows[kind]), path)
-            self._rows = {
-                kind: dict(zip(("time_s", *_FIELDS[kind]), np.array(values, dtype=float).T, strict=True))
-                for kind, values in rows.items()
-            }
+        check_file(path, MAX_BYTES)
+        # pymavlink prints a line for each damaged byte.
+        with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):  # noqa: SIM117
+            with blaming(path, "an ArduPilot log"), np.errstate(invalid="ignore"):
+                self._rows = _read(path, account)
         self._boot_s = self._boot_time_s()
 
     def fixes(self) -> Fixes:
@@ -103,25 +96,30 @@ def _since_boot_s(message: Any) -> float:
     return float(getattr(message, "T" if message.get_type() == "GPS" else "TimeMS", np.nan) / 1e3)
 
 
-def _messages(path: Path) -> Iterator[Any]:
+def _read(path: Path, account: Account) -> dict[str, dict[str, Floats]]:
+    """Each field of each wanted kind of message; NaN where this release of ArduPilot lacks it."""
     from pymavlink.DFReader import DFReader_binary
 
     class Reader(DFReader_binary):  # type: ignore[misc]
         init_arrays_fast = DFReader_binary.init_arrays  # the compiled index ends the process if a log is damaged
 
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        for found in _NO_LENGTH.finditer(data):  # the index would never get past such a message
-            if re.fullmatch(rb"\w{2,4}\0*", data[found.end() : found.end() + 4]) or found.start() % 89 == 0:
-                raise InputError("is a damaged ArduPilot log: one of its formats has no length", path)
-    with _quietly():
-        reader = Reader(str(path))
-        with reader.filehandle, reader.data_map:
-            while (message := reader.recv_match(type=list(_FIELDS))) is not None:
-                yield message
+        def _parse_next(self) -> Any:
+            kind = self.formats.get(self.data_map[min(self.offset + 2, self.data_len - 1)])
+            if kind is not None and kind.len < len(MAGIC):  # the index would never get past such a message
+                raise ValueError("one of its formats has no length")
+            return super()._parse_next()
 
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """pymavlink prints a line for each damaged byte."""
-    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
-        yield
+    reader, rows = Reader(str(path)), defaultdict(list)
+    with reader.filehandle, reader.data_map:
+        while (message := reader.recv_match(type=list(_FIELDS))) is not None:
+            kind = message.get_type()
+            if kind != "GPS" or getattr(message, "I", 0) == 0:  # the first receiver
+                rows[kind].append((_since_boot_s(message), *(getattr(message, n, np.nan) for n in _FIELDS[kind])))
+                check_count(len(rows[kind]), path)
+        reached = max(offsets[-1] for offsets in reader.offsets if offsets)
+        if MAGIC[:2] in reader.data_map[reached + _PADDING_BYTES : reached + 100 * _PADDING_BYTES]:
+            account.note(path, f"is damaged; only its first {reached / reader.data_len:.0%} are read")
+    return {
+        kind: dict(zip(("time_s", *_FIELDS[kind]), np.array(values, dtype=float).T, strict=True))
+        for kind, values in rows.items()
+    }

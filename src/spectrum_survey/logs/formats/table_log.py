@@ -162,8 +162,7 @@ class TableLog:
     def _values(self, signal: Column) -> tuple[Floats, Bools]:
         values, unreadable = self._table.parse(signal)
         for other in (self._table.parse(column)[0] for column in self._antennas[1:]):
-            stronger = (np.isin(values, self._tool.codes) | ~(values >= other)) & ~np.isin(other, self._tool.codes)
-            values = np.where(stronger & ~np.isnan(other), other, values)
+            values = np.where((values == 0) | ((other > values) & (other != 0)), other, values)  # zero is no antenna
         return values, unreadable
 
     def _read(

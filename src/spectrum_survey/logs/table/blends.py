@@ -14,9 +14,10 @@ from spectrum_survey.files.numbers import BLANKS
 from spectrum_survey.files.table import Table
 from spectrum_survey.logs.table.columns import role_rank, signal_rank
 
-SAMPLE = 1000
+SAMPLE = 700
 LARGE_DB = 6.0
 LARGE_BETWEEN_VISITS_DB = 10.0  # fading and the weather change a level by less
+_COARSEST_STEP_DB = 10.0
 _MOST_LABELS = 40
 _MOST_COLUMNS = 12
 _NOT_LABELS = ("lat", "lon", "x", "y", "height", "time", "date", "fix", "accuracy", "position", "heard")
@@ -32,6 +33,8 @@ class Contrast:
     apart_db: float  # between readings of different labels at one place
     share: float  # of the readings that have the label which stands out, times the number of labels
     coincide: bool  # the places are the very same
+    label: int
+    is_clear: bool  # enough readings show it, or they differ far more than any others
 
 
 class Neighbours:
@@ -41,6 +44,8 @@ class Neighbours:
         self._level_db = level_db
         points_m = (points_m - points_m.min(axis=0)).astype(np.float32)
         self._size_m = float(np.linalg.norm(np.ptp(points_m[:, :2], axis=0)))
+        step_m = float(np.median(np.linalg.norm(np.diff(points_m, axis=0), axis=1)))
+        self._step_m = step_m * (step_m < 0.1 * self._size_m)  # zero unless the rows follow a line
         self._spots = np.unique(points_m, axis=0, return_inverse=True)[1].ravel()
         self._apart_m = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in points_m.T))
         self._apart_m[channel[:, None] != channel] = np.inf
@@ -59,9 +64,11 @@ class Neighbours:
         if not known.any():
             return None
         across_db = np.abs(level_db - level_db[other])
-        usual_db = float(np.median(np.abs(level_db - level_db[own])[known]))
+        usual_db, often_db = np.quantile(np.abs(level_db - level_db[own])[known], (0.5, 0.75))
         among = known & (to_other_m < 0.95 * to_own_m)
         beside = among | (known & (to_other_m <= np.minimum(0.02 * self._size_m, 3 * to_own_m)))
+        if self._step_m and mixing(label) >= 0.7:  # no place is so small that each step leaves it
+            beside |= known & (to_other_m <= 1.05 * np.maximum(to_own_m, self._step_m))
         names, found = np.unique(label[label >= 0]), []
         for name in names:
             its = label == name
@@ -69,22 +76,43 @@ class Neighbours:
             # A label that follows place meets the others only along its border.
             if (among[its].mean() < 0.35 and beside[its].mean() < 0.6) or len(set(self._spots[near].tolist())) < 4:
                 continue
-            apart_db = float(np.median(across_db[near]))
-            if apart_db >= max(LARGE_DB, usual_db * (1.8 + 5 / np.sqrt(near.sum()))):
-                found.append(Contrast(apart_db, its.mean() * len(names), bool(np.median(to_other_m[near]) == 0)))
+            apart_db, wide_db = np.quantile(across_db[near], (0.5, 0.75)).tolist()
+            times = 1.5 + 5 / np.sqrt(near.sum())  # few readings differ more by chance
+            # Two transmitters of one power are equally strong halfway between them, and differ only elsewhere.
+            if apart_db >= max(LARGE_DB, times * usual_db) or wide_db >= max(1.5 * LARGE_DB, times * often_db):
+                coincide = bool(np.median(to_other_m[near]) == 0)
+                is_clear = bool(near.sum() >= 25 or apart_db >= 4 * usual_db)
+                found.append(Contrast(apart_db, its.mean() * len(names), coincide, int(name), is_clear))
         best = max(found, key=lambda each: (each.share >= 0.3, each.apart_db), default=None)
-        if best is None or (_grades_the_level(level_db, label) and not best.apart_db >= max(20.0, 8 * usual_db)):
+        if best is None:
             return None
-        return best
+        step_db = min(float(np.diff(np.unique(level_db)).min()), _COARSEST_STEP_DB)
+        if best.apart_db >= max(20.0, 8 * usual_db, 4 * step_db):
+            return best
+        graded = _cuts_the_levels(level_db, label, step_db) or (best.apart_db < 5 * usual_db and self._follows(label))
+        return None if graded else best
+
+    def _follows(self, label: Ints) -> bool:
+        """Whether strong labels keep to strong places, as a grade of something that goes with the level does."""
+        known = np.flatnonzero(label >= 0)
+        nearest = np.argpartition(self._apart_m[known], 6, axis=1)[:, :7]
+        others = nearest != known[:, None]
+        around_db = (self._level_db[nearest] * others).sum(axis=1) / others.sum(axis=1)
+        counts = np.bincount(label[known]).clip(1)
+        usual_db = (np.bincount(label[known], self._level_db[known]) / counts)[label[known]]
+        usual_db -= usual_db.mean()
+        # The slope of the level around a reading on its label's mean level is zero if labels are heard everywhere.
+        return bool(usual_db.std() > 3 and usual_db @ around_db > 0.25 * usual_db @ usual_db)
 
 
-def _grades_the_level(level_db: Floats, label: Ints) -> bool:
-    """Bars and grades cut the levels into ranges that meet. Transmitters' ranges overlap, or lie well apart."""
-    ranges = [np.quantile(level_db[label == name], (0.1, 0.5, 0.9)) for name in np.unique(label[label >= 0])]
-    low_db, _, high_db = np.array(sorted(ranges, key=lambda each: each[1])).T
-    gaps_db, width_db = low_db[1:] - high_db[:-1], float(np.median(high_db - low_db))
-    step_db = min(float(np.diff(np.unique(level_db)).min(initial=12.0)), 12.0)
-    return bool(-0.25 * width_db <= np.median(gaps_db) <= max(3.0, 0.35 * width_db, step_db))
+def _cuts_the_levels(level_db: Floats, label: Ints, step_db: float) -> bool:
+    """Bars cut the levels into ranges that meet. Transmitters' ranges overlap, or lie well apart."""
+    ranges = sorted(
+        (its.min(), its.max()) for its in (level_db[label == name] for name in np.unique(label[label >= 0]))
+    )
+    low_db, high_db = np.array(ranges).T
+    gaps_db = low_db[1:] - high_db[:-1]
+    return bool(gaps_db.min() >= 0 and np.median(gaps_db) <= max(3.0, step_db, 3 * np.ptp(level_db) / len(level_db)))
 
 
 def sample_of(rows: Ints, count: int = SAMPLE) -> Ints:

@@ -37,18 +37,20 @@ class Origin:
 
 def mark_codes(values: Floats, column: Column, faults: Texts, origin: Origin) -> None:
     unmarked = faults == ""
-    for code in (*_ALWAYS_CODES, *origin.tool.codes):
+    for code in _ALWAYS_CODES:
         _mark(values, code, faults, unmarked)
     if column.unit in ("mw", "w"):
         return
-    ordinary = values[unmarked & ~np.isin(values, list(_CODES_APART_DB)) & (np.abs(values) < MAX_LEVEL_DB)]
+    codes = {**_CODES_APART_DB, **origin.tool.codes}
+    ordinary = values[unmarked & ~np.isin(values, list(codes)) & (np.abs(values) < MAX_LEVEL_DB)]
     if len(ordinary):
         middle = np.partition(ordinary, len(ordinary) // 2)[len(ordinary) // 2]
         ordinary = ordinary[np.abs(ordinary - middle) <= MAX_FROM_MEDIAN_DB]
-    for code, apart_db in _CODES_APART_DB.items():
-        if code in (-127, -128) and (is_cellular(column) or "rssi" not in column.stem):
+    for code, apart_db in codes.items():
+        its_own = code in origin.tool.codes
+        if code in (-127, -128) and not its_own and (is_cellular(column) or "rssi" not in column.stem):
             continue  # weak, but real
-        if code in (0, -1):
+        if code in (0, -1) and not its_own:
             is_code = ordinary.max() < code - apart_db if len(ordinary) else is_cellular(column)
         elif len(ordinary):
             is_code = not ordinary.min() - apart_db <= code <= ordinary.max() + apart_db

@@ -22,7 +22,8 @@ _LAT, _LON = re.compile(r"(.*)lat(?:itude)?(.*)"), re.compile(r"(.*)(?:longitude
 _NO_PLACE = re.compile(r"err|std|sigma|acc(?!ess)|dir|hem|ref$|delta|diff|vel|speed|^min|^max|dop")
 _STAYS = re.compile(r"home|site|bts|tower|cell|target|waypoint|setpoint|nofly|gateway|^gw|hotspot|rxmetadata|rxinfo")
 _SPOT_DEG = 1e-4  # about ten metres, so that a receiver's wander counts for little
-_COORDINATE = r"([NSEW]? ?[-+]?\d{1,3}\.\d+ ?°? ?(?:[NSEW](?! ?\d))?|[NSEW]? ?[-+]?\d{1,3}°[^NSEW]{3,20}[NSEW]|0)"
+_DECIMAL = r"[-+]?\d{1,3}\.\d+ ?°?"
+_COORDINATE = rf"([NSEW] ?{_DECIMAL}|{_DECIMAL} ?[NSEW]?|\d{{1,3}}°[^NSEW]{{3,20}}[NSEW]|0)"
 _PAIR = re.compile(
     rf"(?:geo:|(?:SRID=4326;)?(POINT) ?Z? ?)?[(\[]? ?{_COORDINATE}(?: ?[,;/|] ?| +){_COORDINATE}"
     r"(?:[,; ]+[-+\d.]+)? ?[)\]]?",
@@ -92,6 +93,8 @@ def _spots(table: Table, lat: Column, lon: Column) -> set[complex]:
 
 def _without_others(table: Table, own: tuple[str, str], spots: dict[tuple[str, str], set[complex]]) -> Table:
     """Columns that begin as this end's do lose that beginning, so that 'sender_alt' is known as a height."""
+    if tool_of(table.columns).roles:
+        return table
     others = [key[0] for key in spots if key != own and len(spots[key] & spots[own]) <= 0.2 * len(spots[own])]
     others = [start for start in others if start or (own[0] and spots.get(("", "")))]
     columns = []

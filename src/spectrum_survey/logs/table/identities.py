@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -18,6 +19,9 @@ from spectrum_survey.logs.table.channels import channel_names, fitted, split_col
 from spectrum_survey.logs.table.columns import find_role, role_rank
 from spectrum_survey.logs.table.selection import neighbour_rows
 from spectrum_survey.logs.table.tools import tool_of
+
+_FROM_ROW_TO_ROW = 0.6  # of `mixing`: a phone goes back and forth between cells too, but not so often
+_OF_A_CELL = re.compile(r"cell|band|pci|arfcn")
 
 
 def joined_names(*columns: Texts, between: str = " ") -> Texts:
@@ -80,7 +84,7 @@ class Identities:
     def unblended(
         self, splits: list[Column], channel: Texts, level_db: Floats, heard: Bools
     ) -> tuple[list[Column], Texts]:
-        """Split further by a column whose values take turns at the same places; warn of one that may be a later visit."""
+        """Split by a column whose values take turns at the same places. Warn of one that may mark a later visit."""
         table, options = self.table, self.options
         found = None if options.split == "none" else self._blend(splits, channel, level_db, heard)
         if found is None:
@@ -89,11 +93,10 @@ class Identities:
         names = channel_names(table, column, options)
         rows = np.flatnonzero(heard & (names != ""))
         mixing = blends.mixing(names[rows[np.argsort(self.time_s[rows], kind="stable")][:50_000]])
-        # A phone goes back and forth between cells too, but not from each row to the next.
-        takes_turns = mixing >= (0.6 if find_role(table, "cell", options) else 0.15)
+        takes_turns = mixing >= (_FROM_ROW_TO_ROW if find_role(table, "cell", options) else 0.15)
         cause = f"levels at the same places differ by {contrast.apart_db:.0f} dB with '{column.name}'"
         is_sure = takes_turns or (contrast.coincide and np.isnan(self.time_s).all())
-        if options.split is None and is_sure and contrast.share >= 0.3:
+        if options.split is None and is_sure and contrast.is_clear and contrast.share >= 0.3:
             self.account.note(table.path, f"{cause}, so its values are taken for different transmitters")
             return [*splits, column], joined_names(channel, names) if splits else names
         if takes_turns or contrast.apart_db >= blends.LARGE_BETWEEN_VISITS_DB:
@@ -115,12 +118,28 @@ class Identities:
             largest = {name for name, _ in Counter(channel[rows]).most_common(3)}
             rows = rows[np.array([name in largest for name in channel[rows]], dtype=bool)]
         rows = blends.sample_of(rows)
-        labels = list(blends.labels_in(self.table, rows, splits)) if len(rows) >= 8 else []
+        labels = (
+            list(blends.labels_in(self.table, rows, splits + self._of_serving_cell(heard))) if len(rows) >= 8 else []
+        )
         if not labels:
             return None
         near = blends.Neighbours(self._points_m(rows), level_db[rows], channel[rows].astype(str))
         found = [(column, contrast) for column, label in labels if (contrast := near.contrast(label))]
         return max(found, key=lambda each: (each[1].share >= 0.3, round(each[1].apart_db / 3)), default=None)
+
+    def _of_serving_cell(self, heard: Bools) -> list[Column]:
+        """The columns that change with a handover. One map of whichever cell serves is what a phone's log is for."""
+        if (cell := find_role(self.table, "cell", self.options)) is None:
+            return []
+        names = np.array(self.table.cells(cell, np.flatnonzero(heard)[:5000]), dtype=object)
+        if len(names) > 1 and blends.mixing(names) >= _FROM_ROW_TO_ROW:
+            return []
+        roles = ("cell", "site", "area", "frequency", "technology")
+        return [
+            c
+            for c in self.table.columns
+            if _OF_A_CELL.search(c.stem) or any(role_rank(r, c) is not None for r in roles)
+        ]
 
     def _points_m(self, rows: Ints) -> Floats:
         """Until a track is joined, readings close in time are those close in place."""

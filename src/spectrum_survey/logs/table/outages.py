@@ -27,7 +27,7 @@ _OF_SOMETHING_ELSE = re.compile(r"gps|gnss|fix|payload|ping|sim2")
 def silent_rows(
     table: Table, signal: Column, values: Floats, faults: Texts, options: LogOptions, account: Account, floor_db: float
 ) -> Bools:
-    """`values` are as written, and `faults` has marked those that are no levels. A code up to `floor_db` is an outage."""
+    """`values` are as written, and `faults` marks those that are no levels. A code up to `floor_db` is an outage."""
     heard = faults == ""
     silent = _named(table, signal, values, options, account) | (~heard & (values <= floor_db))
     for column in table.columns:

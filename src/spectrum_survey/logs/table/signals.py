@@ -98,7 +98,7 @@ def radio_status_readings(
     account: Account,
     on_board: bool = False,
 ) -> Readings:
-    """The telemetry radio's own reports, on the scale of SiK radios. Only a log `on_board` knows where a link failed."""
+    """The telemetry radio's reports, on the scale of SiK radios. Only a log `on_board` knows where a link failed."""
     if not len(time_s):
         raise InputError("holds no signal readings (RADIO_STATUS); give a signal log with it", path)
     parts = []

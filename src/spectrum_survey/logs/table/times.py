@@ -196,7 +196,9 @@ def in_zone(local_s: Floats, options: LogOptions) -> Floats:
     if options.timezone is None:
         return local_s
     zone = zone_of(options)
-    quarters, index = np.unique(np.nan_to_num(local_s).clip(0, LATEST_DATED_S) // 900, return_inverse=True)  # clocks change on the quarter
+    quarters, index = np.unique(
+        np.nan_to_num(local_s).clip(0, LATEST_DATED_S) // 900, return_inverse=True
+    )  # clocks change on the quarter
     offsets = (zone.utcoffset(_EPOCH + timedelta(seconds=900 * quarter)) or timedelta() for quarter in quarters)
     return local_s - np.array([offset.total_seconds() for offset in offsets])[index]
 

@@ -19,7 +19,7 @@ class Tool:
     signals: str = ""  # the level is the strongest of these
     quantity: str = ""
     unit: str = ""
-    codes: tuple[float, ...] = ()  # stand for "no value", whatever the other readings are
+    codes: Mapping[int, float] = field(default_factory=dict)  # each is one if it stands this many dB from the readings
     heights: str = ""  # what they are above, where their name misleads: "takeoff" or "sea"
     date_order: str = ""
     track_only: bool = False  # its signals are percentages and bars, which are read only by --signal
@@ -38,7 +38,7 @@ TOOLS = (
         {"height": "alt", "position": "gps"},  # 'Ele' is the elevator
         signals="1rss 2rss",  # an idle antenna keeps a stale or lowest value
         quantity="RSSI",
-        codes=(0,),
+        codes={0: 0, -126: 10, -127: 10},  # no telemetry; and a level so high that it wraps round
         heights="takeoff",
         one_source=True,
         cautions={"tpwr": "the transmitter changed its power, which the levels include"},
@@ -48,7 +48,7 @@ TOOLS = (
         "from senderlat rxlat",
         cautions={"hoplimit": "some packets were relayed, and their level is that of the last hop"},
     ),
-    Tool("Kismet", "time mac phyname signal", quantity="RSSI", unit="dBm", codes=(0,)),
+    Tool("Kismet", "time mac phyname signal", quantity="RSSI", unit="dBm", codes={0: 0}),
     Tool(
         "Litchi",
         "timemillisecond datetimeutc datetimelocal homelatitude",
