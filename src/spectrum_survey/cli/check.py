@@ -81,7 +81,6 @@ def inspect_mission(mission: Mission) -> Site:
 
 def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
     from spectrum_survey.drawing.words import batteries, length
-    from spectrum_survey.geo.paths import length_m
     from spectrum_survey.mission.factories import budget_of
 
     heights = ", ".join(f"{altitude_m:g}" for altitude_m in site.altitudes_m)
@@ -96,7 +95,7 @@ def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
         takes = "at least " * (not expected.complete) + batteries(len(flights))
         say(f"Expected flight time: {flight_s / 60:.1f} min, which takes {takes}")
         for number, each in enumerate(flights, start=1):
-            flown = f"{length(length_m(each.route_m[:, :2]))} in {each.duration_s / 60:.1f} min"
+            flown = f"{length(each.distance_m)} of survey in a flight of {each.duration_s / 60:.1f} min"
             say(f"Battery {number}: {flown}, leaving an uncertainty of about {each.std_db:.1f} dB")
         say(expected.basis)
 

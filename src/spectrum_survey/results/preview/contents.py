@@ -63,7 +63,9 @@ class Preview:
         self.mission, self.site, self.expected, self.warnings = mission, site, expected, list(warnings)
         self.flights = expected.flights
         self.batteries = words.batteries(len(self.flights)) + " or more" * (not expected.complete)
-        self.profiles = [Profile.of(each.route_m, site) for each in self.flights]
+        # Batteries that the forecast only extrapolates repeat the last route that it planned.
+        self.routes_m = list({id(each.route_m): each.route_m for each in self.flights}.values())
+        self.profiles = [Profile.of(route_m, site) for route_m in self.routes_m]
         self.fence_m = self._fence_m()
         west, east, south, north = self.view_m
         self.backdrop: Backdrop | None = backdrop_or_warning(

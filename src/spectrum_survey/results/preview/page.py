@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from pathlib import Path
 
 from spectrum_survey.drawing import page, words
@@ -24,7 +25,7 @@ def preview_page(preview: Preview) -> str:
         "fence": [page.listed(ring_m) for ring_m in preview.fence_m],
         "home": site.home_m,
         "masts": [[each.x_m, each.y_m] for each in site.transmitters[:MAX_DOTS]],
-        "routes": [page.listed(each.route_m[:, :2], 1) for each in preview.flights],
+        "routes": [page.listed(route_m[:, :2], 1) for route_m in preview.routes_m],
     }
     return page.whole_page(
         Path(__file__).parent,
@@ -53,17 +54,17 @@ def _batteries(preview: Preview) -> Markup:
     rows = [
         [
             str(number),
-            words.length(profile.distance_m[-1]),
+            words.length(flight.distance_m),
             words.duration(flight.duration_s),
-            profile.above_ground,
+            profile.above_ground if profile else "not planned yet",
             f"± {words.number(flight.std_db, 1)} dB",
         ]
-        for number, (flight, profile) in enumerate(zip(preview.flights, preview.profiles, strict=True), start=1)
+        for number, (flight, profile) in enumerate(zip_longest(preview.flights, preview.profiles), start=1)
     ]
     text = "This is a forecast: in the air the plan follows the battery's real drain, the wind and the readings. "
     text += preview.expected.basis
     text += " The mission has no terrain, so the ground is taken as level." * (preview.site.terrain is None)
-    header = ["No.", "Length", "Time", "Above the ground", "Uncertainty"]
+    header = ["No.", "Survey", "Time", "Above the ground", "Uncertainty"]
     return section("flights", "Batteries", tag("p", text), table(header, rows), wide=True)
 
 

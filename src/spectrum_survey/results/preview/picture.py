@@ -23,7 +23,7 @@ _MAX_PROFILES, _MAX_KEYED, _MAX_WARNINGS = 3, 6, 12  # the page has more
 def preview_picture(preview: Preview) -> bytes:
     parts = [_map(preview)]
     width = max(parts[0].width, _LEAST_WIDTH)
-    parts += [_profile(preview, index, width) for index in range(min(len(preview.flights), _MAX_PROFILES))]
+    parts += [_profile(preview, index, width) for index in range(min(len(preview.profiles), _MAX_PROFILES))]
     parts.append(_warnings(preview, width))
     image, top = Image.new("RGB", (width, sum(part.height for part in parts)), "white"), 0
     for part in parts:
@@ -43,9 +43,9 @@ def _map(preview: Preview) -> Image.Image:
     for ring_m in preview.fence_m:
         picture.line(ring_m, ZONE, 2)
     picture.outlines(rings_m(site.airspace.area), rings_m(site.airspace.zones))
-    for number, flight in enumerate(preview.flights, start=1):
-        picture.line(flight.route_m, INK, 6)
-        picture.line(flight.route_m, flight_colour(number), 4)
+    for number, route_m in enumerate(preview.routes_m, start=1):
+        picture.line(route_m, INK, 6)
+        picture.line(route_m, flight_colour(number), 4)
     for mast in site.transmitters:
         picture.marker((mast.x_m, mast.y_m), "", colour=INK)
     picture.dots(np.array([site.home_m]), INK, 13)
@@ -56,7 +56,9 @@ def _map(preview: Preview) -> Image.Image:
     key += [("Geofence (thin line)", ZONE)] * bool(preview.fence_m)
     for number, flight in enumerate(preview.flights[:_MAX_KEYED], start=1):
         about = f"{words.duration(flight.duration_s)}, then ± {words.number(flight.std_db, 1)} dB"
-        key.append((f"Battery {number}: {about}", flight_colour(number)))
+        key.append(
+            (f"Battery {number}: {about}", flight_colour(number) if number <= len(preview.routes_m) else "white")
+        )
     key += [(f"and {count - _MAX_KEYED} more batteries", "white")] * (count > _MAX_KEYED)
     return picture.with_key(key, "north is up")
 

@@ -136,10 +136,8 @@ def holes_section(shown: Shown) -> Markup:
         text = f"None: the map reaches {level} everywhere in the known area."
         return section("holes", "Coverage holes", tag("p", text), wide=True)
     total_m2 = np.count_nonzero(shown.known_levels_db < threshold_db) * shown.grid.cell_m**2
-    text = (
-        f"The map stays under {level} in {count:,} {'place' if count == 1 else 'places'}, {words.area(total_m2)} in all"
-    )
-    text += f" over its {len(shown.grid.z_m)} heights." if len(shown.grid.z_m) > 1 else "."
+    text = f"The map stays under {level} in {count:,} {'place' if count == 1 else 'places'}, "
+    text += "counting each height apart." if len(shown.grid.z_m) > 1 else f"{words.area(total_m2)} in all."
     text += f" These are the {LISTED_HOLES} largest." if count > LISTED_HOLES else ""
     text += " Certainty is the chance that a spot in the hole is truly not served."
     header = ["Hole", "Size", "Latitude, longitude" if shown.results.frame else "East, north"]

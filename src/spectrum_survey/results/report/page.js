@@ -36,7 +36,8 @@ function valuesAt(cell) {
 }
 
 function legend(layer, colours) {
-  const words = (value) => (layer.key === "service_probability" ? `${Math.round(100 * value)}%` : `${value} ${layer.unit}`);
+  const level = (value) => (value === layer.ticks.at(-1) ? `${value} ${layer.unit}` : `${value}`); // a phone has room for one unit
+  const words = (value) => (layer.key === "service_probability" ? `${Math.round(100 * value)}%` : level(value));
   if (layer.key !== "server") return [ramp(colours, layer.limits, layer.ticks, words)];
   const listed = layer.listed.map((channel) => swatch(layer.colours[channel], data.channels[channel]));
   return layer.others ? [...listed, swatch(layer.others, "others")] : listed;

@@ -60,8 +60,9 @@ def headlines(shown: Shown) -> Markup:
         label = f"of the known area served at {level} (95% interval: {interval_words(summary)})"
         figures.append((words.percent(share), label))
     if len(shown.known_levels_db):
+        included = "" if shown.known[:, shown.grid.mask].all() else ", unknown cells included"
         figures.append((f"{np.median(shown.known_levels_db):.1f} {shown.unit}", f"median {shown.level_name}"))
-        figures.append((f"± {summary['std_db']:.2f} dB", "uncertainty of the map"))
+        figures.append((f"± {summary['std_db']:.2f} dB", "uncertainty of the map" + included))
     if "held_out" in summary:
         figures.append((f"{summary['held_out']['rmse_db']:.1f} dB", "error on held-out readings"))
     figures.append((f"{summary['measurements_mapped']:,}", "readings"))
