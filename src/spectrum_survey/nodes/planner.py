@@ -19,7 +19,7 @@ from spectrum_survey.nodes.ros.clouds import map_of, model_of
 from spectrum_survey.nodes.ros.messages import Health, health_of, path_message, seconds
 from spectrum_survey.nodes.ros.survey_node import FollowerNode
 from spectrum_survey.nodes.ros.worker import Worker
-from spectrum_survey.planning.base import Planner, SurveyState
+from spectrum_survey.planning.base import Planner
 from spectrum_survey.planning.dispatch import Dispatcher
 from spectrum_survey.planning.legs import Leg, next_leg
 from spectrum_survey.runs.journal import current_flight
@@ -33,7 +33,9 @@ class PlannerNode(FollowerNode):
     def __init__(self) -> None:
         super().__init__("planner", ("planner",))
         self._paths, self._plans = self.publisher(topics.PATH), self.publisher(topics.PLAN)
-        self._worker: Worker[Leg | None] = Worker(self.create_guard_condition(lambda: None).trigger)
+        wake = self.create_guard_condition(lambda: None).trigger
+        self._worker: Worker[Leg | None] = Worker(wake)
+        self._builder: Worker[Planner] = Worker(wake)
         self._dispatcher: Dispatcher | None = None
         self._planner: Planner | None = None
         self._map: MapEstimate | None = None
@@ -47,6 +49,7 @@ class PlannerNode(FollowerNode):
     def on_site(self, site: Site, home: Any) -> None:
         flight = 1 if self.run_dir is None else current_flight(self.run_dir)
         self._dispatcher = make_dispatcher(self.mission, site, flight)
+        self._builder.start(partial(make_planner, self.mission, site, in_flight=True))  # while the aircraft climbs
         self._batches.append(self.follow_measurements(lambda batch: self._batches.append(batch)))
         self.subscribe(topics.MAP, self._on_map)
 
@@ -65,18 +68,15 @@ class PlannerNode(FollowerNode):
     def after_spin(self) -> None:
         super().after_spin()
         self._worker.collect(self._send)
-        if self._dispatcher is None or self.site is None or self._map is None or self._worker.busy:
+        self._builder.collect(partial(setattr, self, "_planner"))
+        if not (self._dispatcher and self.site and self._planner and self._map) or self._worker.busy:
             return
         lead_s = STATUS_PERIOD_S + self._pace.rate * (self._planning_wall_s + DELIVERY_WALL_S)
         if self._dispatcher.due(time.monotonic(), lead_s):
             self._batches = [Measurements.join(self._batches)]
             estimate = replace(self._map, model=self._map.model or self._model)
             state = self._dispatcher.state(lambda: estimate, self._map_s, self.site.for_map(self._batches[0]))
-            self._worker.start(partial(self._plan, self.site, state))
-
-    def _plan(self, site: Site, state: SurveyState) -> Leg | None:
-        self._planner = self._planner or make_planner(self.mission, site, in_flight=True)
-        return next_leg(self._planner, state)
+            self._worker.start(partial(next_leg, self._planner, state))
 
     def _send(self, leg: Leg | None) -> None:
         assert self._dispatcher is not None

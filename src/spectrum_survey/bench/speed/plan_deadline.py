@@ -1,5 +1,6 @@
 """CPU time of each plan of `informative` at 512 x 512 cells, with the wall-clock guard off."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -14,8 +15,11 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, section
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.planning.base import PlannerContext, SurveyState
+from spectrum_survey.planning.battery import Battery
 from spectrum_survey.planning.informative.planner import InformativeOptions, InformativePlanner
+from spectrum_survey.planning.legs import next_leg
 from spectrum_survey.planning.routes import spaced
 
 SIDE_M, BUDGET_M, LEG_M, EVERY_M = 511 * 3.0, 15_000.0, 2500.0, 0.15
@@ -53,6 +57,38 @@ def survey(name: str, zones: list[Polygon], objective: Any) -> None:
     )
 
 
+def one_battery(name: str, zones: list[Polygon], terrain: Terrain | None = None) -> None:
+    """Each leg as in flight, with the check that the battery can come home from its end."""
+    area = box(0, 0, SIDE_M, SIDE_M)
+    airspace = Airspace(area, zones, 3.0)
+    grid, battery = Grid.over(area, 3.0, [50.0], airspace.zones), Battery(airspace, (50.0,), 8.0, 1500.0, 20.0, terrain)
+    context = PlannerContext(airspace, grid, 8.0, battery.full_m, 1.0, battery=battery, timed=True)
+    build_s, planner = timed(InformativePlanner, InformativeOptions(), context)
+    taken_m, flown_m, range_m, plans_s = np.array([[0.0, 0.0, 50.0]]), 0.0, battery.full_m, []
+    while True:
+        estimate, readings = estimate_of(grid, taken_m), Measurements.of(taken_m, np.zeros(len(taken_m)))
+        get_estimate = partial(lambda made: made, estimate)
+        state = SurveyState(taken_m[-1], flown_m, range_m + battery.spare_m, get_estimate, readings, range_m=range_m)
+        plan_s, leg = timed(next_leg, planner, state)
+        if leg is None:
+            break
+        plans_s.append(plan_s)
+        taken_m, flown_m = np.vstack([taken_m, spaced(leg.path_m, 1.0)]), flown_m + length_m(leg.path_m)
+        range_m -= battery.cost_m(leg.path_m)
+    print(
+        f"{name}, one battery of {flown_m:,.0f} m: set-up {build_s:.2f} s; "
+        f"plans take a median {np.median(plans_s):.2f} s and at most {max(plans_s):.2f} s",
+        flush=True,
+    )
+
+
+def hills() -> Terrain:
+    """Ridges 120 m high, in cells of 10 m."""
+    x_m = np.arange(-400.0, SIDE_M + 400, 5.0)
+    heights_m = 60 * np.sin(x_m * 2 * math.pi / 700) * np.cos(x_m[:, None] * 2 * math.pi / 1100)
+    return Terrain(heights_m, x_m[0], x_m[0], 5.0, 10.0)
+
+
 def main() -> None:
     random = np.random.default_rng(0)
     corners_m = np.array([(x, y) for x in np.linspace(20, 1480, 25) for y in np.linspace(20, 1480, 20)])
@@ -60,3 +96,5 @@ def main() -> None:
     survey("open ground", [], "power")
     survey("open ground", [], "service")
     survey("500 buildings", city, "power")
+    one_battery("hills", [], hills())
+    one_battery("500 buildings", city)

@@ -46,7 +46,7 @@ class Belief:
         power: float,
         reach_m: float = 0.0,
     ) -> None:
-        """Paths are judged as if the correlation reached at least `reach_m`."""
+        """Paths are judged as if the correlation distance were `reach_m`, if that is given."""
         # A correlation shorter than a block would draw paths to the blocks' centres.
         correlation_m = max(model.correlation_m, 1.5 * targets.block_m)
         self._scale = LN2 / np.array([correlation_m, correlation_m, model.vertical_correlation_m])
@@ -67,16 +67,16 @@ class Belief:
         # How far the estimator is from the stationary model, in nepers.
         self.surprise = float(np.average(np.abs(ratio), weights=targets.importance))
         self.surprise += float(np.mean(noise > fresh_noise)) if len(noise) else 0.0
-        if reach_m > correlation_m:
+        if reach_m:
             # Tracks further apart than the shadowing's correlation would all look alike, wherever they lay. What
             # tells them apart is the path loss, which varies as widely as the area.
-            shrink = np.array([correlation_m / reach_m, correlation_m / reach_m, 1.0])
+            shrink = np.append([correlation_m / max(reach_m, 1.5 * targets.block_m)] * 2, 1.0)
             self._scale, self._targets, self._blur = (
                 self._scale * shrink,
                 self._targets * shrink,
                 self._blur * shrink[0],
             )
-        if len(pending.counts) or reach_m > correlation_m:
+        if len(pending.counts) or reach_m:
             points = np.vstack([taken.points_m, pending.points_m]) * self._scale
             self._condition(points, np.append(noise, self.noise / pending.counts + _JITTER))
         self._weights /= self._weights @ self._variance**power

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -68,14 +69,24 @@ class Interest:
         self._nearest: tuple[Grid, Ints] | None = None  # a coarser grid, and its cell for each of these
 
     def belief(
-        self, state: SurveyState, boundary: bool, reach_m: float = 0.0, later_m: Sequence[Floats] = ()
+        self,
+        state: SurveyState,
+        boundary: bool,
+        reach_m: float = 0.0,
+        later_m: Sequence[Floats] = (),
+        rim_m: float = 0.0,
     ) -> Belief:
-        """Until `boundary` is set, a service survey wants the power map too. `later_m` are others' paths."""
+        """Until `boundary` is set, a service survey wants the power map too. `later_m` are others' paths.
+
+        Cells within `rim_m` of the outline are left to later batteries too.
+        """
         threshold_db = self._threshold_db if boundary and len(state.measurements) else None
         estimate = state.get_estimate()
         std_db = np.maximum(np.nan_to_num(self._sampled(estimate, estimate.std_db), nan=0.0, posinf=1e3), 1e-3)
         variance_db2 = (std_db**2).mean(axis=0)
         importance = self._weights
+        if rim_m and (inner := self._inset_m > rim_m).any():
+            importance = importance * inner
         if threshold_db is not None:
             # The misclassified area to expect is the chance that the boundary is here, times the error in dB.
             margin = np.nan_to_num(self._sampled(estimate, estimate.mean_db) - threshold_db) / (_DOUBT * std_db)
@@ -93,6 +104,12 @@ class Interest:
             self._readings(pending_m, None, MAX_READING_BLOCKS // (2 if later_m else 5)),
             power=1.0 if threshold_db is None else 0.5,
             reach_m=reach_m,
+        )
+
+    @cached_property
+    def _inset_m(self) -> Floats:
+        return shapely.distance(
+            self._context.airspace.flyable.convex_hull.exterior, shapely.points(self._cells_m[:, :2])
         )
 
     def _sampled(self, estimate: MapEstimate, cells: Floats) -> Floats:

@@ -27,7 +27,7 @@ def tours_beside(airspace: Airspace, taken_m: Floats, batteries: float, range_m:
     step_m = airspace.flyable.area / length_m(first_m) / (2 * count + 1)
     inside = shapely.make_valid(shapely.Polygon(first_m).simplify(step_m / 10))
     taken, tours_m = cKDTree(taken_m[np.isfinite(taken_m).all(axis=1), :2]), []
-    for offset in (sign * steps for steps in range(count, 0, -1) for sign in (1, -1)):
+    for offset in (sign * steps for steps in range(count, 0, -1) for sign in (-1, 1)):
         shape = inside.buffer(offset * step_m, quad_segs=2) & airspace.flyable.convex_hull.buffer(-step_m / 4)
         parts = [part for part in shapely.get_parts(shape) if part.area]
         if not parts:

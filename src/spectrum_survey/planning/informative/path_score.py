@@ -12,10 +12,10 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.paths import along_m, length_m, points_at, section
 from spectrum_survey.planning.battery import Battery
 from spectrum_survey.planning.informative.belief import Belief
-from spectrum_survey.planning.informative.fare import cost_slope
 
 ACCELERATION_MPS2 = 2.0
 CLIMB_MPS = 1.5
+_SAMPLES = 6  # of the ground under each leg
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Judge:
         by_length = along @ shares - later - np.bincount(legs, along * parts, len(steps_m))
         overhead, by_overhead = self._overhead(path_m)
         slope = (slope + _at_vertices(by_length[:, None] * headings))[:, :2] + by_overhead
-        by_cost = _at_vertices(headings)[:, :2] if self.climbs is None else cost_slope(self.climbs, path_m)
+        by_cost = _at_vertices(headings)[:, :2] if self.climbs is None else _cost_slope(self.climbs, path_m)
         return math.log(error) + overhead, slope, by_cost
 
     def _overhead(self, path_m: Floats) -> tuple[float, Floats]:
@@ -104,6 +104,21 @@ class Judge:
         slope[-1] += by_home
         total_m = self.budget_m + self.overhead_weight * (turns_m + climbs_m.sum() + home_m)
         return math.log(total_m / self.budget_m), slope * self.overhead_weight / total_m
+
+
+def _cost_slope(battery: Battery, path_m: Floats) -> Floats:
+    """The (N, 2) gradient of the cost, by differences over a few model cells, which looks past the smallest bumps."""
+    step_m = 1.0 if battery.terrain is None else 1.5 * battery.terrain.cell_m
+    starts_m, ends_m = path_m[:-1, :2], path_m[1:, :2]
+    moves_m = step_m * np.array([[[1, 0]], [[0, 1]], [[-1, 0]], [[0, -1]]])
+    moved_m = np.concatenate([starts_m + moves_m, ends_m + moves_m]).reshape(-1, 2)
+    fixed_m = np.concatenate([ends_m + 0 * moves_m, starts_m + 0 * moves_m]).reshape(-1, 2)
+    costs_m = battery.legs_m(moved_m, fixed_m, _SAMPLES).reshape(2, 2, 2, -1)  # which end, sign, axis, leg
+    by_start, by_end = (costs_m[:, 0] - costs_m[:, 1]) / (2 * step_m)
+    slope = np.zeros((len(path_m), 2))
+    slope[:-1] += by_start.T
+    slope[1:] += by_end.T
+    return slope
 
 
 def _at_vertices(by_step: Floats) -> Floats:

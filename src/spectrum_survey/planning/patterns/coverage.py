@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.geo.paths import at_height, length_m, section
+from spectrum_survey.geo.paths import at_height, length_m, points_at, section
 from spectrum_survey.planning.battery import DETOUR, Battery
 from spectrum_survey.planning.routes import spaced
 
@@ -46,9 +46,13 @@ class Coverage:
     def gap_m(self, path_m: Floats, budget_m: float, spacing_m: float, stretch: float = 1.0) -> float:
         """The mean distance from a cell to the nearest reading, after as much of the path as the budget allows."""
         per_m = stretch * self._one_way_m(path_m) / max(length_m(path_m), 1e-9) or 1.0
-        path_m = section(path_m, 0.0, max(budget_m - self._home_m(path_m[-1]), 0.5 * budget_m) / per_m)
+        path_m = section(path_m, 0.0, budget_m / per_m)
         if self._home_share:
-            path_m = np.vstack([path_m, self._airspace.transit_m[-1]])
+            # It is cut where the battery turns for home.
+            entry_m, at_m = self._airspace.transit_m[-1], np.linspace(0.0, length_m(path_m), 400)
+            home_m = self._home_share * self.steepness * np.linalg.norm(points_at(path_m, at_m) - entry_m, axis=1)
+            cut_m = at_m[at_m * per_m + home_m <= budget_m].max(initial=0.0)
+            path_m = np.vstack([section(path_m, 0.0, cut_m), entry_m])
         flown_m = spaced(path_m, max(spacing_m / 8, budget_m / 20_000))
         return float(np.minimum(cKDTree(flown_m).query(self._cells_m)[0], self._before_m).mean())
 

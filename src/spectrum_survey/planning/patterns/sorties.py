@@ -16,7 +16,7 @@ from spectrum_survey.planning.routes import MIN_LEG_M, ahead_of, lead_in, merged
 
 Fit = Callable[[Floats, float, Coverage], Floats]  # a safe (N, 2) figure from a start, for a budget
 _REFIT = 0.06  # of a battery: a figure that misses the range by more is fitted again
-_COMMIT_S = 45.0
+_COMMIT = 0.04  # of a battery, at least
 _MOST_PHASES = 12
 
 
@@ -40,7 +40,7 @@ class Sorties:
         self._last = path_m, state.flown_m, slack_m
         # Whole lines are handed over, so that a new figure leaves none half flown.
         knots_m = along_m(path_m)
-        far_enough_m = knots_m[knots_m >= _COMMIT_S * self._context.speed_mps]
+        far_enough_m = knots_m[knots_m >= _COMMIT * self._battery.full_m]
         return Plan(path_m, float(far_enough_m.min(initial=math.inf)))
 
     def figure_m(self, state: SurveyState) -> Floats:

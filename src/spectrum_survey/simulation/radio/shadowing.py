@@ -7,7 +7,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 
 _WAVES = 1024
-_CHUNK = 2048
+_CHUNK = 64  # points at a time, whose phases stay in the processor's cache
+_LATTICE_POINTS = 2000
 
 
 class Shadowing:
@@ -28,9 +29,21 @@ class Shadowing:
         self._phases = rng.uniform(0, 2 * np.pi, _WAVES)
 
     def at(self, points_m: Floats) -> Floats:
+        if len(points_m) >= _LATTICE_POINTS:
+            (x_m, column), (y_m, row), (z_m, layer) = (np.unique(axis, return_inverse=True) for axis in points_m.T)
+            if len(x_m) * len(y_m) * len(z_m) <= 8 * len(points_m) and max(len(x_m), len(y_m)) <= 4096:
+                return np.stack([self._on_lattice(x_m, y_m, each_m) for each_m in z_m])[layer, row, column]
         values_db = np.empty(len(points_m))
         for start in range(0, len(points_m), _CHUNK):
             phases = points_m[start : start + _CHUNK] @ self._wave_vectors + self._phases
             # Single precision is several times quicker, and its error falls on the weakest waves.
             values_db[start : start + _CHUNK] = np.cos(phases.astype(np.float32)) @ self._amplitudes_db
         return values_db
+
+    def _on_lattice(self, x_m: Floats, y_m: Floats, z_m: float) -> Floats:
+        """(ny, nx), as two matrix products: cos(a + b) = cos a cos b - sin a sin b."""
+        east = np.outer(self._wave_vectors[0], x_m)
+        north = np.outer(y_m, self._wave_vectors[1]) + z_m * self._wave_vectors[2] + self._phases
+        return (self._amplitudes_db * np.cos(north)) @ np.cos(east) - (self._amplitudes_db * np.sin(north)) @ np.sin(
+            east
+        )
