@@ -32,7 +32,7 @@ _PLACES = 320
 _LEAVE_LANES = 0.3  # the surprise at which even lanes stop being the best
 _SLACK = 0.02  # of the length: a plan this close to the budget still fits it
 _REFIT = 0.12  # of the length: a tour further from the range than this is planned afresh
-_REACH = 1.0  # the shortest correlation that a tour is judged by, in gaps between its tracks
+_FIRST_REACH = 1.0  # in gaps: the first tour has to find the path loss, which varies as widely as the area
 
 
 class InformativeOptions(Options):
@@ -79,7 +79,7 @@ class InformativePlanner(Planner):
             return Plan(moving(context.airspace, lead_m))
         least_m, most_m = (seconds * context.speed_mps for seconds in _COMMIT_S)
         commit_m = length_m(lead_m) + min(max(_COMMIT * self._side_m, least_m), most_m)
-        reach_m = _REACH * self._side_m**2 / max(flown_m + remaining_m, self._side_m) if aim.closed else 0.0
+        reach_m = self._reach_m(flown_m + remaining_m, aim)
         later_m = self._starts.later_m(state, aim)
         belief = self._interest.belief(
             state, flown_m >= self._scouting_m - 0.3 * self._side_m, reach_m, later_m, self._starts.rim_m
@@ -113,6 +113,13 @@ class InformativePlanner(Planner):
         path_m = moving(context.airspace, np.vstack([lead_m, ahead_m[1:]]))
         self._last = path_m, state.flown_m
         return Plan(path_m, commit_m)
+
+    def _reach_m(self, total_m: float, aim: Aim) -> float:
+        """The correlation distance that a tour is judged by: the gap between tracks, and more for the first battery."""
+        if not aim.closed or (battery := self.context.battery) is None:
+            return 0.0
+        own_share = min(battery.full_m / aim.steepness / total_m, 1.0)
+        return (1 + _FIRST_REACH * own_share**2) * self._side_m**2 / max(total_m, self._side_m)
 
     def _still_good(self, ahead_m: Floats, aim: Aim, belief: Belief) -> bool:
         fits = aim.misfit(ahead_m) * aim.cost_m <= _SLACK * max(aim.cost_m, self._side_m)

@@ -15,7 +15,7 @@ from spectrum_survey.planning.informative.aim import Aim
 from spectrum_survey.planning.informative.offsets import tours_beside
 from spectrum_survey.planning.patterns.lawnmower import LawnmowerOptions, LawnmowerPlanner
 
-_RIM = 0.12  # of the gap between the first tour's tracks
+_RIM = 0.06  # of the gap between the first tour's tracks
 
 
 class Starts:
