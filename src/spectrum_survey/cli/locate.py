@@ -22,6 +22,9 @@ def command(
     position_error_m: Annotated[Number, typer.Option(metavar="X", help="Of the fixes. Default: 1.")] = None,
     cell_m: Annotated[Number, typer.Option(metavar="X", help="Of the map behind the emitters.")] = None,
     force: Force = False,
+    mast: Annotated[
+        list[str] | None, typer.Option(metavar="A,B,C", help="Channels that are sectors of one mast. Once per mast.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Find the transmitters in recorded logs or run folders."""
@@ -29,7 +32,7 @@ def command(
 
     options.update(method=method, max_emitters=max_emitters, exponent=exponent, position_error_m=position_error_m)
     with progress_bar(logs) as progress:
-        result = locate(logs, out, force=force, on_progress=progress, cell_m=cell_m, **options)
+        result = locate(logs, out, force=force, mast=mast, on_progress=progress, cell_m=cell_m, **options)
     tell(result)
     for warning in result.summary["warnings"]:
         complain(f"warning: {warning}")
@@ -42,4 +45,6 @@ def command(
             f"  {name}{each.x_m:.1f} m east, {each.y_m:.1f} m north{degrees}, within {each.radius95_m:.1f} m, "
             f"{each.power_db:.1f} dB at 1 m{'; outside the surveyed area' * each.outside}"
         )
+        if each.bearing is not None:
+            say(f"    {each.bearing}")
     say(f"Results are in {out}")

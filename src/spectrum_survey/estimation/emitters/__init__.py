@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.core.options import Options
@@ -20,6 +20,23 @@ class LocateOptions(Options):
     max_emitters: int = Field(10, ge=1, le=20)  # on each channel
     exponent: float | None = Field(None, ge=1.5, le=6)  # of path loss; fitted if left out
     position_error_m: float = Field(1.0, ge=0, le=1000)  # the standard error that all fixes share, east and north
+    mast: tuple[tuple[str, ...], ...] = ()  # for each mast, the channels that are its sectors
+
+    @field_validator("mast", mode="before")
+    @classmethod
+    def _as_masts(cls, given: Any) -> Any:
+        """One mast is `109,110` or `[109, 110]`, and several are a list of those."""
+        masts = list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+        if masts and not any(isinstance(each, list | tuple) or "," in str(each) for each in masts):
+            masts = [masts]
+        masts = [each if isinstance(each, list | tuple) else str(each).split(",") for each in masts]
+        masts = [[str(name).strip() for name in each if str(name).strip()] for each in masts]
+        names = [name for each in masts for name in each]
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"channel '{twice[0]}' is named twice")
+        if any(len(each) < 2 for each in masts):
+            raise ValueError("name two or more channels that share a mast, such as 109,110,173")
+        return masts
 
 
 @dataclass(frozen=True)
@@ -43,13 +60,24 @@ def locate(
 ) -> list[Located]:
     """The emitters of every channel, strongest first. `on_none` hears of each channel that shows none, and why.
 
-    It takes any readings, none included, and a second or two of CPU for each channel.
+    It takes any readings, none included, and two or three seconds of CPU for each channel.
     """
-    from spectrum_survey.estimation.emitters.locator import locate_channel
+    from spectrum_survey.estimation.emitters.cleaning import airborne
+    from spectrum_survey.estimation.emitters.locator import locate_channel, locate_mast
 
+    options, channels = options or LocateOptions(), measurements.by_channel()
+    if len(channels) > 1:  # the take-off shows in the whole log, and not in a cell that served for a part of it
+        channels = dict.fromkeys(channels, Measurements.empty()) | airborne(measurements).by_channel()
     found: list[Located] = []
-    for channel, readings in measurements.by_channel().items():
-        emitters, reason = locate_channel(readings, options or LocateOptions())
+    for names in options.mast:
+        absent = "`mast` names it, but the readings have no such channel; a log of cells needs --split cell"
+        reasons = {name: absent for name in names if name not in channels}
+        emitters, others = locate_mast({name: channels.pop(name) for name in names if name in channels}, options)
+        found += emitters
+        for channel, reason in (reasons | others).items():
+            on_none(channel, reason)
+    for channel, readings in channels.items():
+        emitters, reason = locate_channel(readings, options)
         found += emitters
         if not emitters:
             on_none(channel, reason)

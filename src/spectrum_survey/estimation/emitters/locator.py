@@ -1,7 +1,8 @@
-"""From one channel's readings to its emitters."""
+"""From readings to their emitters: by an exact model where one fits them, and otherwise by the posterior."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,69 +10,131 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters import Located, LocateOptions
-from spectrum_survey.estimation.emitters.pattern import Pattern
+from spectrum_survey.estimation.emitters.cleaning import airborne, drop_outs, swing_db
+from spectrum_survey.estimation.emitters.pattern import NOISE_DB, SHADOWING_DB, Pattern
 from spectrum_survey.estimation.emitters.peaks import map_peaks_m
 from spectrum_survey.estimation.emitters.places import Places
+from spectrum_survey.estimation.emitters.posterior.envelope import Envelope
+from spectrum_survey.estimation.emitters.posterior.lone import Lone
 from spectrum_survey.estimation.emitters.radius import SIGMAS_95, edge_radius_m, pattern_radius_m, scene_radius_m
+from spectrum_survey.estimation.emitters.region import DRAWS, Region
 from spectrum_survey.estimation.emitters.scene import Problem
-from spectrum_survey.estimation.emitters.search import Fit, Search
+from spectrum_survey.estimation.emitters.search import EMITTER_PRICE, Fit, Search
 from spectrum_survey.estimation.emitters.sources import POWER
-from spectrum_survey.estimation.history import LIMIT_DB
+from spectrum_survey.gp.bins import group_by_box
 
 PLACES = 350
 LEAST_PLACES = 12
 LEAST_SPAN_M = 2.0
 PATTERN_PRICE = 18.0  # in log likelihood; on shadowing alone the pattern has gained up to 16
+# A model of one emitter is taken as exact only if it leaves less than this: at a place, and as shadowing.
+PATTERN_LEAVES_DB, PLAIN_LEAVES_DB = 2.0, 1.0
+_UNKNOWNS = 7  # of one emitter with its shadowing and noise
+_NOTHING = "noise and shadowing explain the readings as well as an emitter does"
 
 
 def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list[Located], str]:
     """The emitters, and where there is none, why."""
-    readings = readings[(np.abs(readings.rss_db) < LIMIT_DB) & (np.abs(readings.position_m) < 1e8).all(axis=1)]
-    if len(readings) < LEAST_PLACES:
-        return [], f"{len(readings)} readings are too few; at least {LEAST_PLACES} are needed"
-    places = Places.of(readings.position_m, readings.rss_db, PLACES)
-    if len(places) < LEAST_PLACES or places.span_m < LEAST_SPAN_M:
-        return [], f"the readings must come from at least {LEAST_PLACES} places, spread over {LEAST_SPAN_M:g} m or more"
-    if np.ptp(places.level_db) < 1e-6:
-        return [], "the level is the same everywhere"
-    problem = Problem(places, options.exponent)
-    search = Search(problem)
-    fit = search.run(min(options.max_emitters, len(places) // 8))
-    found = _likeliest(problem, search.empty, fit)
-    if options.method == "peaks":
+    flight = airborne(readings)
+    if reason := _lacking(flight):
+        return [], reason
+    channel, lost = str(flight.channel[0]), drop_outs(flight)
+    envelope = Envelope.of(flight, bool(lost.any()))
+    places = Places.of(flight.position_m[~lost], flight.rss_db[~lost], PLACES)
+    found, heard = [], False
+    if enough := len(places) >= LEAST_PLACES and places.span_m >= LEAST_SPAN_M and np.ptp(places.level_db) > 1e-6:
+        search = Search(Problem(places, options.exponent))
+        found, heard = _exact(search, envelope, options)
+    if not found:
+        lone = Lone({channel: envelope}, options)
+        found = lone.located() if heard or lone.is_heard(swing_db(flight)) else []
+    if options.method == "peaks" and enough:
         found = [_at_peak(peak_m, found) for peak_m in map_peaks_m(places, search.empty.residual, len(found))]
-    shared_m, channel = SIGMAS_95 * options.position_error_m, str(readings.channel[0])
-    found = [replace(each, radius95_m=float(np.hypot(each.radius95_m, shared_m)), channel=channel) for each in found]
-    return found, "" if found else "noise and shadowing explain the readings as well as an emitter does"
+    return [replace(each, channel=channel) for each in found], "" if found else _NOTHING
 
 
-def _likeliest(problem: Problem, empty: Fit, fit: Fit) -> list[Located]:
-    """The plain emitters of `fit`, one emitter with an uneven antenna, or none."""
-    places = problem.places
-    if fit.residual.shadowing_db >= 0.2:  # otherwise nothing is left for a pattern to explain
+def locate_mast(sectors: Mapping[str, Measurements], options: LocateOptions) -> tuple[list[Located], dict[str, str]]:
+    """The one place that these channels come from, with a row for each, and why any has none.
+
+    It uses the posterior alone, which for one channel takes a fifth of the time of `locate_channel`.
+    """
+    flights = {name: airborne(readings) for name, readings in sectors.items()}
+    reasons = {name: reason for name, flight in flights.items() if (reason := _lacking(flight))}
+    flights = {name: flight for name, flight in flights.items() if name not in reasons}
+    if flights:
+        lone = Lone({name: Envelope.of(each, bool(drop_outs(each).any())) for name, each in flights.items()}, options)
+        if lone.is_heard(max(map(swing_db, flights.values()))):
+            return lone.located(), reasons
+    return [], reasons | dict.fromkeys(flights, _NOTHING)
+
+
+def _lacking(flight: Measurements) -> str:
+    if len(flight) < LEAST_PLACES:
+        return f"{len(flight)} readings are too few; at least {LEAST_PLACES} are needed"
+    flat_m = flight.position_m[:, :2]
+    if group_by_box(flat_m, 0.1).max() + 1 < LEAST_PLACES or np.ptp(flat_m, axis=0).max() < LEAST_SPAN_M:
+        return f"the readings must come from at least {LEAST_PLACES} places, spread over {LEAST_SPAN_M:g} m or more"
+    return "the level is the same everywhere" if np.ptp(flight.rss_db) < 1e-6 else ""
+
+
+def _exact(search: Search, envelope: Envelope, options: LocateOptions) -> tuple[list[Located], bool]:
+    """Plain emitters, or one with an uneven antenna, if they fit well. Also whether either beats shadowing at all."""
+    problem, empty, places = search.problem, search.empty, search.problem.places
+    fit = search.run(min(options.max_emitters, len(places) // 8))
+    # With less shadowing nothing is left for a pattern to explain, and it would take drop-outs for its notches.
+    if fit.residual.shadowing_db >= 0.2 and not envelope.drops_out:
         pattern = Pattern(problem, empty.residual)
         chance = max(empty.cost - pattern.cost_without_emitter(empty.residual), 0.0)
         best = pattern.search(fit.scene.sources[:, :2])
         if best.cost + PATTERN_PRICE + chance < fit.cost:
+            shadowing_db, noise_db = np.exp(best.parameters[[SHADOWING_DB, NOISE_DB]])
+            if (
+                np.hypot(shadowing_db, noise_db * np.median(places.noise_share) ** 0.5) > PATTERN_LEAVES_DB
+                or envelope.on_floor
+            ):
+                return [], True
             radius_m = pattern_radius_m(places, pattern, best)
-            return [_located(places, best.position_m, best.power_db, radius_m, best.exponent)]
+            return [_located(places, best.position_m, best.power_db, radius_m, best.exponent, options)], True
         if fit.cost + chance >= empty.cost:
-            return []
+            return [], False
+    sources = fit.scene.sources
+    price = EMITTER_PRICE * len(sources)
+    if (empty.cost - fit.cost + price) * (1 - _UNKNOWNS / len(places)) <= price:  # a few places are fitted too easily
+        return [], False
+    if not (fit.residual.shadowing_db < PLAIN_LEAVES_DB if len(sources) == 1 else _are_several(search, fit, envelope)):
+        return [], not envelope.drops_out
     return [
-        _located(places, source[:3], source[POWER], scene_radius_m(problem, fit, index), fit.scene.exponent)
-        for index, source in enumerate(fit.scene.sources)
-    ]
+        _located(places, source[:3], source[POWER], scene_radius_m(problem, fit, index), fit.scene.exponent, options)
+        for index, source in enumerate(sources)
+    ], True
 
 
-def _located(places: Places, position_m: Floats, power_db: float, radius_m: float, exponent: float) -> Located:
-    x_m, y_m, z_m = position_m.tolist()
+def _are_several(search: Search, fit: Fit, envelope: Envelope) -> bool:
+    """Whether the emitters after the first still pay, when the scatter is judged only where a signal is heard.
+
+    A receiver's floor is smooth. It makes shadowing look mild, and any hill in sight of the emitter look like another.
+    """
+    problem, whiten = search.problem, fit.residual.whiten
+    surprise = fit.residual.weights(problem.left_db(fit.scene)) ** 2 / np.sum(whiten**2, axis=0)  # leaving each out
+    heard = fit.scene.shares(problem.places.centre_m).sum(axis=0)
+    excess = max(np.average(surprise, weights=heard) / max(surprise.mean(), 1e-9), 1.0)
+    if envelope.drops_out or envelope.on_floor:
+        excess *= 2  # the scatter is then far from Gaussian, too
+    price = EMITTER_PRICE * (len(fit.scene.sources) - 1)
+    gain = search.run(1).cost - fit.cost + price
+    return bool(gain / excess > price)
+
+
+def _located(
+    places: Places, position_m: Floats, power_db: float, radius_m: float, exponent: float, options: LocateOptions
+) -> Located:
     heights_m = places.centre_m[:, 2]
     if np.ptp(heights_m) < 1.0:
-        z_m = float(heights_m.mean() - abs(z_m - heights_m.mean()))
-    radius_m = max(radius_m, edge_radius_m(places, position_m))
-    return Located(
-        x_m, y_m, z_m, float(power_db), radius_m, exponent=exponent, outside=places.outside_m(position_m) > 0
-    )
+        position_m = np.append(position_m[:2], heights_m.mean() - abs(position_m[2] - heights_m.mean()))
+    draws_m = position_m[:2] + radius_m / SIGMAS_95 * np.random.default_rng(0).normal(size=(DRAWS, 2))
+    radius_m = np.hypot(max(radius_m, edge_radius_m(places, position_m)), SIGMAS_95 * options.position_error_m)
+    region = Region(places.points_m, position_m, draws_m, options.position_error_m)
+    return region.located(float(power_db), exponent, "", float(radius_m))
 
 
 def _at_peak(peak_m: Floats, fitted: list[Located]) -> Located:

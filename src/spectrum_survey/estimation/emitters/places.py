@@ -43,7 +43,7 @@ class Places:
             position_m, rss_db, count = merge(group_to_at_most(position_m, MAX_READINGS), None, position_m, rss_db)
         kept = ~lone_outliers(position_m, rss_db)
         position_m, rss_db, count = position_m[kept], rss_db[kept], count[kept]
-        place, point = _split(position_m, rss_db, (limit, POINTS_PER_PLACE * limit))
+        place, point = split(position_m, rss_db, (limit, POINTS_PER_PLACE * limit))
         place_of_point = np.zeros(point.max() + 1, dtype=int)
         place_of_point[point] = place
         centre_m, level_db, total = merge(place, count, position_m, rss_db)
@@ -101,7 +101,7 @@ def lone_outliers(position_m: Floats, rss_db: Floats) -> Bools:
     return (rss_db > near_db[:, -3] + allowed_db) | (rss_db < near_db[:, 2] - allowed_db)
 
 
-def _split(position_m: Floats, rss_db: Floats, limits: tuple[int, ...]) -> list[Ints]:
+def split(position_m: Floats, rss_db: Floats, limits: tuple[int, ...]) -> list[Ints]:
     """Nested groupings, made by halving the widest group. Strong places count as wider: emitters are near them."""
     ordinary_db = np.median(group_means(group_to_at_most(position_m, 100), rss_db)) + 6.0
     emphasis = 10 ** (0.035 * np.clip(rss_db - ordinary_db, 0.0, 40.0))

@@ -48,4 +48,4 @@ class Bearing:
         angles_rad = np.radians(self.bearing_deg + self.bearing95_deg * np.linspace(-1, 1, 25))
         arc = np.column_stack([np.sin(angles_rad), np.cos(angles_rad)])
         ring_m = np.vstack([self.range_min_m * arc, self.range_max_m * arc[::-1], self.range_min_m * arc[:1]])
-        return ring_m + (self.from_x_m, self.from_y_m)
+        return ring_m + np.array([self.from_x_m, self.from_y_m])

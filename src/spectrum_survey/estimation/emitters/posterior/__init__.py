@@ -1,0 +1,1 @@
+"""One emitter's posterior over the ground, for readings that no exact model fits."""
