@@ -21,7 +21,7 @@ def write_style(shown: Shown, path: Path) -> None:
 
 
 def write_likelihood(shown: Shown, path: Path) -> None:
-    _write_ramp(Scale("heat", 0, 1, ""), path)
+    _write_ramp(Scale("heat", 0, 1, ""), path, lowest_alpha=0)  # unlikely places hide nothing
 
 
 def write_holes(shown: Shown, path: Path) -> None:
@@ -34,13 +34,14 @@ def write_holes(shown: Shown, path: Path) -> None:
     _write(renderer, path)
 
 
-def _write_ramp(scale: Scale, path: Path) -> None:
+def _write_ramp(scale: Scale, path: Path, lowest_alpha: int = 255) -> None:
     low, high, stops = f"{scale.low:g}", f"{scale.high:g}", PALETTES[scale.palette]
     renderer = Element("rasterrenderer", type="singlebandpseudocolor", classificationMin=low, classificationMax=high)
     ends = {"minimumValue": low, "maximumValue": high}
     shader = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", ends, colorRampType="INTERPOLATED")
     for value, colour in zip(np.linspace(scale.low, scale.high, len(stops)), stops, strict=True):
-        SubElement(shader, "item", value=f"{value:g}", color=colour, alpha="255", label=f"{value:.4g} {scale.unit}")
+        alpha = str(lowest_alpha if colour == stops[0] else 255)
+        SubElement(shader, "item", value=f"{value:g}", color=colour, alpha=alpha, label=f"{value:.4g} {scale.unit}")
     SubElement(shader, "rampLegendSettings", suffix=f" {scale.unit}", useContinuousLegend="1", orientation="2")
     _write_raster(renderer, path)
 

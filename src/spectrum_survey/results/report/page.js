@@ -45,7 +45,7 @@ function legend(layer, colours) {
 
 function heatMap({ codes, ...cells }) {
   const likelihood = bytes(codes);
-  return raster(cells, (cell) => [...data.heatColours[likelihood[cell]], 235 * Math.min(Math.sqrt(likelihood[cell] / 100), 1)]);
+  return raster(cells, (cell) => [...data.heatColours[likelihood[cell]], 235 * Math.min(likelihood[cell] / 80, 1)]);
 }
 
 function clock(seconds) {

@@ -74,7 +74,7 @@ def headlines(shown: Shown) -> Markup:
 
 
 def details(shown: Shown) -> Markup:
-    parts = (served_section, _uncertainty, holes_section, emitters_section, _accuracy, _channels, _notes, _settings)
+    parts = (emitters_section, served_section, _uncertainty, holes_section, _accuracy, _channels, _notes, _settings)
     return joined(part(shown) for part in parts)
 
 
@@ -120,7 +120,7 @@ def _channels(shown: Shown) -> Markup:
         levels_db = _finite(estimate.mean_db[channel, layer])
         row = [shown.sheet_name(channel, layer) or "All readings", words.percent(len(levels_db) / mask.sum())]
         if threshold_db is not None:
-            row.append(words.percent(np.mean(levels_db >= threshold_db)) if len(levels_db) else "\N{EN DASH}")
+            row.append(words.percent(float(np.mean(levels_db >= threshold_db))) if len(levels_db) else "\N{EN DASH}")
         numbers = np.quantile(levels_db, [0, 0.5, 1]) if len(levels_db) else [math.nan] * 3
         rows.append(row + [words.number(value, 1) for value in numbers])
     header = ["Map", "Known", *([] if threshold_db is None else ["Of that, served"]), "Lowest", "Median", "Highest"]
