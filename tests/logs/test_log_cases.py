@@ -60,9 +60,13 @@ def test_piles_are_named():
 
 def test_a_map_keeps_its_holes():
     result = map_logs(CASES / "gnettrack-no-coverage.txt", threshold_db=-100, cell_m=10)
-    assert len(result.measurements) == 30 and (result.measurements.rss_db == -140).sum() == 10
+    assert len(result.measurements) == 30 and (result.measurements.rss_db == -130).sum() == 10
     assert result.y_m.max() == 200
-    assert (result.mean_db >= -100).mean() == pytest.approx(0.7, abs=0.08)
+    assert (result.mean_db >= -100).mean() == pytest.approx(0.7, abs=0.05)
+
+
+def test_choosing_a_technology_keeps_the_holes():
+    assert len(read("gnettrack-no-coverage.txt", where="NetworkTech=4G").measurements) == 30
 
 
 def test_opencellid_has_times_and_says_that_technologies_are_mixed():

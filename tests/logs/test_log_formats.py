@@ -64,7 +64,7 @@ def test_a_zone_does_not_move_times_that_are_called_utc(tmp_path):
 def test_an_ardupilot_log_maps_its_radio_and_where_the_link_was_lost(tmp_path):
     log = read(samples.dataflash(tmp_path / "a.bin", remote=lambda t: 0 if t > 50 else 150))
     assert log.measurements.rss_db == pytest.approx(
-        np.where(FIX_TIMES_S > 50, -140, (190 - FIX_TIMES_S // 1) / 1.9 - 127)
+        np.where(FIX_TIMES_S > 50, -130, (190 - FIX_TIMES_S // 1) / 1.9 - 127)
     )
 
 

@@ -112,29 +112,32 @@ def test_a_pile_apart_from_the_rest_is_a_code(walk, code):
         ({}, {"rssi": either(SCATTERED, 0, LEVEL_DB), "received": 1 - SCATTERED}),
         ({}, {"rssi": either(SCATTERED, 2147483647, LEVEL_DB), "ci": either(SCATTERED, 2147483647, 5)}),
         ({"no_signal": "blank"}, {"rssi": either(SCATTERED, "", LEVEL_DB)}),
-        ({"floor_db": -140}, {"rssi": either(SCATTERED, -200, LEVEL_DB)}),
+        ({"floor_db": -130}, {"rssi": either(SCATTERED, -200, LEVEL_DB)}),
     ],
 )
 def test_rows_without_coverage_are_readings_at_the_floor(walk, flags, columns):
     log = walk(flags, **columns)
-    assert log.floor_db == -140 and log.measurements.rss_db.tolist() == np.where(SCATTERED, -140, LEVEL_DB).tolist()
+    assert log.floor_db == -130 and log.measurements.rss_db.tolist() == np.where(SCATTERED, -130, LEVEL_DB).tolist()
 
 
 @pytest.mark.parametrize("code", [-200, 0, ""])
 def test_a_code_that_the_signal_fades_into_is_an_outage(walk, code):
     smooth_db = (-60 - X_M / 6).round()
     log = walk(rssi=either(X_M > 250, code, smooth_db))
-    assert log.measurements.rss_db.tolist() == np.where(X_M > 250, -140, smooth_db).tolist()
+    assert log.measurements.rss_db.tolist() == np.where(X_M > 250, -130, smooth_db).tolist()
 
 
 def test_an_outage_is_a_reading_of_every_cell(walk):
     log = walk({"split": "cell"}, rssi=either(FAR, "No service", LEVEL_DB), pci=either(FAR, "", ROW // 120))
-    assert [(part.rss_db == -140).sum() for part in log.measurements.by_channel().values()] == [FAR.sum()] * 2
+    assert [(part.rss_db == -130).sum() for part in log.measurements.by_channel().values()] == [FAR.sum()] * 2
 
 
 def test_the_end_that_moves_is_mapped_with_its_own_height(walk):
     log = walk(lat=HOME[0], lon=HOME[1], alt=12, txLat=LAT, txLon=LON, txAlt=40 + ROW % 2)
     assert np.ptp(log.measurements.position_m, axis=0) == pytest.approx([300, 210, 1], abs=0.1)
+    nodes = {"from": ROW % 30, "node lat": LAT[ROW % 30 * 8] + 1, "node lon": LON[ROW % 30 * 8]}
+    log = walk(lat=None, lon=None, rx_lat=LAT[ROW // 30 * 31], rx_lon=LON[ROW // 30 * 31], **nodes)
+    assert log.frame.lat == pytest.approx(LAT[0]) and len(means(log)) == 30
     assert "one place" in walk(lat=HOME[0] + RANDOM.normal(0, 1e-5, 240), lon=HOME[1]).account.warnings[0]
 
 

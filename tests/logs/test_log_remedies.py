@@ -62,7 +62,7 @@ def following(pattern, *paths, **flags):
         ("ttnmapper.csv", "--split none", {"0": -92.5}),
         ("gateway-a.csv gateway-b.csv", "--split file", {"gateway-a": -91, "gateway-b": -121}),
         ("two-sheets.xlsx", "--split sheet", {"test": -97, "train": -87}),
-        ("gnettrack-codes.txt", r"--no-signal=\S+", {"0": -92.4}),
+        ("gnettrack-codes.txt", r"--no-signal=\S+", {"0": -91.4}),
     ],
 )
 def test_advice_on_channels_and_codes(files, pattern, expected):

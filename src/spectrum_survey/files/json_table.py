@@ -19,6 +19,7 @@ NOT_JSON = "not valid JSON"
 _MAX_DEPTH = 50
 _WINDOW = 1 << 16
 _START = re.compile(r'\s*(?:\[\s*)?\{\s*"(?:[^"\\]|\\.){0,500}"\s*:')
+_ABOVE = re.compile(r"(?:\s*(?:#|//|```).*\n){0,100}\s*")  # comments
 _FEATURES = re.compile(r'"features"\s*:\s*\[')
 _BETWEEN = re.compile(r"[\s,\x1e]*")
 _NEXT_LINE = re.compile(r"\n(?=\{)")
@@ -29,6 +30,7 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, 
 
 def is_json(start: str) -> bool:
     """Also if the first line is the tail of a record, as when a logger began to listen in the middle of one."""
+    start = start[_ABOVE.match(start).end() :]  # type: ignore[union-attr]
     return bool(_START.match(start) or ("}\n{" in start[:5000] and _START.match(start.partition("\n")[2])))
 
 
@@ -49,8 +51,9 @@ class _Records:
     """The objects at the top of the text, or in a list there, each with its line; in a single line, its number."""
 
     def __init__(self, text: str, path: Path, dropped: dict[str, list[int]]) -> None:
-        self._text, self._path, self._dropped = text.strip(), path, dropped
-        self._first_line = 1 + text[: len(text) - len(text.lstrip())].count("\n")
+        start = _ABOVE.match(text).end()  # type: ignore[union-attr]
+        self._text, self._path, self._dropped = text[start:].rstrip("` \t\n"), path, dropped
+        self._first_line = 1 + text.count("\n", 0, start)
         self._start, self._window = 0, ""
 
     def __iter__(self) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -115,7 +118,7 @@ def _flatten(
 ) -> None:
     if depth > _MAX_DEPTH:
         raise RecursionError
-    if "type" in record:
+    if "geometry" in record or "coordinates" in record:
         record, prefix = _without_geojson(record, prefix)
     if len(record) >= 8 and _is_keyed_list(record):
         lists.append((prefix, [{"key": key, **item} for key, item in record.items()]))
@@ -135,10 +138,11 @@ def _flatten(
 
 def _without_geojson(record: dict[str, Any], prefix: str) -> tuple[dict[str, Any], str]:
     """A feature's properties are its own fields, and a point's coordinates get their names."""
-    if record["type"] == "Feature":
+    if "geometry" in record and "properties" in record:
         properties = record.get("properties")
-        return {**(properties if isinstance(properties, dict) else {}), "geometry": record.get("geometry")}, prefix
-    if record["type"] == "Point" and isinstance(record.get("coordinates"), list):
+        return {**(properties if isinstance(properties, dict) else {}), "geometry": record["geometry"]}, prefix
+    is_point = prefix.endswith("geometry.") or str(record.get("type")).lower() == "point"
+    if is_point and isinstance(record.get("coordinates"), list):
         return dict(zip(("lon", "lat", "altitude"), record["coordinates"], strict=False)), prefix
     return record, prefix
 

@@ -31,6 +31,7 @@ _REMEDIES = {
 _CELLS_PER_BLOCK = 20_000
 # A unit may follow a number if it is of the same kind as the column's; if that has none, any of these may.
 _UNIT_KINDS = (frozenset({"db", "dbm", "dbfs"}), frozenset({"m"}), frozenset({"°", "deg"}))
+_SPELLINGS = {"feet": "ft", "meters": "m", "metres": "m", "meter": "m", "metre": "m", "degrees": "°", "degree": "°"}
 
 # What to do with a last line that has no line end: a journal drops it, a typed list keeps it, a log must be judged.
 LastLine = Literal["judge", "keep", "drop"]
@@ -124,7 +125,9 @@ class Table:
     def parse(self, name: str | Column) -> tuple[Floats, Bools]:
         """Values, NaN where there is none, and which of those cells hold something other than a blank."""
         column = self.column(name)
-        units = frozenset({column.unit}).union(*(kind for kind in _UNIT_KINDS if column.unit in {"", *kind}))
+        units = frozenset({column.unit, _SPELLINGS.get(column.unit, "")}).union(
+            *(kind for kind in _UNIT_KINDS if column.unit in {"", *kind})
+        )
         parts = [parse_block(block, units) for block in self._with_decimal_points(column)]
         if not parts:
             return np.empty(0), np.empty(0, dtype=bool)
@@ -244,6 +247,9 @@ def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[
 def _regular(batch: list[tuple[int, list[str]]], header: list[str], table: Table) -> tuple[list[int], list[list[str]]]:
     """The rows that hold data, each at least as wide as the table."""
     width = len(table.columns)
+    lines, rows = map(list, zip(*batch, strict=True)) if batch else ([], [])
+    if set(map(len, rows)) == {width} and all(map(any, rows)) and header not in rows:
+        return lines, rows  # as nearly always, and without a step in Python for each
     lines, rows = [], []
     for line, row in batch:
         if not any(row) or row == header:

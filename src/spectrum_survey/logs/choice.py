@@ -16,7 +16,7 @@ from spectrum_survey.logs.table.channels import chosen_channels, fitted
 from spectrum_survey.runs.journal_file import MEASUREMENTS
 
 STRONGEST = "strongest"
-FLOOR_DBM = -140.0  # the lowest RSRP of LTE, and about the least that LoRa hears
+FLOOR_DBM = -130.0  # below any usual threshold of service; a deeper hole would only steepen the map at its rim
 _PATCH_M = 20.0
 
 

@@ -16,6 +16,7 @@ from pydantic.dataclasses import dataclass
 from spectrum_survey.core.errors import InputError, suggest
 
 ROLES = ("time", "lat", "lon", "x", "y", "height", "position")  # the last is one cell with both, or a bag's topic
+READ_WITH = ("altitude_m", "terrain", "floor_db")  # the options of a map that also bear on reading its logs
 _CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 _Kind = TypeVar("_Kind", bound="Flags")
 

@@ -26,7 +26,7 @@ from spectrum_survey.logs.formats.run_log import check_version, is_run
 from spectrum_survey.logs.formats.table_log import Source
 from spectrum_survey.logs.frames import MAX_SPAN_M, frame_of, to_local_m, with_takeoffs
 from spectrum_survey.logs.heights import as_stated, has_heights, joined_heights_m, over_terrain
-from spectrum_survey.logs.options import Companions, LogOptions, MapOptions
+from spectrum_survey.logs.options import READ_WITH, Companions, LogOptions, MapOptions
 from spectrum_survey.logs.records import Clock, Readings, places_of
 from spectrum_survey.logs.sources import Progress, placed_readings
 from spectrum_survey.logs.table.places import mark_strays
@@ -96,7 +96,7 @@ class LogRequest:
     def among(cls, given: Mapping[str, Any]) -> LogRequest:
         beside = Companions.among(given)
         mission = Path(beside.mission) if isinstance(beside.mission, str) else beside.mission
-        mapped = MapOptions.among({name: given.get(name) for name in ("terrain", "altitude_m", "floor_db")})
+        mapped = MapOptions.among({name: given.get(name) for name in READ_WITH})
         return cls(
             LogOptions.among(given), list(beside.track), mission, mapped.terrain, mapped.altitude_m, mapped.floor_db
         )

@@ -101,7 +101,7 @@ def _read(path: Path, account: Account) -> dict[str, dict[str, Floats]]:
     from pymavlink.DFReader import DFReader_binary
 
     class Reader(DFReader_binary):  # type: ignore[misc]
-        init_arrays_fast = DFReader_binary.init_arrays  # the compiled index ends the process if a log is damaged
+        init_arrays_fast = DFReader_binary.init_arrays  # the compiled index prints past any redirection
 
         def _parse_next(self) -> Any:
             kind = self.formats.get(self.data_map[min(self.offset + 2, self.data_len - 1)])

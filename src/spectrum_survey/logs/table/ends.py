@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from spectrum_survey.logs.table.tools import tool_of
 _LAT, _LON = re.compile(r"(.*)lat(?:itude)?(.*)"), re.compile(r"(.*)(?:longitude|long|lon|lng)(.*)")
 _NO_PLACE = re.compile(r"err|std|sigma|acc(?!ess)|dir|hem|ref$|delta|diff|vel|speed|^min|^max|dop")
 _STAYS = re.compile(r"home|site|bts|tower|cell|target|waypoint|setpoint|nofly|gateway|^gw|hotspot|rxmetadata|rxinfo")
+_SAMPLE = 20_000
 _SPOT_DEG = 1e-4  # about ten metres, so that a receiver's wander counts for little
 _DECIMAL = r"[-+]?\d{1,3}\.\d+ ?°?"
 _COORDINATE = rf"([NSEW] ?{_DECIMAL}|{_DECIMAL} ?[NSEW]?|\d{{1,3}}°[^NSEW]{{3,20}}[NSEW]|0)"
@@ -29,6 +31,7 @@ _PAIR = re.compile(
     r"(?:[,; ]+[-+\d.]+)? ?[)\]]?",
     re.IGNORECASE,
 )
+_Spot = complex | None
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,15 @@ def moving_end(table: Table, options: LogOptions, account: Account) -> End:
         own = next((key for key, pair in pairs.items() if pair == (lat, lon)), None)
         if own is None or len(pairs) == 1:
             return End(lat, lon, table)
-        spots = {key: _spots(table, *pair) for key, pair in pairs.items()}
+        spots = {key: set(_spots(table, *pair)) - {None} for key, pair in pairs.items()}
         return End(lat, lon, _without_others(table, own, spots))
     if len(pairs) == 1 and all(role_rank("lat", lat) == role_rank("lon", lon) == 0 for lat, lon in pairs.values()):
         return End(find_role(table, "lat", options), find_role(table, "lon", options), table)
-    spots = {key: _spots(table, *pair) for key, pair in pairs.items()}
+    by_row = {key: _spots(table, *pair) for key, pair in pairs.items()}
+    spots, moves = {key: set(each) - {None} for key, each in by_row.items()}, _moves(table, by_row, options)
     ranks = {key: (bool(_STAYS.search("".join(key))), preference("lat", lat)) for key, (lat, _) in pairs.items()}
-    most = max((len(spots[key]) for key in pairs if not ranks[key][0]), default=0)
-    moving = [key for key in pairs if 3 * len(spots[key]) > most or len(spots[key]) == most]
+    most = max((moves[key] for key in pairs if not ranks[key][0]), default=0)
+    moving = [key for key in pairs if 3 * moves[key] > most or moves[key] == most]
     best = [key for key in moving if ranks[key] == min(ranks[key] for key in moving)]
     if len(pairs) == 1 and role_rank("lat", pairs[best[0]][0]) is None and (ranks[best[0]][0] or most < 3):
         return End(find_role(table, "lat", options), find_role(table, "lon", options), table)  # a mast, or home
@@ -82,16 +86,26 @@ def _pairs(table: Table) -> dict[tuple[str, str], tuple[Column, Column]]:
     return {key: (lats[key], lons[key]) for key in keys if not any(map(_NO_PLACE.search, key))}
 
 
-def _spots(table: Table, lat: Column, lon: Column) -> set[complex]:
+def _spots(table: Table, lat: Column, lon: Column) -> list[_Spot]:
+    """Of an even sample of the rows."""
     try:
-        places = (angles(table, lat, "NS") + 1j * angles(table, lon, "EW"))[:: 1 + len(table) // 20_000]
+        places = (angles(table, lat, "NS") + 1j * angles(table, lon, "EW"))[:: 1 + len(table) // _SAMPLE]
     except InputError:
-        return set()
-    places = places[np.isfinite(places) & (places != 0) & (np.abs(places) < 4e9)]
-    return set(np.round(np.where(np.abs(places) > 1e5, places / 1e7, places) / _SPOT_DEG).tolist())
+        return []
+    places = np.where(np.abs(places) < 4e9, places, 0)
+    spots = np.round(np.where(np.abs(places) > 1e5, places / 1e7, places) / _SPOT_DEG)
+    return [spot or None for spot in spots.tolist()]
 
 
-def _without_others(table: Table, own: tuple[str, str], spots: dict[tuple[str, str], set[complex]]) -> Table:
+def _moves(table: Table, by_row: dict[tuple[str, str], list[_Spot]], options: LogOptions) -> dict[tuple[str, str], int]:
+    """The most spots at which one radio was: many fixed ones are at many spots, yet none moves."""
+    radio = find_role(table, "gateway", options) or find_role(table, "sender", options)
+    names = table.texts(radio)[:: 1 + len(table) // _SAMPLE] if radio else [""] * _SAMPLE
+    visits = {key: set(zip(names, spots, strict=False)) for key, spots in by_row.items()}
+    return {key: max(Counter(name for name, spot in each if spot).values(), default=0) for key, each in visits.items()}
+
+
+def _without_others(table: Table, own: tuple[str, str], spots: dict[tuple[str, str], set[_Spot]]) -> Table:
     """Columns that begin as this end's do lose that beginning, so that 'sender_alt' is known as a height."""
     if tool_of(table.columns).roles:
         return table

@@ -52,6 +52,12 @@ def silent_rows(
     return silent | _faded_into(table, signal, values, faults, heard, ~silent, account) if heard.any() else silent
 
 
+def worded_rows(table: Table) -> Bools:
+    """Those in which some cell says that there was no signal."""
+    said = [table.is_one_of(column, OUTAGE.fullmatch) for column in table.columns if _may_say_so(table, column)]
+    return np.any([np.zeros(len(table), dtype=bool), *said], axis=0)
+
+
 def is_nobody(name: str) -> bool:
     """Whether what stands in the place of a transmitter's name says that there was none."""
     return name.lower() in UNKNOWN_CELLS | {"0", "unknown"} or OUTAGE.fullmatch(name) is not None

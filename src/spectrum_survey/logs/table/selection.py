@@ -23,6 +23,7 @@ from spectrum_survey.logs.table.columns import (
     role_rank,
     signal_rank,
 )
+from spectrum_survey.logs.table.outages import is_nobody, worded_rows
 
 _SERVES = re.compile(r"(?:is)?(?:serving|registered|primary|connected)(?:cell|flag)?|cellisregistered")
 _NEIGHBOURS = re.compile(r"(?:is)?neighbou?r(?:ing)?(?:cell|flag)?")
@@ -37,7 +38,9 @@ def excluded_rows(table: Table, signal: Column, options: LogOptions, account: Ac
     for name, value in options.where:
         wanted.setdefault(named_column(table, name, "--where"), set()).add(plain_name(value).casefold())
     for column, values in wanted.items():
-        mark(faults, ~_is_one_of(table, column, values), f"left out by --where on '{column.name}'")
+        # Where nothing was heard, neither was the operator or the technology that is asked for.
+        outages = table.is_one_of(column, is_nobody) & worded_rows(table)
+        mark(faults, ~_is_one_of(table, column, values) & ~outages, f"left out by --where on '{column.name}'")
     kind = table.find("type") if any(role_rank("ap", column) is not None for column in table.columns) else None
     wifi = _is_one_of(table, kind, {"wifi"}) if kind and kind not in wanted else np.ones(len(table), dtype=bool)
     if kind and not wifi.all() and wifi[faults == ""].any():

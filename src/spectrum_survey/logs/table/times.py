@@ -60,8 +60,9 @@ def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Float
     else:
         cells = table.texts(column)
         if dates is not None and not any((match := _STAMP.fullmatch(cell)) and match[1] for cell in sample):
-            days = (re.sub(r"[ T]00:00(:00)?$", "", day) for day in table.texts(dates))
-            cells = [f"{day} {cell}".lstrip() for day, cell in zip(days, cells, strict=True)]
+            days = table.texts(dates)
+            plain = {day: _plain_day(day) for day in set(days)}
+            cells = [f"{plain[day]} {cell}".lstrip() for day, cell in zip(days, cells, strict=True)]
         time_s, clock, doubt = parse_stamps(cells, options)
         if doubt:
             account.note(table.path, f"'{doubt}' may have the day or the month first; add --date-order dmy or mdy")
@@ -77,6 +78,13 @@ def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Float
         if elapsed := find_role(table, "elapsed", options):
             time_s = _finer(time_s, table.parse(elapsed)[0] / (1000 if "milli" in elapsed.stem else 1))
     return time_s, clock, wall_clock and not is_utc
+
+
+def _plain_day(day: str) -> str:
+    """Undoes what a spreadsheet makes of a date."""
+    if re.fullmatch(r"[345]\d{4}", day):
+        return f"{_EPOCH + timedelta(days=int(day) - _SPREADSHEET_DAYS_TO_1970):%Y-%m-%d}"
+    return re.sub(r"[ T]00:00(:00)?$", "", day)
 
 
 def _finer(time_s: Floats, elapsed_s: Floats) -> Floats:

@@ -36,7 +36,7 @@ TOOLS = (
         "EdgeTX or OpenTX",
         "date time rud|txbat|1rss",
         {"height": "alt", "position": "gps"},  # 'Ele' is the elevator
-        signals="1rss 2rss",  # an idle antenna keeps a stale or lowest value
+        signals="1rssdb 2rssdb 1rssdbm 2rssdbm",  # an idle antenna keeps a stale or lowest value
         quantity="RSSI",
         codes={0: 0, -126: 10, -127: 10},  # no telemetry; and a level so high that it wraps round
         heights="takeoff",
