@@ -213,3 +213,29 @@ def test_a_steep_edge_in_a_courtyard_is_not_extrapolated_across_the_map():
     points_m = np.array([(x_m, y_m) for x_m in (2.0, 4, 6, 8, 10) for y_m in (2.0, 4, 6, 8, 10)])
     mean_db = fed(AutoEstimator, points_m, -75 - 5.5 * (points_m[:, 0] - 2)).predict_grid().mean_db
     assert (mean_db.min(), mean_db.max() <= -65) == (pytest.approx(-129), True)
+
+
+def strip_of_a_wide_site(cell_m, seed, readings):
+    """Eight lanes over the western 120 m of 1.5 x 1 km, and a transmitter anywhere."""
+    rng, grid = np.random.default_rng(seed), Grid.regular(1500 // cell_m, 1000 // cell_m, cell_m, (60.0,))
+    points_m, source_m = lanes(readings, 8, 60.0) * (1.3, 10.7, 1), rng.uniform((0, 0, 20), (1500, 1000, 20))
+    shadows = shadowing(rng, 3.2, (50, 50, 50), waves=100)
+
+    def local_db(at_m):
+        return shadows(at_m) - 20 * np.log10(np.linalg.norm(at_m - source_m, axis=1))
+
+    return grid, fed(AutoEstimator, points_m, noisy(rng, local_db(points_m)), grid).predict_grid(), local_db
+
+
+@pytest.mark.parametrize("cell_m", [20, 5])
+def test_no_seam_shows_on_unflown_ground(cell_m):
+    grid, found, _ = strip_of_a_wide_site(cell_m, 0, 1500)
+    for values_db in (found.mean_db, found.std_db):
+        unflown_db = grid.spread(values_db)[0][:, 300 // cell_m :]
+        assert max(np.abs(np.diff(unflown_db, 2, axis)).max() for axis in (0, 1)) < 0.1
+
+
+def test_the_doubt_is_honest_far_from_a_strip():
+    worlds = [strip_of_a_wide_site(50, seed, 80) for seed in range(24)]
+    misses = [(found.mean_db - local_db(grid.points_m)) / found.std_db for grid, found, local_db in worlds]
+    assert 0.92 < np.mean(np.abs(misses) < 1.96) < 0.99

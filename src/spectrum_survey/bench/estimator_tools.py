@@ -16,6 +16,7 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import Estimator, EstimatorContext
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.transmitters import Transmitter
 
 # The priors and thresholds of `auto` were chosen on these flights. All others are held out.
 DEVELOPMENT_FLIGHTS = frozenset({"lte-000", *(f"usrp-{n:03}" for n in (0, 2, 4, 7, 9, 11, 13, 15, 22, 40, 44))})
@@ -33,10 +34,15 @@ def grid_under(flight: Floats) -> Grid:
     return Grid.over(box(*low_m, *high_m), float((high_m - low_m).max()) / 100, [float(np.median(flight[:, 2]))])
 
 
-def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
-    """An estimator with its default keys, given these readings."""
+def unfed(name: str, grid: Grid, transmitters: tuple[Transmitter, ...] = ()) -> Estimator:
+    """An estimator with its default keys."""
     kind = ESTIMATORS.get(name)
-    estimator = kind(kind.Options(), EstimatorContext(grid))
+    return kind(kind.Options(), EstimatorContext(grid, transmitters=transmitters))
+
+
+def fitted(name: str, grid: Grid, points_m: Floats, rss_db: Floats) -> Estimator:
+    """The same, given these readings."""
+    estimator = unfed(name, grid)
     estimator.add(Measurements.of(points_m, rss_db))
     return estimator
 

@@ -25,17 +25,22 @@ USUAL_WIDENING = 1.08
 MAX_WIDENING = 1.2
 
 
+def wild(rss_db: Floats) -> Bools:
+    """The readings that lie very far from all the others."""
+    gap_db = np.abs(rss_db - np.median(rss_db))
+    return gap_db > max(WILD_DB, 3 * np.quantile(gap_db, 0.9))
+
+
 class Cleaner:
     """`values_db` (about `centre_db`) and `extra_db2` (on top of the scatter) stand in for the readings."""
 
-    def __init__(self, points_m: Floats, rss_db: Floats, floor_db: float, centre_db: float) -> None:
+    def __init__(self, points_m: Floats, rss_db: Floats, floor_db: Floats | float, centre_db: float) -> None:
         self.blocks = Blocks(points_m, partition(points_m))
         self.censored: Bools = rss_db <= floor_db
         self._read_db = np.maximum(rss_db, floor_db) - centre_db
         self.values_db = self._read_db - 2.0 * self.censored
         # Corrupt values would wreck the first fit. Screening lets back in those that their neighbours bear out.
-        gap_db = np.abs(self._read_db - np.median(self._read_db))
-        self.outliers: Bools = ~self.censored & (gap_db > max(WILD_DB, 3 * np.quantile(gap_db, 0.9)))
+        self.outliers: Bools = ~self.censored & wild(self._read_db)
         self.extra_db2: Floats = 4.0 * self.censored + IGNORED_DB2 * self.outliers
         self._field: Field | None = None
 

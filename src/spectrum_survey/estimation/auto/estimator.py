@@ -13,6 +13,8 @@ from spectrum_survey.core.options import Options
 from spectrum_survey.estimation.auto import learning
 from spectrum_survey.estimation.auto.blocks import EXACT_READINGS
 from spectrum_survey.estimation.auto.fitting import span_of, usual_field
+from spectrum_survey.estimation.auto.masts.coverage import Expected
+from spectrum_survey.estimation.auto.masts.verdict import judge
 from spectrum_survey.estimation.auto.reading_octree import Boxes, Sites, box_side_m
 from spectrum_survey.estimation.auto.tiles import TiledKriging
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
@@ -24,6 +26,9 @@ SETTLE_READINGS = learning.SAMPLE_READINGS
 CHUNK_READINGS = 32_000
 CONTEXT_READINGS = 64  # earlier ones, that new readings are judged with
 BEYOND_DB = 10.0  # of the readings' range; unchecked, a shadow's steep edge would be carried across the map
+BESIDE_MASTS = {"trend_db": 1.5, "correlation_m": 8.0}  # the centre of the prior, for what known masts leave
+# Readings in one part of a wide site understate how much the level varies over all of it. Smaller sites hide less.
+UNSEEN_DB, UNSEEN_SPAN_M = 7.5, 1000.0
 
 
 class AutoOptions(Options):
@@ -32,18 +37,24 @@ class AutoOptions(Options):
 
 
 class AutoEstimator(Estimator):
-    """A Gaussian process with learnt statistics. Readings are cleaned, merged into boxes and kriged in tiles."""
+    """A Gaussian process with learnt statistics. Readings are cleaned, merged into boxes and kriged in tiles.
+
+    Where transmitters are known, their level is learnt first, and the process maps what they leave.
+    """
 
     Options = AutoOptions
 
     def __init__(self, options: AutoOptions, context: EstimatorContext) -> None:
         super().__init__(options, context)
         self._span_m = span_of(context.grid)
-        self._model = learning.Model(usual_field(self._span_m))
+        self._unseen_db = UNSEEN_DB * min(self._span_m / UNSEEN_SPAN_M, 1)
+        self._model = learning.Model(usual_field(self._span_m), unseen_db=self._unseen_db)
         self.history = History()
         self._boxes = Boxes.of(np.empty((0, 3)), np.empty(0), np.empty(0))
         self._boxed = 0  # readings
         self._kriging: TiledKriging | None = None
+        self._notes: tuple[str, ...] = ()
+        self._on_grid: Expected | None = None  # the masts' level, which lasts until they are learnt again
 
     def add(self, measurements: Measurements) -> None:
         self.history.add(measurements)
@@ -59,8 +70,19 @@ class AutoEstimator(Estimator):
             if self._boxed <= SETTLE_READINGS or box_side_m(field) > self.context.grid.cell_m / 2:
                 boxes = boxes.merged(box_side_m(field), self.context.grid.z_m[0])
             self._kriging = TiledKriging(Sites.of(boxes, field), field)
-        found, rss_db = self._model.prediction(*self._kriging.predict(points_m)), self.history.rss_db
-        return replace(found, mean_db=np.clip(found.mean_db, rss_db.min() - BEYOND_DB, rss_db.max() + BEYOND_DB))
+        found, coverage = self._model.prediction(*self._kriging.predict(points_m)), self._model.coverage
+        seen_db = self.history.rss_db if coverage is None else self._boxes.values_db
+        found = replace(found, mean_db=np.clip(found.mean_db, seen_db.min() - BEYOND_DB, seen_db.max() + BEYOND_DB))
+        if coverage is None:
+            return found
+        if points_m is not self.context.grid.points_m:
+            return self._model.with_masts(found, coverage.at(points_m))
+        self._on_grid = self._on_grid or coverage.at(points_m)
+        return self._model.with_masts(found, self._on_grid)
+
+    def notes(self) -> list[str]:
+        self._digest()
+        return list(self._notes)
 
     def field_model(self) -> FieldModel:
         return self.learnt_model().field.as_gudmundson(self._span_m)
@@ -76,12 +98,11 @@ class AutoEstimator(Estimator):
             return
         if self._model.is_stale(count):
             rows = learning.sample_rows(count)
-            floor_db = self._floor_db(points_m[rows], rss_db[rows])
-            self._model, boxes = learning.learn(
-                points_m[rows], rss_db[rows], floor_db, usual_field(self._span_m), count
-            )
+            before, boxes = self._model, self._learn(points_m[rows], rss_db[rows])
             if len(rows) == count:
                 self._boxes, self._boxed = boxes, count
+            else:
+                self._boxes = learning.carried_over(self._boxes, before, self._model)
         elif count <= EXACT_READINGS:
             self._boxes, self._boxed = learning.clean(self._model, points_m, rss_db), count
         for start in range(self._boxed, count, CHUNK_READINGS):
@@ -91,6 +112,17 @@ class AutoEstimator(Estimator):
         if count > SETTLE_READINGS:
             self._boxes = self._boxes.merged(self.context.grid.cell_m / 2, self.context.grid.z_m[0])
         self._boxed, self._kriging = count, None
+
+    def _learn(self, points_m: Floats, rss_db: Floats) -> Boxes:
+        floor_db, usual = self._floor_db(points_m, rss_db), usual_field(self._span_m)
+        verdict = judge(self.context, points_m, rss_db, floor_db)
+        if verdict.coverage is not None:
+            usual = usual._replace(**BESIDE_MASTS)
+        self._model, boxes = learning.learn(points_m, rss_db, floor_db, usual, len(self.history), verdict.coverage)
+        if verdict.coverage is None:
+            self._model = replace(self._model, unseen_db=self._unseen_db)
+        self._notes, self._on_grid = verdict.notes, None
+        return boxes
 
     def _floor_db(self, points_m: Floats, rss_db: Floats) -> float:
         for given_db in (self.options.floor_db, self.context.floor_db):

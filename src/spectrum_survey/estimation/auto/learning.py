@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from spectrum_survey.estimation.auto.blocks import EXACT_READINGS
 from spectrum_survey.estimation.auto.cleaning import USUAL_WIDENING, Cleaner
 from spectrum_survey.estimation.auto.field import Field
 from spectrum_survey.estimation.auto.fitting import fit
+from spectrum_survey.estimation.auto.masts.coverage import Coverage, Expected
 from spectrum_survey.estimation.auto.reading_octree import Boxes
 from spectrum_survey.estimation.auto.scales import all_scales
 from spectrum_survey.estimation.base import Prediction
@@ -32,6 +33,8 @@ class Model:
     widening: float = USUAL_WIDENING
     shape: int = fades.NORMAL
     shift_db: float = 0.0  # taken off straightened readings, so that a misjudged shape does not bias the level
+    coverage: Coverage | None = None  # with it, all of the above but the floor describe what the masts leave
+    unseen_db: float = 0.0  # of trends that lie wholly beyond the readings, such as a transmitter's peak
 
     def is_stale(self, readings: int) -> bool:
         """Learning again only as the readings multiply keeps its cost per reading bounded."""
@@ -39,19 +42,30 @@ class Model:
 
     def prediction(self, mean_db: Floats, variance_db2: Floats) -> Prediction:
         doubt = 1 + 4 / (self.readings + 12)  # as in Student's t: the statistics are estimates themselves
-        variance_db2 = doubt * np.maximum(variance_db2, 0)
+        variance_db2 = np.maximum(variance_db2, 0)
+        unknown = np.maximum(variance_db2 - self.field.shadowing_db**2, 0) / self.field.trend_db**2  # of the trend
+        variance_db2 = doubt * variance_db2 + self.unseen_db**2 * unknown**2 / (0.5 + unknown**2)
         reading_std_db = self.widening * np.sqrt(variance_db2 + doubt * self.field.fading_db2)
         return Prediction(mean_db, np.sqrt(variance_db2), reading_std_db)
+
+    def with_masts(self, left: Prediction, masts: Expected) -> Prediction:
+        """Readings nearby make up for the doubt about the masts' level as far as they do for shadowing."""
+        doubt_db2 = masts.variance_db2 * np.minimum(left.std_db**2 / self.field.local_db2, 1)
+        stds_db = (np.sqrt((masts.scale * each) ** 2 + doubt_db2) for each in (left.std_db, left.reading_std_db))
+        return Prediction(masts.mean_db + masts.scale * left.mean_db, *stds_db)
 
     def unread(self, points: int) -> Prediction:
         """Before any reading the level is unknown: the variance is the most that the first reading can leave."""
         return self.prediction(np.zeros(points), np.full(points, 2 * self.field.local_db2 + self.field.fading_db2))
 
 
-def learn(points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readings: int) -> tuple[Model, Boxes]:
+def learn(
+    points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readings: int, coverage: Coverage | None = None
+) -> tuple[Model, Boxes]:
     """The model, and the readings as it cleans them. `readings` counts those that these are a sample of."""
-    centre_db = float(np.median(np.maximum(rss_db, floor_db)))
-    cleaner = Cleaner(points_m, rss_db, floor_db, centre_db)
+    rss_db, floors_db = _unexplained(coverage, points_m, rss_db, floor_db)
+    centre_db = float(np.median(np.maximum(rss_db, floors_db)))
+    cleaner = Cleaner(points_m, rss_db, floors_db, centre_db)
     scales = all_scales(points_m, cleaner.blocks.index)
     field = usual
     for _ in range(ROUNDS):
@@ -59,7 +73,7 @@ def learn(points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readi
             field = fit(scales, cleaner.values_db, cleaner.extra_db2, usual, start=field)
         if not cleaner.screen(field):
             break
-    model = Model(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field))
+    model = Model(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field), coverage)
     return model, _boxes(model, cleaner, points_m, 0)
 
 
@@ -80,7 +94,7 @@ def sample_rows(count: int) -> Ints:
 
 def clean(model: Model, points_m: Floats, rss_db: Floats, skip: int = 0) -> Boxes:
     """A box for each reading that is no outlier. The first `skip` readings only help to judge the others."""
-    cleaner = Cleaner(points_m, rss_db, model.floor_db, model.centre_db)
+    cleaner = Cleaner(points_m, *_unexplained(model.coverage, points_m, rss_db, model.floor_db), model.centre_db)
     for _ in range(2):
         if not cleaner.screen(model.field):
             break
@@ -96,6 +110,25 @@ def find_floor_db(points_m: Floats, rss_db: Floats) -> float:
     places = len(first_in_each_box(points_m[rss_db == values_db[0]] * (1, 1, 0), 2.0))
     # A code such as -999 says only that the signal was weaker than any that was heard.
     return float(max(values_db[0], values_db[1] - 1)) if places >= MIN_PILE else -np.inf
+
+
+def carried_over(boxes: Boxes, old: Model, new: Model) -> Boxes:
+    """Boxes that one model cleaned, as what the masts of another leave."""
+    values_db = boxes.values_db
+    if old.coverage is not None:
+        expected = old.coverage.at(boxes.points_m)
+        values_db = expected.mean_db + expected.scale * values_db
+    return replace(boxes, values_db=_unexplained(new.coverage, boxes.points_m, values_db, -np.inf)[0])
+
+
+def _unexplained(
+    coverage: Coverage | None, points_m: Floats, rss_db: Floats, floor_db: float
+) -> tuple[Floats, Floats | float]:
+    """The readings and the floor, less the masts' level and on one scale."""
+    if coverage is None:
+        return rss_db, floor_db
+    mean_db, _, scale = coverage.at(points_m)
+    return (rss_db - mean_db) / scale, (floor_db - mean_db) / scale
 
 
 def _boxes(model: Model, cleaner: Cleaner, points_m: Floats, skip: int) -> Boxes:

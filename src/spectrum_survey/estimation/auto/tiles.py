@@ -1,4 +1,7 @@
-"""Kriging tile by tile: each tile sees near sites one by one, and far ones merged (as in Barnes-Hut)."""
+"""Kriging tile by tile: each tile sees near sites one by one, and far ones merged (as in Barnes-Hut).
+
+Tiles disagree most far from the sites, so there the overview takes over.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ import numpy as np
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.estimation.auto.field import Field
 from spectrum_survey.estimation.auto.krige import krige, within_db2
+from spectrum_survey.estimation.auto.overview import Overview
 from spectrum_survey.estimation.auto.reading_octree import Octree, Sites, morton_codes
 
 TILES_AT_ONCE = 1024
@@ -25,12 +29,14 @@ class Detail(NamedTuple):
     precision: type
 
 
-FINE = Detail(400, 160, 2.0, 0.03, np.float64)
+FINE = Detail(400, 160, 1.2, 0.03, np.float64)
 QUICK = Detail(96, 67, 0.3, 0.3, np.float32)
+QUICK_WITH_GAPS = Detail(128, 67, 0.6, 0.3, np.float32)  # seams would show on the smooth ground between few tracks
 QUICK_IN_VOLUME = Detail(200, 100, 0.5, 0.3, np.float32)  # where a tile has more neighbours
 # Fine detail would take over a second for this many points, or for this many sites and more than a few points.
 QUICK_FROM_POINTS = 40_000
 QUICK_FROM_SITES = 10_000
+GAPS_BELOW_SITES = 20_000
 FEW_POINTS = 250
 
 
@@ -44,6 +50,17 @@ class TiledKriging:
         detail = self._detail(len(points_m))
         if len(self._sites) <= detail.sites:
             return krige(self._field, self._sites, [len(self._sites)], points_m, [len(points_m)], detail.precision)
+        overview, found = Overview(self._tree, self._field, points_m), np.zeros((2, len(points_m)))
+        near, far = np.flatnonzero(overview.weights < 1), np.flatnonzero(overview.weights > 0)
+        if not len(far):
+            return self._tiled(points_m, detail)
+        if len(near):
+            found[:, near] = self._tiled(points_m.take(near, axis=0), detail)
+        for values, far_values in zip(found, overview.predict(far), strict=True):
+            values[far] += overview.weights[far] * (far_values - values[far])
+        return found[0], found[1]
+
+    def _tiled(self, points_m: Floats, detail: Detail) -> tuple[Floats, Floats]:
         codes = morton_codes(points_m)
         order = np.argsort(codes, kind="stable")
         points_m = points_m.take(order, axis=0)
@@ -61,7 +78,9 @@ class TiledKriging:
             return FINE
         # Sites fill a volume if their heights differ by more than the spacing they would have in a plane.
         east_m, north_m, up_m = self._sites.points_m[:: 1 + len(self._sites) // 2000].std(axis=0)
-        return QUICK_IN_VOLUME if up_m**2 > 12 * east_m * north_m / len(self._sites) else QUICK
+        if up_m**2 > 12 * east_m * north_m / len(self._sites):
+            return QUICK_IN_VOLUME
+        return QUICK_WITH_GAPS if len(self._sites) < GAPS_BELOW_SITES else QUICK
 
     @cached_property
     def _tree(self) -> Octree:
