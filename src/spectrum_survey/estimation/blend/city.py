@@ -23,7 +23,7 @@ from spectrum_survey.estimation.neural.hybrid import INSTALLED_MODEL, network_ma
 from spectrum_survey.estimation.neural.network import Model, load_model
 
 LARGEST_SIDE = 192  # cells of the canvas, which bounds the cost on any grid
-CHAINS, TRIAL_CHAINS = 8, 2
+CHAINS, TRIAL_CHAINS = 12, 2
 # The sources are sought, and the models weighed, again only when the places read have multiplied by these.
 SEARCH_GROWTH, WEIGH_GROWTH = 1.12, 1.6
 FOLDS, FEWEST_STRETCHES, LONGEST_STRETCH = 3, 12, 10  # the last in places

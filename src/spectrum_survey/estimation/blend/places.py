@@ -26,6 +26,7 @@ class Places(NamedTuple):
     def at(self, rows: Ints | Bools) -> Places:
         return Places(self.points_m[rows], self.rss_db[rows], self.counts[rows])
 
-    def at_most(self, count: int) -> Places:
-        """Spread evenly over the flight."""
-        return self.at(np.linspace(0, len(self.counts) - 1, min(count, len(self.counts))).astype(int))
+    def runs(self, count: int, length: int) -> Ints:
+        """The rows of this many runs of places, spread evenly over the flight. All rows, if there are no more."""
+        rows = np.linspace(0, max(len(self.counts) - length, 0), count).round().astype(int)[:, None] + np.arange(length)
+        return np.unique(rows[rows < len(self.counts)])

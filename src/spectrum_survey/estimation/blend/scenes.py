@@ -19,14 +19,14 @@ from spectrum_survey.gp.kernels import exponential
 MOST_PLACES = 96
 FEWEST_SOURCES, MOST_SOURCES = 2, 4  # two at one spot are one
 LATTICE, RINGS = 14, 5  # candidates along a side of the map, and ever wider rings of them round it
-NEARBY = 24  # candidates about a source, for each step that refines it
+NEARBY = 24  # candidates about a source, for the step that refines it
 GIVEN_ODDS = 30.0  # that a known transmitter is where it is said to be
 POWER_SPREAD_DB = 3.0
 LOSS = (5.0, 4.0, 16.0, 40.0)  # as `passed` takes it: sharper than the map's, as edges are what place a source
 # What a scene leaves unexplained: correlated over this range, and larger by a factor of e this far below the peak.
 RANGE_M, NUGGET, WEAKER_DB, WEAKEST_DB = 20.0, 0.15, 25.0, 35.0
 USUAL_MISFIT, SLOPE_STIFFNESS = 11.0, 60.0  # the priors on its size, and on a slope other than that of free space
-TEMPER = 0.75  # the likelihood is that of a rough model
+SHARPNESS, FIRST_SHARPNESS = 1.2, 0.4  # powers of the likelihood. A chain's first source is asked to explain little.
 
 
 class Scenes(NamedTuple):
@@ -47,7 +47,7 @@ class SceneSearch:
     """Gibbs sampling: each step draws one source afresh among candidates, with the others held."""
 
     def __init__(self, canvas: Canvas, places: Places, known: Sequence[Transmitter]) -> None:
-        self._canvas, self._places = canvas, places.at_most(MOST_PLACES)
+        self._canvas, self._places = canvas, places.at(places.runs(MOST_PLACES, 1))
         corners_m = canvas.points_m(0.0)[[0, -1], :2]
         self._middle_m, self._half_m = corners_m.mean(axis=0), np.ptp(corners_m, axis=0) / 2
         given_m = np.unique(np.reshape([(each.x_m, each.y_m) for each in known], (-1, 2)), axis=0)  # sectors share one
@@ -72,7 +72,7 @@ class SceneSearch:
         random, count, drawn = np.random.default_rng(0), len(self._priors), []
         for _ in range(chains):
             scene: dict[int, _Source] = {}
-            for step in range(3 * count):
+            for step in range(3 * count):  # twice over the lattice, then once about the places found
                 source = step % count
                 others = sum(each.received for index, each in scene.items() if index != source)
                 if step < 2 * count:
@@ -81,7 +81,7 @@ class SceneSearch:
                     continue
                 else:
                     choice = self._near(scene[source].place_m, random)
-                scene[source] = self._draw(*choice, others, TEMPER if step else TEMPER / 3, random)
+                scene[source] = self._draw(*choice, others, SHARPNESS if step else FIRST_SHARPNESS, random)
                 if step >= 2 * count - 1:
                     drawn.append(list(scene.values()))
         sources_m, kinds, powers = (np.array([[each[at] for each in scene] for scene in drawn]) for at in range(3))
@@ -93,7 +93,7 @@ class SceneSearch:
         gains: Floats,
         prior: Floats,
         others: Floats | float,
-        temper: float,
+        sharpness: float,
         random: np.random.Generator,
     ) -> _Source:
         powers = (10 ** (random.normal(0, POWER_SPREAD_DB, len(gains)) / 10)).astype(np.float32)
@@ -103,7 +103,7 @@ class SceneSearch:
         mm, my, yy = np.einsum("ij,ij->i", model, model), model @ self._readings, self._readings @ self._readings
         misfit = np.maximum(yy - 2 * my + mm - (my - mm) ** 2 / (mm + SLOPE_STIFFNESS), 0)
         cost = (len(self._readings) + 3) * np.log(misfit + USUAL_MISFIT) + np.log1p(mm / SLOPE_STIFFNESS)
-        best = int(np.argmax(prior - temper * cost / 2 + random.gumbel(size=len(gains))))
+        best = int(np.argmax(prior - sharpness * cost / 2 + random.gumbel(size=len(gains))))
         kind, candidate = divmod(best, len(candidates_m))
         return _Source(candidates_m[candidate], kind, powers[best], powers[best] * gains[best])
 

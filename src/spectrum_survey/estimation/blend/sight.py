@@ -18,23 +18,24 @@ from spectrum_survey.estimation.blend.places import Places
 from spectrum_survey.estimation.blend.rays import RISES_M, passed, trace
 from spectrum_survey.estimation.blend.scenes import Scenes
 from spectrum_survey.estimation.neural.canvas import Canvas
-from spectrum_survey.estimation.neural.kernel import boxes_of
+from spectrum_survey.estimation.neural.kernel import FEWEST_NEAR, boxes_of
 from spectrum_survey.gp.conditioning import factorise
 from spectrum_survey.gp.kernels import CAP, exponential
 
 LOSS = (6.9, 9.9, 20.0, 46.0)
-SLOPE = 0.79  # of the scenes' level
+SLOPE = 0.9  # of the scenes' level
 ENCLOSURES_M, ENCLOSURE_DB = (3.0, 10.0), np.array([1.2, 2.6])  # the built share within these takes this much off
 # Correlation falls by a factor of e over these gaps in place, depth of shadow, level and built share.
 RANGE_M, SHADOW_RANGE_DB, LEVEL_RANGE_DB, ENCLOSURE_RANGE = 30.0, 7.2, 17.0, 2.8
 # The residual's size in full light, and what each dB of shadow, each dB of doubt and a wall add to it.
-LIT_DB, PER_SHADOW, PER_DOUBT, BY_WALL_DB = 2.5, 0.42, 0.92, 3.1
+LIT_DB, PER_SHADOW, PER_DOUBT, BY_WALL_DB = 2.5, 0.42, 0.7, 3.1
 # The standard deviations of the factors on level, shadow, built share and each scene's difference from the rest.
 LEVEL_STD, SHADOW_STD, ENCLOSURE_STD_DB, SCENE_STD = 0.35, 0.23, 4.5, 0.7
 OFFSET_STD_DB = 15.0
 NOISES_DB = (0.0, 1.5, 3.0, 6.0, 12.0)  # of one reading, before scaling; the likeliest is taken
 JITTER = 0.004
 PRIOR_READINGS = 9.0  # the sizes above count for as much as this many
+SAMPLE_RUNS, RUN_PLACES, SHARED_PLACES = 50, 6, 80
 POINTS_AT_ONCE = 1024
 
 
@@ -66,16 +67,21 @@ class Sight:
 
     def predict_db(self, places: Places, points_m: Floats) -> Floats:
         """The mean and its standard deviation, as (2, N)."""
-        return _conditioned(self._features(places.points_m), places, self._features(points_m))
+        fit = _Fit.likeliest(self._features(places.points_m), places)
+        return fit.at(self._features(points_m), fit.scale)
 
     def map_db(self, places: Places) -> Floats:
         """The same in every cell of the canvas, each from the places near it."""
         known, found = self._features(places.points_m), np.empty((2, self._canvas.blocked.size))
         place = np.full(self._canvas.blocked.shape, -1)
         place.flat[self._canvas.index(places.points_m)] = np.arange(len(places.counts))
-        for cells, read in boxes_of(place >= 0):
-            rows = place.flat[read]
-            found[:, cells] = _conditioned(known.at(rows), places.at(rows), self._cells.at(cells))
+        # Boxes share their statistics and a few places from all over, or the map would show their seams.
+        sample, shared = places.runs(SAMPLE_RUNS, RUN_PLACES), places.runs(SHARED_PLACES, 1)
+        whole = _Fit.likeliest(known.at(sample), places.at(sample))
+        for cells, read in boxes_of(place >= 0, FEWEST_NEAR):
+            rows = np.union1d(place.flat[read], shared)
+            fit = _Fit(known.at(rows), places.at(rows), whole.noise_db)
+            found[:, cells] = fit.at(self._cells.at(cells), whole.scale)
         return found
 
     @cached_property
@@ -107,22 +113,32 @@ class Sight:
         return levels_db, np.mean(10 * np.log10(free.sum(axis=1)) - levels_db, axis=0)
 
 
-def _conditioned(known: Features, places: Places, asked: Features) -> Floats:
-    left_db = places.rss_db - known.mean_db
-    level_db, weight = left_db.mean(), len(left_db) + PRIOR_READINGS
-    covariance, fits = known.covariance(known), []
-    for noise_db in NOISES_DB:
-        root = factorise(covariance + np.diag(JITTER * known.size_db**2 + noise_db**2 / places.counts))
-        whitened = solve_triangular(root, left_db - level_db, lower=True, check_finite=False)
-        scale = (whitened @ whitened + PRIOR_READINGS) / weight
-        # With the covariance's scale integrated out: -2 log likelihood = weight log(scale) + log |K|
-        fits.append((weight * np.log(scale) + 2 * np.log(root.diagonal()).sum(), root, whitened, scale))
-    _, root, whitened, scale = min(fits, key=lambda fit: fit[0])
-    found = np.empty((2, len(asked.mean_db)))
-    for rows in np.array_split(np.arange(found.shape[1]), 1 + found.shape[1] // POINTS_AT_ONCE):
-        part = asked.at(rows)
-        cross = solve_triangular(root, part.covariance(known).T, lower=True, overwrite_b=True, check_finite=False)
-        variance_db2 = part.size_db**2 + (part.terms_db**2).sum(axis=1) - np.einsum("ij,ij->j", cross, cross)
-        variance_db2 = scale * np.maximum(variance_db2, JITTER * part.size_db**2)
-        found[:, rows] = level_db + part.mean_db + whitened @ cross, np.sqrt(variance_db2)
-    return found
+class _Fit:
+    """The Gaussian process, given some places and the noise of a reading."""
+
+    def __init__(self, known: Features, places: Places, noise_db: float) -> None:
+        self.noise_db, self._known, left_db = noise_db, known, places.rss_db - known.mean_db
+        own_db2 = JITTER * known.size_db**2 + noise_db**2 / places.counts
+        self._root, self._level_db = factorise(known.covariance(known) + np.diag(own_db2)), left_db.mean()
+        self._whitened = self._whiten(left_db - self._level_db)
+        weight = len(left_db) + PRIOR_READINGS
+        self.scale = float(self._whitened @ self._whitened + PRIOR_READINGS) / weight  # of the whole covariance
+        # With that scale integrated out: -2 log likelihood = weight log(scale) + log |K|
+        self.cost = float(weight * np.log(self.scale) + 2 * np.log(self._root.diagonal()).sum())
+
+    @classmethod
+    def likeliest(cls, known: Features, places: Places) -> _Fit:
+        return min((cls(known, places, noise_db) for noise_db in NOISES_DB), key=lambda fit: fit.cost)
+
+    def at(self, asked: Features, scale: float) -> Floats:
+        found = np.empty((2, len(asked.mean_db)))
+        for rows in np.array_split(np.arange(found.shape[1]), 1 + found.shape[1] // POINTS_AT_ONCE):
+            part = asked.at(rows)
+            cross = self._whiten(part.covariance(self._known).T)
+            variance_db2 = part.size_db**2 + (part.terms_db**2).sum(axis=1) - np.einsum("ij,ij->j", cross, cross)
+            variance_db2 = scale * np.maximum(variance_db2, JITTER * part.size_db**2)
+            found[:, rows] = self._level_db + part.mean_db + self._whitened @ cross, np.sqrt(variance_db2)
+        return found
+
+    def _whiten(self, values: Floats) -> Floats:
+        return solve_triangular(self._root, values, lower=True, overwrite_b=True, check_finite=False)

@@ -14,7 +14,7 @@ from spectrum_survey.gp.bins import group_means
 
 # Before the flight says otherwise, the weights lie near those that suit buildings, or those that suit zones that cast
 # no shadow, such as roads and crowds.
-USUAL_WEIGHTS, USUAL_ODDS, USUAL_SPREAD = np.array([[0.0, 0.58, 0.42], [0.85, 0.1, 0.05]]), np.array([1.0, 0.15]), 0.2
+USUAL_WEIGHTS, USUAL_ODDS, USUAL_SPREAD = np.array([[0.0, 0.68, 0.32], [0.85, 0.1, 0.05]]), np.array([1.0, 0.15]), 0.2
 STEPS = 10  # of the lattice of weights
 EXACT_SHARE = 0.1  # of the mean squared error, added to each stretch's, so that one lucky stretch cannot decide
 WIDENING = 1.15  # of the variance, as the models share their readings and so some of their errors

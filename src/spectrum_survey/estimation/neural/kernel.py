@@ -30,7 +30,7 @@ def krige(residuals: Floats, measured: Bools, kernel: Floats) -> Floats:
     # With two more columns, a matrix product gives the squared distances.
     squares, ones = (places**2).sum(axis=1) + softness, np.ones(measured.size)
     left, spread = np.column_stack([places, squares, ones]), np.zeros(measured.size)
-    for cells, read in boxes_of(measured):
+    for cells, read in boxes_of(measured, AT_ONCE):
         right = np.vstack([-2 * places[read].T, ones[read], squares[read]])
         covariance = _correlation(left[read] @ right) + np.diag(nugget[read] / amplitude[read] ** 2)
         weights = np.linalg.solve(covariance, residuals.flat[read] / amplitude[read])
@@ -44,14 +44,14 @@ def _correlation(squared_distances: Floats) -> Floats:
     return exponential(distances, out=distances)
 
 
-def boxes_of(measured: Bools) -> Iterator[tuple[Ints, Ints]]:
+def boxes_of(measured: Bools, most_near: int) -> Iterator[tuple[Ints, Ints]]:
     """The flat indices of each box's cells, and of the measured cells that it is kriged from."""
     index, read = np.arange(measured.size).reshape(measured.shape), np.flatnonzero(measured)
     if len(read) <= AT_ONCE:
         yield index.ravel(), read
         return
     tree, boxes = KDTree(np.argwhere(measured)), [index]
-    count = int(np.clip(AT_ONCE * (1000 / len(read)) ** (1 / 3), FEWEST_NEAR, AT_ONCE))  # keeps the total work level
+    count = int(np.clip(AT_ONCE * (1000 / len(read)) ** (1 / 3), FEWEST_NEAR, most_near))  # keeps the work level
     while boxes:
         box = boxes.pop()
         if measured.flat[box].sum() > IN_A_BOX:
