@@ -26,7 +26,7 @@ from spectrum_survey.logs.account import SKIPPED, write_skipped
 from spectrum_survey.logs.formats.run_log import is_run
 from spectrum_survey.logs.formats.table_log import file_or_table
 from spectrum_survey.logs.layout import MapLayout, lay_out, reach_m, track_of
-from spectrum_survey.logs.options import Companions, LogOptions, MapOptions, naming_the_flag
+from spectrum_survey.logs.options import READ_WITH, Companions, LogOptions, MapOptions, naming_the_flag
 from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
 from spectrum_survey.logs.reading import Log, LogRequest
 from spectrum_survey.logs.sources import Progress
@@ -50,7 +50,7 @@ def map_logs(paths: Any, out: Path | str | None = None, **options: Any) -> Surve
 
 def locate(paths: Any, out: Path | str | None = None, **options: Any) -> SurveyResult:
     """Find the transmitters in what `map_logs` reads. The options are the flags of `locate`."""
-    _refuse_unknown(options, ["cell_m", "basemap", *LocateOptions.model_fields])
+    _refuse_unknown(options, ["cell_m", "basemap", *READ_WITH, *LocateOptions.model_fields])
     keys = {name: options[name] for name in LocateOptions.model_fields if options.get(name) is not None}
     with naming_the_flag():
         asked = LocateOptions(**keys)
