@@ -34,7 +34,7 @@ class Transmitter(Options):
         given = lower_keys(given)
         if "height_m" in given and "z_m" not in given:
             given = {"z_m" if key == "height_m" else key: value for key, value in given.items()}
-        return given if given.get("azimuth_deg") is None else {"antenna": "directional"} | given
+        return given
 
     @model_validator(mode="after")
     def _keys_have_effect(self) -> Transmitter:
