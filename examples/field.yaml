@@ -16,4 +16,4 @@ sensor:
     model: gudmundson
     frequency_hz: 1.8e+9
     exponent: 2.6
-    transmitters: [{x_m: 120, y_m: 260, z_m: 32, power_db: 12}]
+    transmitters: [{x_m: 120, y_m: 260, height_m: 12, power_db: 12}]
