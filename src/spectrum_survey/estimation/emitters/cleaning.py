@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import grey_closing, median_filter
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.measurements import Measurements
@@ -14,6 +14,7 @@ BOX_M = 8.0  # holds several fades, and little of any path loss
 DROP_OUT_DB = 18.0
 # Of the ground covered. Fades and an antenna's notches are that deep over less than a hundredth of it.
 DROP_OUT_SHARE = 0.015
+WIDEST_SHADOW_DB = 42.0  # without the extreme 3% at each end. Shadowing of 8 dB spans 30.
 
 
 def airborne(readings: Measurements) -> Measurements:
@@ -47,15 +48,23 @@ def drop_outs(readings: Measurements) -> Bools:
     step_m = np.median(np.linalg.norm(np.diff(readings.position_m, axis=0), axis=1))
     box = group_by_box(readings.position_m, float(np.clip(6 * step_m, BOX_M, 3 * BOX_M)))
     lasting_db = _lasting_db(readings)
-    limit_db = group_highest(box, lasting_db)[box] - DROP_OUT_DB
-    shares = group_means(box, (lasting_db < limit_db).astype(float))
-    common = shares.mean() > DROP_OUT_SHARE and np.count_nonzero(shares) >= 3  # one box may hold interference
-    return (readings.rss_db < limit_db) & common
+    top_db = group_highest(box, lasting_db)[box]
+    shares = group_means(box, (lasting_db < top_db - DROP_OUT_DB).astype(float))
+    if shares.mean() < DROP_OUT_SHARE or np.count_nonzero(shares) < 3:  # one box may hold interference
+        return np.zeros(len(readings), dtype=bool)
+    # A burst may fill a whole box. Closing fills the dips that are shorter than a few boxes, and leaves slopes alone.
+    top_db = np.maximum(top_db, grey_closing(lasting_db, int(5 * np.median(np.bincount(box))) | 1))
+    return readings.rss_db < top_db - 0.8 * DROP_OUT_DB
 
 
-def swing_db(readings: Measurements) -> float:
-    """From the lowest level that lasted to the highest."""
-    return float(np.ptp(_lasting_db(readings)))
+def beyond_shadowing(readings: Measurements) -> bool:
+    """Whether the levels span more than shadowing does, even with drop-outs in it.
+
+    Real hunts fit an emitter hardly better than they fit some shadowing. What marks them is a receiver that goes from
+    holding a signal to hearing none.
+    """
+    lasting_db = _lasting_db(readings[np.abs(readings.rss_db) < LIMIT_DB])
+    return bool(np.ptp(np.quantile(lasting_db, (0.03, 0.97))) > WIDEST_SHADOW_DB)
 
 
 def group_highest(group: Ints, values: Floats, share: float = 1.0) -> Floats:

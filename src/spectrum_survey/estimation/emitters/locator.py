@@ -10,12 +10,12 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters import Located, LocateOptions
-from spectrum_survey.estimation.emitters.cleaning import airborne, drop_outs, swing_db
+from spectrum_survey.estimation.emitters.cleaning import airborne, beyond_shadowing, drop_outs
 from spectrum_survey.estimation.emitters.pattern import NOISE_DB, SHADOWING_DB, Pattern
 from spectrum_survey.estimation.emitters.peaks import map_peaks_m
 from spectrum_survey.estimation.emitters.places import Places
 from spectrum_survey.estimation.emitters.posterior.envelope import Envelope
-from spectrum_survey.estimation.emitters.posterior.lone import Lone
+from spectrum_survey.estimation.emitters.posterior.lone import locate_lone
 from spectrum_survey.estimation.emitters.radius import SIGMAS_95, edge_radius_m, pattern_radius_m, scene_radius_m
 from spectrum_survey.estimation.emitters.region import DRAWS, Region
 from spectrum_survey.estimation.emitters.scene import Problem
@@ -27,7 +27,8 @@ PLACES = 350
 LEAST_PLACES = 12
 LEAST_SPAN_M = 2.0
 PATTERN_PRICE = 18.0  # in log likelihood; on shadowing alone the pattern has gained up to 16
-# A model of one emitter is taken as exact only if it leaves less than this: at a place, and as shadowing.
+# A model of one emitter is exact if it leaves less than this: at a place, and as shadowing. A plain emitter that the
+# readings surround may leave more.
 PATTERN_LEAVES_DB, PLAIN_LEAVES_DB = 2.0, 1.0
 _UNKNOWNS = 7  # of one emitter with its shadowing and noise
 _NOTHING = "noise and shadowing explain the readings as well as an emitter does"
@@ -39,15 +40,13 @@ def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list
     if reason := _lacking(flight):
         return [], reason
     channel, lost = str(flight.channel[0]), drop_outs(flight)
-    envelope = Envelope.of(flight, bool(lost.any()))
+    envelope = Envelope.of(flight, lost, beyond_shadowing(readings))
     places = Places.of(flight.position_m[~lost], flight.rss_db[~lost], PLACES)
     found, heard = [], False
     if enough := len(places) >= LEAST_PLACES and places.span_m >= LEAST_SPAN_M and np.ptp(places.level_db) > 1e-6:
         search = Search(Problem(places, options.exponent))
-        found, heard = _exact(search, envelope, options)
-    if not found:
-        lone = Lone({channel: envelope}, options)
-        found = lone.located() if heard or lone.is_heard(swing_db(flight)) else []
+        found, heard = _exact(search, options, bool(lost.any()), envelope.on_floor > 0)
+    found = found or locate_lone({channel: envelope}, options, heard)
     if options.method == "peaks" and enough:
         found = [_at_peak(peak_m, found) for peak_m in map_peaks_m(places, search.empty.residual, len(found))]
     return [replace(each, channel=channel) for each in found], "" if found else _NOTHING
@@ -60,12 +59,13 @@ def locate_mast(sectors: Mapping[str, Measurements], options: LocateOptions) -> 
     """
     flights = {name: airborne(readings) for name, readings in sectors.items()}
     reasons = {name: reason for name, flight in flights.items() if (reason := _lacking(flight))}
-    flights = {name: flight for name, flight in flights.items() if name not in reasons}
-    if flights:
-        lone = Lone({name: Envelope.of(each, bool(drop_outs(each).any())) for name, each in flights.items()}, options)
-        if lone.is_heard(max(map(swing_db, flights.values()))):
-            return lone.located(), reasons
-    return [], reasons | dict.fromkeys(flights, _NOTHING)
+    envelopes = {
+        name: Envelope.of(flight, drop_outs(flight), beyond_shadowing(sectors[name]))
+        for name, flight in flights.items()
+        if name not in reasons
+    }
+    found = locate_lone(envelopes, options) if envelopes else []
+    return found, reasons if found else reasons | dict.fromkeys(envelopes, _NOTHING)
 
 
 def _lacking(flight: Measurements) -> str:
@@ -77,39 +77,42 @@ def _lacking(flight: Measurements) -> str:
     return "the level is the same everywhere" if np.ptp(flight.rss_db) < 1e-6 else ""
 
 
-def _exact(search: Search, envelope: Envelope, options: LocateOptions) -> tuple[list[Located], bool]:
-    """Plain emitters, or one with an uneven antenna, if they fit well. Also whether either beats shadowing at all."""
+def _exact(search: Search, options: LocateOptions, drops_out: bool, floored: bool) -> tuple[list[Located], bool]:
+    """Plain emitters, or one with an uneven antenna, if they fit well. Also whether either proves an emitter."""
     problem, empty, places = search.problem, search.empty, search.problem.places
     fit = search.run(min(options.max_emitters, len(places) // 8))
     # With less shadowing nothing is left for a pattern to explain, and it would take drop-outs for its notches.
-    if fit.residual.shadowing_db >= 0.2 and not envelope.drops_out:
+    if fit.residual.shadowing_db >= 0.2 and not drops_out:
         pattern = Pattern(problem, empty.residual)
         chance = max(empty.cost - pattern.cost_without_emitter(empty.residual), 0.0)
         best = pattern.search(fit.scene.sources[:, :2])
         if best.cost + PATTERN_PRICE + chance < fit.cost:
             shadowing_db, noise_db = np.exp(best.parameters[[SHADOWING_DB, NOISE_DB]])
-            if (
-                np.hypot(shadowing_db, noise_db * np.median(places.noise_share) ** 0.5) > PATTERN_LEAVES_DB
-                or envelope.on_floor
-            ):
+            if floored or np.hypot(shadowing_db, noise_db * np.median(places.noise_share) ** 0.5) > PATTERN_LEAVES_DB:
                 return [], True
             radius_m = pattern_radius_m(places, pattern, best)
             return [_located(places, best.position_m, best.power_db, radius_m, best.exponent, options)], True
         if fit.cost + chance >= empty.cost:
             return [], False
-    sources = fit.scene.sources
+    sources, gaussian = fit.scene.sources, not (drops_out or floored)
     price = EMITTER_PRICE * len(sources)
     if (empty.cost - fit.cost + price) * (1 - _UNKNOWNS / len(places)) <= price:  # a few places are fitted too easily
         return [], False
-    if not (fit.residual.shadowing_db < PLAIN_LEAVES_DB if len(sources) == 1 else _are_several(search, fit, envelope)):
-        return [], not envelope.drops_out
+    if len(sources) > 1:
+        trusted = _are_several(search, fit, gaussian)
+    else:
+        trusted = fit.residual.shadowing_db < PLAIN_LEAVES_DB or (
+            gaussian and not edge_radius_m(places, sources[0, :3])
+        )
+    if not trusted:
+        return [], not drops_out
     return [
         _located(places, source[:3], source[POWER], scene_radius_m(problem, fit, index), fit.scene.exponent, options)
         for index, source in enumerate(sources)
     ], True
 
 
-def _are_several(search: Search, fit: Fit, envelope: Envelope) -> bool:
+def _are_several(search: Search, fit: Fit, gaussian: bool) -> bool:
     """Whether the emitters after the first still pay, when the scatter is judged only where a signal is heard.
 
     A receiver's floor is smooth. It makes shadowing look mild, and any hill in sight of the emitter look like another.
@@ -117,12 +120,9 @@ def _are_several(search: Search, fit: Fit, envelope: Envelope) -> bool:
     problem, whiten = search.problem, fit.residual.whiten
     surprise = fit.residual.weights(problem.left_db(fit.scene)) ** 2 / np.sum(whiten**2, axis=0)  # leaving each out
     heard = fit.scene.shares(problem.places.centre_m).sum(axis=0)
-    excess = max(np.average(surprise, weights=heard) / max(surprise.mean(), 1e-9), 1.0)
-    if envelope.drops_out or envelope.on_floor:
-        excess *= 2  # the scatter is then far from Gaussian, too
+    excess = max(np.average(surprise, weights=heard) / max(surprise.mean(), 1e-9), 1.0) * (1 if gaussian else 2)
     price = EMITTER_PRICE * (len(fit.scene.sources) - 1)
-    gain = search.run(1).cost - fit.cost + price
-    return bool(gain / excess > price)
+    return bool((search.run(1).cost - fit.cost + price) / excess > price)
 
 
 def _located(

@@ -16,7 +16,6 @@ CELLS_ACROSS = 128
 # Seen from one side, range rests on the assumed exponent and antenna. The distance beyond the readings is therefore
 # doubted by this much in its logarithm, which is a factor of three at 95%.
 RANGE_DOUBT = 0.55
-EDGE_SPANS = 0.1  # an emitter less deep inside than this was hardly seen from its far side
 
 
 class Region:
@@ -27,32 +26,32 @@ class Region:
 
         An estimate at the readings' edge or beyond it is doubted as if it lay `hidden_m` further out.
         """
-        self._spot_m = spot_m
+        self.spot_m = spot_m
         outline = shapely.multipoints(places_m[:, :2]).convex_hull
         self._middle_m = shapely.get_coordinates(outline.centroid)[0]
         beyond_m = float(outline.distance(shapely.Point(spot_m[:2])))
         self._outside = beyond_m > 0
         depth_m = 0.0 if self._outside or not outline.area else outline.boundary.distance(shapely.Point(spot_m[:2]))
-        at_edge = max(1 - depth_m / (EDGE_SPANS * np.ptp(places_m[:, :2], axis=0).max()), 0.0)
+        hidden_m = max(hidden_m - 3 * depth_m, 0.0)  # readings on its far side soon rule that out
         rng, outwards_m = np.random.default_rng(1), spot_m[:2] - self._middle_m
         stretch = np.expm1(RANGE_DOUBT * rng.normal(size=(len(draws_m), 1)))
-        further_m = beyond_m * stretch + at_edge * hidden_m * np.maximum(stretch, 0.0)
+        further_m = beyond_m * stretch + hidden_m * np.maximum(stretch, 0.0)
         self._draws_m = draws_m + further_m * outwards_m / max(float(np.linalg.norm(outwards_m)), 1e-9)
         self._draws_m += position_error_m * rng.normal(size=draws_m.shape)
 
     @cached_property
     def radius95_m(self) -> float:
-        return float(np.quantile(np.linalg.norm(self._draws_m - self._spot_m[:2], axis=1), 0.95))
+        return float(np.quantile(np.linalg.norm(self._draws_m - self.spot_m[:2], axis=1), 0.95))
 
     def located(self, power_db: float, exponent: float, channel: str, radius95_m: float) -> Located:
-        x_m, y_m, z_m = self._spot_m.tolist()
+        x_m, y_m, z_m = self.spot_m.tolist()
         bearing = self._bearing() if self._outside else None
         return Located(x_m, y_m, z_m, power_db, radius95_m, channel, exponent, self._outside, bearing, self._likelihood)
 
     def _bearing(self) -> Bearing:
         """Bearing and range each leave out 2.5% of the draws, so that the sector holds 95%."""
         # North is the real axis, so that angles run clockwise from it.
-        towards, draws = ((each - self._middle_m) @ (1j, 1) for each in (self._spot_m[:2], self._draws_m))
+        towards, draws = ((each - self._middle_m) @ (1j, 1) for each in (self.spot_m[:2], self._draws_m))
         either_side_deg = float(np.quantile(np.abs(np.angle(draws / towards, deg=True)), 0.975))
         near_m, far_m = np.quantile(np.abs(draws), (0.0125, 0.9875)).tolist()
         return Bearing(
@@ -63,14 +62,14 @@ class Region:
     def _likelihood(self) -> Likelihood:
         low_m, high_m = np.quantile(self._draws_m, (0.01, 0.99), axis=0)
         # A thin far tail must not coarsen the peak.
-        low_m = np.maximum(low_m, self._spot_m[:2] - 1.2 * self.radius95_m)
-        high_m = np.minimum(high_m, self._spot_m[:2] + 1.2 * self.radius95_m)
+        low_m = np.maximum(low_m, self.spot_m[:2] - 1.2 * self.radius95_m)
+        high_m = np.minimum(high_m, self.spot_m[:2] + 1.2 * self.radius95_m)
         side_m = 1.5 * max(float((high_m - low_m).max()), 0.01)
         corner_m, cell_m = (low_m + high_m - side_m) / 2, side_m / CELLS_ACROSS
         west_edges_m, south_edges_m = corner_m[:, None] + cell_m * np.arange(CELLS_ACROSS + 1)
         counts = np.histogram2d(self._draws_m[:, 1], self._draws_m[:, 0], (south_edges_m, west_edges_m))[0]
         # Smoothed in proportion to the bulk of the draws: enough to hide their grain, and not their peak.
-        bulk_m = np.median(np.linalg.norm(self._draws_m - self._spot_m[:2], axis=1))
+        bulk_m = np.median(np.linalg.norm(self._draws_m - self.spot_m[:2], axis=1))
         density = gaussian_filter(counts, max(0.16 * bulk_m / cell_m, 0.7), mode="constant")
         relative = np.round(density / density.max(), 3)
         return Likelihood(float(corner_m[0] + cell_m / 2), float(corner_m[1] + cell_m / 2), cell_m, relative)

@@ -42,13 +42,11 @@ class Ground:
         self._links = links
         centre_m = np.vstack([link.envelope.centre_m for link in links])
         self._middle_m = (centre_m.min(axis=0) + centre_m.max(axis=0))[:2] / 2
-        self._span_m = float(np.ptp(centre_m[:, :2], axis=0).max())
+        self._span_m = max(float(np.ptp(centre_m[:, :2], axis=0).max()), 1.0)
         flown_m = float(np.median(centre_m[:, 2]))
         self._heights_m = _ABOVE_GROUND_M if 3 < flown_m < 150 else flown_m - _UNDER_READINGS_M
         # The first cells are small by the strong places, where the likelihood's peaks are narrow.
-        strong_m = np.vstack(
-            [e.centre_m[e.level_db >= np.quantile(e.level_db, 0.8), :2] for e in (link.envelope for link in links)]
-        )
+        strong_m = np.vstack([link.envelope.strong_m for link in links])
         steps_m = (np.arange(8) - 3.5) * REACH_SPANS / 4 * self._span_m
         self._centre_m = self._middle_m + np.stack(np.meshgrid(steps_m, steps_m), axis=-1).reshape(-1, 2)
         self._side_m = np.full(64, steps_m[1] - steps_m[0])

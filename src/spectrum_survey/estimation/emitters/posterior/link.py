@@ -26,7 +26,7 @@ USUAL_SHADOWING_DB = 6.0  # more than this is ever less likely
 # The residual's lengths in spans, each with the power of distance: 1 is Gudmundson's shape, and 2 a smooth one.
 # An emitter has to explain the trend itself, while shadowing alone may take any shape.
 _SHAPES = [(0.03, 1), (0.1, 1)]
-_SHAPES_WITH_DROP_OUTS = [(0.06, 1)]
+_SHAPES_OF_TOPS = [(0.06, 1)]
 _SHAPES_ALONE = [(0.3, 1), (1.0, 1), (0.06, 2), (0.12, 2), (0.25, 2)]
 _KNEE = float(EXPONENT / DB)
 _SHADOWING_DB, _NOISE_DB = (each.ravel() for each in np.meshgrid(np.geomspace(0.2, 25, 22), np.geomspace(0.3, 20, 16)))
@@ -46,7 +46,7 @@ class Link:
         self.envelope = envelope
         self._exponent = (EXPONENT, EXPONENT_STD) if exponent is None else (exponent, 0.0)
         self._level_db = envelope.level_db - envelope.level_db.mean()
-        self._bases = [self._basis(*shape) for shape in (_SHAPES_WITH_DROP_OUTS if envelope.drops_out else _SHAPES)]
+        self._bases = [self._basis(*shape) for shape in (_SHAPES_OF_TOPS if envelope.loses_lock else _SHAPES)]
         self.noise_alone = self._scatter([self._basis(1e-9, 1)], self._level_db[None])
         self.first_guess = self._scatter(self._bases, self._level_db[None])
         bases = self._bases + [self._basis(*shape) for shape in _SHAPES_ALONE]
