@@ -107,11 +107,13 @@ def test_json_in_its_usual_shapes(tmp_path, monkeypatch, text):
         ('{"a":' * 5000, "nested deeper"),
         (json.dumps({"data": RECORDS * 20}), "one JSON object is over the limit"),
         (json.dumps([{f"k{n}": 1} for n in range(2001)]), "2,000 different fields"),
+        ('[{"a": 1}' + ",{}" * 101 + "]", "5,000,000 rows"),
     ],
-    ids=["damaged", "deep", "large", "wide"],
+    ids=["damaged", "deep", "large", "wide", "long"],
 )
 def test_json_that_is_refused(tmp_path, monkeypatch, text, cause):
     monkeypatch.setattr(json_table, "MAX_RECORD_CHARACTERS", 70_000)
+    monkeypatch.setattr(json_table, "MAX_ROWS", 100 if "rows" in cause else 10_000)
     (tmp_path / "log").write_text(text)
     with pytest.raises(InputError, match=cause):
         read(tmp_path / "log")

@@ -127,6 +127,11 @@ def test_a_code_that_the_signal_fades_into_is_an_outage(walk, code):
     assert log.measurements.rss_db.tolist() == np.where(X_M > 250, -130, smooth_db).tolist()
 
 
+def test_a_drive_that_ends_without_coverage_keeps_that_end_or_warns(walk):
+    assert len(walk(rssi=np.where(ROW > 200, -120, -60 - ROW // 10)).measurements) == 240
+    assert "--no-signal=-120" in walk(rssi=np.where(ROW > 200, -120, -80 + ROW // 10)).account.warnings[0]
+
+
 def test_an_outage_is_a_reading_of_every_cell(walk):
     log = walk({"split": "cell"}, rssi=either(FAR, "No service", LEVEL_DB), pci=either(FAR, "", ROW // 120))
     assert [(part.rss_db == -130).sum() for part in log.measurements.by_channel().values()] == [FAR.sum()] * 2

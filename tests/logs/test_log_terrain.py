@@ -95,7 +95,7 @@ def test_points_are_placed_above_the_ground_too(tmp_path, hill, column):
 def test_ground_that_the_model_lacks(tmp_path, hill):
     lat, lon = FRAME.to_geo(np.append(X_M, 1200), np.append(Y_M, 0))
     log = read(table(tmp_path / "a.csv", lat=lat, lon=lon, agl_m=30, rssi=-70), terrain=hill)
-    assert len(log.measurements) == len(LAT) and "1 readings are skipped" in log.account.warnings[0]
+    assert len(log.measurements) == len(LAT) and "no ground under 1 reading" in log.account.warnings[0]
     with pytest.raises(InputError, match="does not cover"):
         read(table(tmp_path / "a.csv", lat=LAT + 1, lon=LON, rssi=-70), terrain=hill)
     with pytest.raises(InputError, match="needs logs in degrees"):

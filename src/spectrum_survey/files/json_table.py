@@ -10,7 +10,7 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.fields import table_of
-from spectrum_survey.files.rows import MAX_BYTES
+from spectrum_survey.files.rows import MAX_BYTES, MAX_ROWS, too_many_rows
 from spectrum_survey.files.table import TORN, Table
 from spectrum_survey.files.text import TextFile
 
@@ -38,7 +38,10 @@ def read_json_table(path: Path, encoding: str | None = None) -> Table:
     """A row for each record; one that holds a list of objects gives a row for each of them, with its own fields too."""
     file = TextFile(path, MAX_BYTES, encoding)
     dropped: dict[str, list[int]] = {}
-    records = _Records("".join(file), path, dropped)
+    text = "".join(file)
+    if sum(map(text.count, ("\n{", "},{", "}, {"))) > MAX_ROWS:  # before any of it is parsed
+        raise too_many_rows(path)
+    records = _Records(text, path, dropped)
     try:
         table = table_of(path, ((line, row) for line, record in records for row in _rows(record, "", {}, 0)))
     except RecursionError:

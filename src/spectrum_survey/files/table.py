@@ -20,6 +20,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column, Recogniser, name_columns
 from spectrum_survey.files.numbers import BLANKS, JOINER, parse_block, shows_decimal
 from spectrum_survey.files.rows import MAX_ROWS, Rows, open_rows, too_many_rows
+from spectrum_survey.files.torn import is_torn
 
 MAX_CELLS = 400_000_000  # rows times columns
 TORN = "torn last line"
@@ -232,7 +233,7 @@ def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[
         check_cells(max(line, count, rows.line_count) * width, table.path)
         if line == rows.line_count and not rows.ends_in_newline and last_line != "keep":
             others = [row for row in earlier + [row for _, row in batch[:-1]] if any(row)]
-            if last_line == "drop" or _is_torn(batch[-1][1], others, width):
+            if last_line == "drop" or is_torn(batch[-1][1], others, width):
                 table.dropped[TORN] = [batch.pop()[0]]
         numbers, earlier = _regular(batch, rows.header, table)
         if earlier:
@@ -265,33 +266,3 @@ def _regular(batch: list[tuple[int, list[str]]], header: list[str], table: Table
         lines.append(line)
         rows.append(row)
     return lines, rows
-
-
-def _is_torn(row: list[str], others: list[list[str]], width: int) -> bool:
-    """Whether a last row with no line end lacks cells, or digits, that the rows before it all have."""
-    if not any(row) or row[0].startswith(("#", "```")):
-        return False
-    lengths = {len(other) for other in others} or {width}
-    if len(row) not in lengths and len(row) < max(lengths):
-        return True
-    cell = row[-1].strip()
-    if re.fullmatch(r"[-+]?\d+[.,]", cell):
-        return True
-    above = [_digits(other[len(row) - 1]) for other in others if len(other) >= len(row)]
-    shapes = [shape for shape in above if shape is not None]
-    if len(shapes) < 3:
-        return False
-    shape = _digits(cell)
-    if shape is None:
-        return len(shapes) == len(above) and (cell == "-" or (cell == "" and len(shapes) >= 20))
-    missing = min(decimals for _, decimals in shapes) - shape[1]
-    if shape[1] == 0:
-        missing += max(min(whole for whole, _ in shapes) - shape[0], 0)
-    # One missing digit happens by chance in a short file.
-    return missing >= (1 if len(shapes) >= 20 else 2)
-
-
-def _digits(cell: str) -> tuple[int, int] | None:
-    """How many digits a number has before and after its decimal mark."""
-    match = re.fullmatch(r"[-+]?(\d+)(?:[.,](\d*))?", cell.strip())
-    return (len(match[1]), len(match[2] or "")) if match else None

@@ -72,7 +72,7 @@ class Account:
         if len(paths) <= 1:
             return "; ".join(messages)
         path, text = self._about[messages[0]]
-        more = f"{len(paths) - 1:,} more file{'s' * (len(paths) > 2)}"
+        more = counted(len(paths) - 1, "more file")
         same = all(self._about[each][1] == text for each in messages)
         return f"{path.name} and {more}: {text}" if same else f"{path.name}: {text} (and the like in {more})"
 
@@ -101,13 +101,15 @@ def skipped_messages(account: Account) -> list[str]:
         return [skipped_message(each.path, each.reason, each.lines.tolist()) for each in account.skipped]
     files = Counter(reason for reason, _ in {(each.reason, each.path) for each in account.skipped})
     return [
-        f"skipped {count:,} row{'s' * (count > 1)} in {files[reason]:,} file{'s' * (files[reason] > 1)}: {reason}"
+        f"skipped {counted(count)} in {counted(files[reason], 'file')}: {reason}"
         for reason, count in account.counts().items()
     ] + [f"{SKIPPED} has the file and line of each"]
 
 
 def _gist(text: str) -> str:
-    return _VARIES.sub(lambda found: found[1] or "", re.sub(r"(?<=levels of ).*|; --signal chooses.*", "", text))
+    return _VARIES.sub(
+        lambda found: found[1] or "", re.sub(r"(?<=levels of ).*|; --signal chooses.*|(?<= row)s", "", text)
+    )
 
 
 def write_skipped(account: Account, folder: Path) -> None:
@@ -121,6 +123,10 @@ def write_skipped(account: Account, folder: Path) -> None:
 def listing(names: Iterable[str], most: int = 12) -> str:
     quoted = [f"'{name[:70]}'" for name in names]
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" if len(quoted) > most else "")
+
+
+def counted(count: int, thing: str = "row") -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def quoted(argument: str) -> str:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spectrum_survey.logs.account import Account, listing, quoted
+from spectrum_survey.logs.account import Account, counted, listing, quoted
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Readings, check_count, mark, places_of, same_text
 from spectrum_survey.logs.table.channels import chosen_channels, fitted
@@ -61,7 +61,8 @@ def _strongest(parts: list[Readings], counts: Counter[str], options: LogOptions,
     """One map of the best level at each place, if the commonest channels would each be a blob on a large survey."""
     common = counts.most_common(options.max_channels)
     points_m = points_of(parts, np.arange(sum(map(len, parts))))[:, :2]
-    size_m = min(_PATCH_M, float(np.ptp(points_m, axis=0).max()) / 50) or 1.0
+    least_m = 0.1 if places_of(parts[0]).lat_lon is None else 5.0  # a phone's fix is no better
+    size_m = float(np.clip(np.ptp(points_m, axis=0).max() / 50, least_m, _PATCH_M))
     patch = np.unique(np.floor(points_m / size_m) @ np.array([1, 1j]), return_inverse=True)[1]
     channel = np.concatenate([part.channel for part in parts])
     reached = np.median([len(np.unique(patch[channel == name])) for name, _ in common]) / (patch.max() + 1)
@@ -118,8 +119,8 @@ def with_floor(parts: list[Readings], given_db: float | None, account: Account) 
     for part in parts:
         if (silent := np.isinf(part.rss_db)).any():
             part.rss_db[silent] = floor_db
-            said = f"{len(set(part.lines[silent].tolist())):,} rows say that nothing was heard"
-            account.note(part.path, f"{said}; they are mapped as no signal, at {floor_db:g} or less (--floor-db)")
+            said = f"nothing was heard in {counted(len(set(part.lines[silent].tolist())))}"
+            account.note(part.path, f"{said}; that is mapped as no signal, at {floor_db:g} or less (--floor-db)")
     return floor_db
 
 

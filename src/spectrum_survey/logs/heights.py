@@ -11,7 +11,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.terrain import Terrain
-from spectrum_survey.logs.account import Account, listing
+from spectrum_survey.logs.account import Account, counted, listing
 from spectrum_survey.logs.frames import to_local_m
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Places, Readings, mark, places_of
@@ -117,9 +117,7 @@ def over_terrain(
         account.note(part.path, said)
         _doubt(part, z_m - ground_m, terrain.datum_m, account)
         if np.isnan(ground_m).any():
-            account.warn(
-                part.path, f"{np.isnan(ground_m).sum():,} readings are skipped: {path.name} has no ground there"
-            )
+            account.warn(part.path, f"{path.name} has no ground under {counted(np.isnan(ground_m).sum(), 'reading')}")
             mark(part.faults, np.isnan(ground_m), "over ground that the elevation model lacks")
         placed.append(account.sound(replace(part, places=replace(places, z_m=z_m))))
     return placed, terrain

@@ -14,7 +14,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation.base import Estimator, Prediction
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table, read_table
-from spectrum_survey.logs.account import Account, listing
+from spectrum_survey.logs.account import Account, counted, listing
 from spectrum_survey.logs.frames import to_local_m
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.options import LogOptions
@@ -96,7 +96,9 @@ def _heights_m(table: Table, places: Places, flat_m: Floats, log: Log, options: 
     base = "the first take-off point" if places.above_ground else "sea level"
     log.account.note(table.path, f"'{column.name}' is taken as above {base}; a column agl_m would be above the ground")
     if (under := z_m < -5).any():
-        log.account.warn(table.path, f"{under.sum():,} points lie under the ground, as on line {table.lines[under][0]}")
+        log.account.warn(
+            table.path, f"the ground is above {counted(under.sum(), 'point')}, as on line {table.lines[under][0]}"
+        )
     return z_m
 
 

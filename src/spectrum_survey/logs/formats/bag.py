@@ -79,8 +79,12 @@ class BagLog:
             wanted = self._options.column.get("position")
             if not topics or wanted not in (None, *topics):
                 found = f"its NavSatFix topics are {listing(topics)}" if topics else "it has no NavSatFix messages"
-                raise InputError(f"has no track{f' {wanted!r}' if wanted else ''}: {found}", self.path)
-            self._account.use("column position")
+                error = InputError(f"has no track{f' {wanted!r}' if wanted else ''}: {found}", self.path)
+                if not topics:
+                    raise error
+                self._account.lacking.setdefault("position", error)  # it may be another log's column
+                wanted = None
+            self._account.use("column position", wanted is not None)
             others = f"; --column position=TOPIC chooses from {listing(topics)}" if len(topics) > 1 else ""
             self._account.note(self.path, f"positions are from '{wanted or topics[0]}'{others}")
             rows = [

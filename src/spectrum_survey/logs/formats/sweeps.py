@@ -13,7 +13,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.rows import MAX_BYTES, lines_of, measure
 from spectrum_survey.files.table import TORN
 from spectrum_survey.files.text import TextFile
-from spectrum_survey.logs.account import Account
+from spectrum_survey.logs.account import Account, counted
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Readings, check_count, mark, same_text
 from spectrum_survey.logs.table.times import parse_stamps
@@ -59,7 +59,7 @@ def read_sweeps(path: Path, options: LogOptions, account: Account) -> Readings:
         raise InputError("has no whole row of a sweep", path)
     if overloaded:
         account.note(
-            path, f"{overloaded:,} rows have bins that overflowed; their power is at least that of the other bins"
+            path, f"bins overflowed in {counted(overloaded)}; the power there is at least that of the other bins"
         )
     for name in ("band_mhz", "timezone"):
         account.use(name)

@@ -23,10 +23,10 @@ from spectrum_survey.logs.records import NO_SIGNAL_DB, Clock, Fixes, Readings, T
 from spectrum_survey.logs.table.channels import channel_names, fitted
 from spectrum_survey.logs.table.codes import Origin
 from spectrum_survey.logs.table.columns import find_role, named_column, recognise, signal_rank
-from spectrum_survey.logs.table.identities import Identities, joined_names
+from spectrum_survey.logs.table.identities import Identities, carried_down, joined_names
 from spectrum_survey.logs.table.outages import is_nobody, silent_rows
 from spectrum_survey.logs.table.places import read_places
-from spectrum_survey.logs.table.selection import excluded_rows, neighbour_columns
+from spectrum_survey.logs.table.selection import excluded_rows, neighbour_columns, note_sheets, options_for
 from spectrum_survey.logs.table.signals import levels_db, measure_of, obvious_signal
 from spectrum_survey.logs.table.times import times_in
 from spectrum_survey.logs.table.tools import columns_called, tool_of
@@ -73,8 +73,8 @@ class TableLog:
         if not len(table):
             left_out = "".join(f"; line {lines[0]}: {reason}" for reason, lines in table.dropped.items())
             raise InputError(f"has no usable rows below its header{left_out}", self.path)
-        self._options = options = _for_table(table, options, account)
-        _note_sheets(table, options, account)
+        self._options = options = options_for(table, options, account)
+        note_sheets(table, options, account)
         self._places = read_places(table, options, account) if own_places else None
         self._time_s, self._clock, self._wall_clock = times_in(table, options, account)
 
@@ -179,7 +179,7 @@ class TableLog:
             silent = silent_rows(table, signal, values, faults, options, account, self._floor_db) & (excluded == "")
         heard = (faults == "") & ~silent
         if splits:
-            channel = _carried_down(channel, heard)
+            channel = carried_down(channel, heard)
         if identities is not None:
             splits, channel = identities.unblended(splits, channel, rss_db, heard)
         if splits:
@@ -203,36 +203,3 @@ class TableLog:
         measures = dict.fromkeys(names, measure_of(signal, rss_db[heard], self._tool))
         readings = Readings(self.path, table.lines, self._time_s, self._clock, rss_db, channel, faults)
         return replace(readings, wall_clock=self._wall_clock, measures=measures)
-
-
-def _for_table(table: Table, options: LogOptions, account: Account) -> LogOptions:
-    """--column applies to the files that have that column."""
-    present = {}
-    for role, name in options.column.items():
-        try:
-            named_column(table, name, "--column")
-        except InputError as error:
-            if not error.cause.startswith("no column"):
-                raise
-            account.lacking.setdefault(role, error)
-        else:
-            present[role] = name
-            account.use(f"column {role}")
-    return replace(options, column=present)
-
-
-def _note_sheets(table: Table, options: LogOptions, account: Account) -> None:
-    account.use("sheet", bool(table.sheets))
-    if len(table.sheets) > 1:
-        choice = "--sheet NAME reads one, and --split sheet maps each"
-        account.note(table.path, f"the sheets {listing(table.sheets)} are read as one; {choice}")
-    if table.other_sheets and not options.sheet:
-        account.note(table.path, f"{listing(table.other_sheets)} is not read; --sheet NAME chooses it")
-
-
-def _carried_down(channel: Texts, read: Bools) -> Texts:
-    """A sparse export names the cell on a row of its own, whenever it changes."""
-    named = channel != ""
-    if (named & read).sum() >= (named & ~read).sum() or 2 * (named & read).sum() >= read.sum():
-        return channel
-    return channel[np.maximum.accumulate(np.where(named, np.arange(len(channel)), 0))]

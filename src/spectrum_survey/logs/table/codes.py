@@ -121,9 +121,14 @@ def run_starts(rows: Bools) -> np.ndarray:
     return np.flatnonzero(rows & ~np.append(False, rows[:-1]))
 
 
-def is_approached(levels_db: Floats, stretch: Bools, heard: Bools) -> bool:
-    """Whether the readings just before and after the stretches are among the weakest: the signal faded into them."""
+def is_approached(levels_db: Floats, stretch: Bools, heard: Bools, at_an_end: bool = False) -> bool:
+    """Whether the readings just before and after the stretches are among the weakest: the signal faded into them.
+
+    One side alone shows that only if `at_an_end` allows it.
+    """
     beside = heard & (np.append(stretch[1:], False) | np.append(False, stretch[:-1]))
+    if beside.sum() == 1 and at_an_end:
+        beside = heard & (np.abs(np.arange(len(heard)) - np.argmax(beside)) <= 2)
     if beside.sum() < 2:
         return False
     ordered = np.sort(levels_db[heard])

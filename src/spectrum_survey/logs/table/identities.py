@@ -31,6 +31,14 @@ def joined_names(*columns: Texts, between: str = " ") -> Texts:
     return np.array([names[row] for row in rows], dtype=object)
 
 
+def carried_down(channel: Texts, read: Bools) -> Texts:
+    """A sparse export names the cell on a row of its own, whenever it changes."""
+    named = channel != ""
+    if (named & read).sum() >= (named & ~read).sum() or 2 * (named & read).sum() >= read.sum():
+        return channel
+    return channel[np.maximum.accumulate(np.where(named, np.arange(len(channel)), 0))]
+
+
 @dataclass
 class Identities:
     """Finds the channel of each row of one table."""

@@ -21,6 +21,7 @@ _LIKELY = r"not.?(?:connected|registered|associated|heard|received)|disconnected
 _LIKELY += r"time.?out|(?:(?:link|packet|signal).?)?lost|searching"
 OUTAGE = re.compile(rf"({_SURE})(?:\W.*)?|(?:{_LIKELY})\W?", re.IGNORECASE)
 _ANYWHERE = re.compile(r"no.?[cslnr]|not.?[crah]|out|disconn|lost|searching")
+_LOWEST_FLOOR_DB = -140.0  # a pile down to here may be the least that a radio reports
 _OF_SOMETHING_ELSE = re.compile(r"gps|gnss|fix|payload|ping|sim2")
 
 
@@ -90,11 +91,14 @@ def _faded_into(
     open_rows = open_rows & ~heard
     for reason in dict.fromkeys(faults[open_rows]):
         if reason.startswith((SENTINEL, "no value")):
-            rows = open_rows & (faults == reason)
-            if rows.sum() >= 3 * len(run_starts(rows)) and is_approached(values, rows, heard):
+            rows, code = open_rows & (faults == reason), reason.removeprefix(SENTINEL)
+            value, stretch = values[rows][0], rows.sum() / len(run_starts(rows))
+            is_low, is_long = value < values[heard].min(), stretch >= 5 and rows.mean() >= 0.05
+            if stretch >= 3 and is_approached(values, rows, heard, at_an_end=is_low and value >= _LOWEST_FLOOR_DB):
                 silent |= rows
-            elif values[rows][0] < values[heard].min():
-                code = reason.removeprefix(SENTINEL)
+            elif is_low or (is_long and not value < -1):  # a code among strong levels is no outage
+                what, code = ("a blank", "blank") if np.isnan(value) else (code, code)
                 remedy = f"if it means that nothing was heard, add --no-signal={code}"
-                account.note(table.path, f"{code} in '{signal.name}' is taken for a code and skipped; {remedy}")
+                tell = account.warn if is_low and is_long else account.note
+                tell(table.path, f"{what} in '{signal.name}' is taken for no value and skipped; {remedy}")
     return silent

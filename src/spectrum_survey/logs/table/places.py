@@ -64,7 +64,9 @@ def read_places(table: Table, options: LogOptions, account: Account, judge_fix: 
         account.note(table.path, f"'{both[0].name}' holds both coordinates; the first is read as {first}")
     others = [] if "height" in options.column else own.columns
     agl = next((c for c in (height, *others) if c and _OVER_GROUND.fullmatch(c.stem) and table.has_values(c)), None)
-    return replace(places, agl_m=agl and (places.z_m if agl is height else plausible_heights_m(_metres(table, agl))))
+    if agl is None:
+        return places
+    return replace(places, agl_m=places.z_m if agl is height else plausible_heights_m(_metres(table, agl)))
 
 
 def _is_above_sea(table: Table, height: Column, options: LogOptions) -> bool:
@@ -78,7 +80,7 @@ def _heights_m(table: Table, column: Column, above_ground: bool) -> Floats:
     """An altitude of exactly zero, far from all the others, is that of a receiver that has none yet."""
     z_m = plausible_heights_m(_metres(table, column))
     others_m = np.abs(z_m[np.isfinite(z_m) & (z_m != 0)])
-    if not above_ground and len(others_m) and np.quantile(others_m, 0.02) > 25:
+    if not above_ground and len(others_m) and others_m.min() > 25:
         z_m[z_m == 0] = np.nan
     return z_m
 

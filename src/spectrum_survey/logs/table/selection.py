@@ -1,8 +1,9 @@
-"""Which rows of a table are read, and which columns of neighbour cells beside them."""
+"""What the options select from a table: its sheets, rows and named columns, and those of neighbour cells."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from spectrum_survey.core.arrays import Bools
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table
-from spectrum_survey.logs.account import Account, quoted
+from spectrum_survey.logs.account import Account, listing, quoted
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import Texts, mark, same_text
 from spectrum_survey.logs.table.channels import paired_cell, plain_name, split_column
@@ -107,3 +108,28 @@ def _has_both_words(table: Table, column: Column) -> bool:
     ends = np.unique(np.append(np.arange(min(len(table), 200)), len(table) - 1))
     words = set(table.cells(column, ends))
     return any(map(_SERVING_WORD.fullmatch, words)) and any(map(_NEIGHBOUR_WORD.fullmatch, words))
+
+
+def options_for(table: Table, options: LogOptions, account: Account) -> LogOptions:
+    """--column applies to the files that have that column."""
+    present = {}
+    for role, name in options.column.items():
+        try:
+            named_column(table, name, "--column")
+        except InputError as error:
+            if not error.cause.startswith("no column"):
+                raise
+            account.lacking.setdefault(role, error)
+        else:
+            present[role] = name
+            account.use(f"column {role}")
+    return replace(options, column=present)
+
+
+def note_sheets(table: Table, options: LogOptions, account: Account) -> None:
+    account.use("sheet", bool(table.sheets))
+    if len(table.sheets) > 1:
+        choice = "--sheet NAME reads one, and --split sheet maps each"
+        account.note(table.path, f"the sheets {listing(table.sheets)} are read as one; {choice}")
+    if table.other_sheets and not options.sheet:
+        account.note(table.path, f"{listing(table.other_sheets)} is not read; --sheet NAME chooses it")

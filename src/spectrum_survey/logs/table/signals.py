@@ -86,7 +86,9 @@ def measure_of(column: Column, level_db: Floats, tool: Tool = UNKNOWN) -> tuple[
         return "", "%"
     quantity = next((name for word, name in _QUANTITIES.items() if word in column.stem), tool.quantity)
     absolute = (quantity or tool.unit) and len(level_db) and np.median(level_db) < 0
-    return quantity, _UNITS.get(column.unit) or ("dBm" if absolute else "dB" if column.unit == "db" else "")
+    return quantity, _UNITS.get(column.unit or column.stem) or (
+        "dBm" if absolute else "dB" if column.unit == "db" else ""
+    )
 
 
 def radio_status_readings(

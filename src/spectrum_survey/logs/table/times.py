@@ -51,7 +51,7 @@ def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Float
     if column is None or not table.has_values(column):
         return np.full(len(table), np.nan), Clock.NONE, False
     sample, is_utc = table.sample(column), re.search("^utc|^gmt|utc$|gmt$", column.stem) is not None
-    order = options.date_order or tool_of(table.columns).date_order or None
+    order = options.date_order or tool_of(table.columns).date_order
     options = replace(options, timezone=None if is_utc else options.timezone, date_order=order)
     if 2 * sum(bool(re.search(r":|\d[-./]\d+[-./]\d", cell)) for cell in sample) < len(sample):
         values = table.parse(column)[0]

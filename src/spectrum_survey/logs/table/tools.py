@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Literal
 
 from spectrum_survey.files.header import Column, squash
 
@@ -21,7 +22,7 @@ class Tool:
     unit: str = ""
     codes: Mapping[int, float] = field(default_factory=dict)  # each is one if it stands this many dB from the readings
     heights: str = ""  # what they are above, where their name misleads: "takeoff" or "sea"
-    date_order: str = ""
+    date_order: Literal["dmy", "mdy"] | None = None
     track_only: bool = False  # its signals are percentages and bars, which are read only by --signal
     one_source: bool = False  # no column tells transmitters apart
     checked: bool = False  # its codes have been taken out

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.logs.account import Account
+from spectrum_survey.logs.account import Account, counted
 from spectrum_survey.logs.records import Clock
 
 _DAY_S = 86_400.0
@@ -35,5 +35,5 @@ def without_unset(time_s: Floats, path: Path, account: Account) -> tuple[Floats,
     if len(spells) > 1 and spells[-1][0] * _DAY_S > 3.2e9 > spells[-2][-1] * _DAY_S > _NEVER_BEFORE_S:
         unset |= time_s >= spells[-1][0] * _DAY_S  # a GPS receiver's 1980, written with two digits
     if unset.any():
-        account.note(path, f"{unset.sum():,} rows are from a clock that was not yet set, and have no time")
+        account.note(path, f"a clock that was not yet set leaves {counted(unset.sum())} without a time")
     return np.where(unset, np.nan, time_s), Clock.DATED
