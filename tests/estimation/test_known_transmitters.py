@@ -61,13 +61,13 @@ def test_the_peak_round_a_mast_is_mapped_from_afar_with_honest_doubt(mast):
     assert error_db(estimator, local_db) < 0.5 * error_db(told([], *readings), local_db)
     assert found.mean_db.max() > readings[1].max() + 10
     assert np.mean(np.abs(found.mean_db - local_db(GRID.points_m)) < 1.96 * found.std_db) > 0.92
-    assert found.std_db[GRID.points_m[:, 0] > 450].min() > 2 * np.median(found.std_db[GRID.points_m[:, 0] < 250])
+    assert found.std_db[GRID.points_m[:, 0] > 450].min() > found.std_db[GRID.points_m[:, 0] < 250].max()
     assert not estimator.notes()
 
 
 def test_a_height_that_was_not_flown_follows_the_range():
     *readings, local_db = survey(corner_m=(600, 600))
-    above_m = GRID.points_m[np.hypot(*(GRID.points_m[:, :2] - (450, 300)).T) < 90] * (1, 1, 3)
+    above_m = GRID.points_m * (1, 1, 12)
     assert error_db(told([MAST], *readings), local_db, above_m) < 0.85 * error_db(
         told([], *readings), local_db, above_m
     )
@@ -124,7 +124,7 @@ def test_the_map_levels_off_at_a_receivers_noise():
     def noisy_db(at_m):
         return 10 * np.log10(10 ** (level_db(at_m) / 10) + 10**-6.6)
 
-    *readings, _ = survey(noisy_db, (600, 600))
+    *readings, _ = survey(noisy_db, (1500, 1500))
     assert told([MAST], *readings).predict(np.array([[-1500.0, 0, 40]])).mean_db[0] == pytest.approx(-66, abs=4)
 
 
@@ -156,6 +156,12 @@ def test_any_readings_give_a_finite_map_even_at_the_antenna(count, size_m, sprea
     found = estimator.predict(np.array([[0.0, 0, 40], [0, 0, 0], [1e5, 0, 40]]))
     assert (np.abs(found.mean_db + 70) < 150).all()
     assert ((found.std_db > 0) & (found.std_db <= found.reading_std_db) & (found.reading_std_db < 60)).all()
+
+
+def test_lobes_seen_from_high_above_do_not_discredit_a_real_mast(data_dir):
+    ((rows, mast),) = known_transmitters.read_surveys([data_dir / "aerpaw-lte" / "110m.csv.gz"])
+    rows = rows[(rows[:, 2] > 107) & (rows[:, 0] > np.median(rows[:, 0]))][::4]
+    assert not told([mast], rows[:, :3], rows[:, 3]).notes()
 
 
 def test_a_real_mast_saves_a_sixth_of_the_error_in_an_unflown_half(data_dir):

@@ -49,8 +49,14 @@ class Model:
         return Prediction(mean_db, np.sqrt(variance_db2), reading_std_db)
 
     def with_masts(self, left: Prediction, masts: Expected) -> Prediction:
-        """Readings nearby make up for the doubt about the masts' level as far as they do for shadowing."""
-        doubt_db2 = masts.variance_db2 * np.minimum(left.std_db**2 / self.field.local_db2, 1)
+        """Readings nearby make up for the doubt about the masts' level as far as they do for shadowing.
+
+        The part that is only confounded with shadowing goes much sooner, since their sum is what was measured.
+        """
+        assert self.coverage is not None
+        unknown = np.minimum(left.std_db**2 / self.field.local_db2, 1)
+        confounded_db2 = np.minimum(masts.variance_db2, self.coverage.confounded_db2)
+        doubt_db2 = (masts.variance_db2 - confounded_db2) * unknown + confounded_db2 * unknown**4
         stds_db = (np.sqrt((masts.scale * each) ** 2 + doubt_db2) for each in (left.std_db, left.reading_std_db))
         return Prediction(masts.mean_db + masts.scale * left.mean_db, *stds_db)
 

@@ -36,6 +36,8 @@ class Coverage:
         self._tables = [_MastTables(posterior, index) for index in range(len(posterior.masts))]
         heard = np.ones(1) if censored else posterior.shares.sum(axis=0)
         self._usual_db = float(np.sqrt(np.mean(posterior.spread_db(heard) ** 2)))
+        # Even among the readings the masts' level is confounded with shadowing, by this much.
+        self.confounded_db2 = float(np.quantile(self.at(posterior.averages.points_m).variance_db2, 0.25))
 
     def at(self, points_m: Floats) -> Expected:
         parts = [self._at(points_m[at : at + POINTS_AT_ONCE]) for at in range(0, len(points_m) or 1, POINTS_AT_ONCE)]

@@ -24,12 +24,12 @@ AIRBORNE_M = 10.0
 EXPONENT_IN_AIR, EXPONENT_ON_GROUND = (2.0, 0.4), (3.3, 0.6)  # prior mean and std
 LEVEL_DB, OWN_POWER_DB, NOISE_DB = 15.0, 4.0, 8.0  # prior stds: of all masts, of each one, of the noise floor
 NOISE_IN_AIR_DB, NOISE_ON_GROUND_DB = -12.0, -3.0  # the floor is expected there, from the weakest tenth of the readings
-TILT_DB = 2.0  # prior std of the gain's slope with `rise`
+TILT_DB = 3.0  # prior std of the gain's slope with `rise`
 SECTOR = (0.7, 0.35)  # prior mean and std of the share of the usual sector's gain
 SHORT, LONG = 0.02, 0.3  # the lengths of shadowing and of the trend, as shares of the readings' width
 # Prior sizes in dB, and their widths in natural logarithms. First the three parts of the pattern; then shadowing,
 # trend and fading, once where the masts are heard and once everywhere; last what averaging leaves of shadowing.
-SIZES_DB = np.array([2.5, 2.0, 2.0, 2.5, 1.5, 3.0, 1.5, 1.0, 2.0, 1.0])
+SIZES_DB = np.array([4.0, 2.5, 2.0, 2.5, 1.5, 3.0, 1.5, 1.0, 2.0, 1.0])
 SIZES_WITHOUT_MASTS_DB = np.array([*SIZES_DB[:6], 3.0, 5.0, 3.0, 1.0])
 WIDTHS = np.array([0.6, 0.6, 0.6, 0.6, 0.6, 0.7, 1.0, 1.0, 0.8, 1.0])
 TAIL = 3.0  # the priors are heavy-tailed, since any part may be absent

@@ -76,12 +76,14 @@ def _better_account(given: Posterior) -> str | None:
     none, nearest = Posterior((), given.averages), given.masts[0]
     moved = _likeliest_place(none, nearest)
     elsewhere = Posterior([moved], given.averages)
-    margin = MARGIN + MARGIN_SHARE * max(given.evidence - none.evidence, 0)
+    east_m, north_m = moved.x_m - nearest.x_m, moved.y_m - nearest.y_m
+    distance_m, bearing_deg = math.hypot(east_m, north_m), round(math.degrees(math.atan2(east_m, north_m))) % 360
+    # Seen from above, an antenna's lobes put the peak beside the mast, by up to about twice the height.
+    lobes_m = 2 * abs(float(np.median(given.averages.points_m[:, 2])) - nearest.height_m)
+    margin = (MARGIN + MARGIN_SHARE * max(given.evidence - none.evidence, 0)) * (1 + (lobes_m / (distance_m + 1)) ** 4)
     if elsewhere.evidence < max(given.evidence + margin, none.evidence + MARGIN):
         contradicted = none.evidence > given.evidence + NO_MAST_MARGIN
         return "they do not weaken with distance from there as they should" if contradicted else None
-    east_m, north_m = moved.x_m - nearest.x_m, moved.y_m - nearest.y_m
-    distance_m, bearing_deg = math.hypot(east_m, north_m), round(math.degrees(math.atan2(east_m, north_m))) % 360
     start = "it" if len(given.masts) == 1 else "the nearest one"
     return f"they point to a source about {distance_m:,.0f} m from {start}, on a bearing of {bearing_deg} degrees"
 
