@@ -96,8 +96,9 @@ def test_zones_that_cast_no_shadow_are_left_to_kriging():
     truth_db, rows = -60 - 0.2 * TOWN.points_m[:, 0] + 4 * np.sin(TOWN.points_m[:, 1] / 25), lanes(6, 27, 48, 69, 90)
     readings = TOWN, TOWN.points_m[rows], truth_db[rows]
     blend = fitted("auto", *readings)
-    assert blend.weights()[0][0] > 0.6
-    assert rmse_db(blend, truth_db) < rmse_db(fitted("gp", *readings), truth_db) + 0.1
+    assert blend.weights()[0][0] > 0.65
+    np.testing.assert_allclose(blend.predict_grid().std_db, fitted("gp", *readings).predict_grid().std_db)
+    assert rmse_db(blend, truth_db) == rmse_db(fitted("gp", *readings), truth_db)
 
 
 @pytest.mark.parametrize("best", range(3))

@@ -28,6 +28,9 @@ CHAINS, TRIAL_CHAINS = 12, 2
 SEARCH_GROWTH, WEIGH_GROWTH = 1.12, 1.6
 FOLDS, FEWEST_STRETCHES, LONGEST_STRETCH = 3, 12, 10  # the last in places
 FEWEST_TRIAL_PLACES, MOST_TRIAL_PLACES, TRIAL_SIDE = 18, 300, 64
+# The built share of the site, and the weight above which kriging maps it alone, several times as quickly. A field with
+# a barn must prove that it needs more.
+KRIGING_ALONE = ((0.02, 0.1), (0.15, 0.65))
 # Readings in a cell, and the share that it hands back to kriging. Where every cell is read many times, what remains is
 # to average out fading, and held-out stretches do not test that.
 CROWDING = ((1.0, 4.0), (0.0, 0.7))
@@ -37,11 +40,11 @@ CROWDING = ((1.0, 4.0), (0.0, 0.7))
 class _Learnt:
     """What lasts from one map of a layer to the next, with the number of places that each part was learnt from."""
 
-    canvas: Canvas
-    sight: Sight
-    searched: int
+    cell_m: float  # of the canvas
     weights: Floats
     weighed: int
+    sight: Sight | None = None
+    searched: int = 0
 
 
 class CityEstimator(CorrectedKriging):
@@ -64,7 +67,8 @@ class CityEstimator(CorrectedKriging):
 
     def weights(self) -> dict[int, Floats]:
         """For each layer that has readings: those of kriging, line of sight and, if it is there, the network."""
-        return {layer: self._layers[layer].weights for layer in self._corrected()}
+        self._corrected()
+        return {layer: learnt.weights for layer, learnt in self._layers.items()}
 
     def _correct(self, layer: int, points_m: Floats, rss_db: Floats) -> Correction | None:
         canvas = Canvas(self.context.grid, len(rss_db), True, LARGEST_SIDE)
@@ -72,7 +76,11 @@ class CityEstimator(CorrectedKriging):
         if not inside.any():
             return None
         places = Places.of(canvas, points_m[inside], rss_db[inside])
-        learnt = self._layers[layer] = self._learn(layer, canvas, places)
+        learnt = self._weighed(layer, canvas, places)
+        if learnt.weights[0] > np.interp(self.context.grid.blocked.mean(), *KRIGING_ALONE):
+            return None
+        if learnt.sight is None or len(places.counts) > SEARCH_GROWTH * learnt.searched:
+            learnt.sight, learnt.searched = self._sight(canvas, places, CHAINS), len(places.counts)
         kriged_db, *network_db = self._images_db(self._auto, layer, canvas, places)
         maps_db = np.array([kriged_db, learnt.sight.map_db(places), *network_db])
         mean_db, std_db = mixed_db(learnt.weights, maps_db)
@@ -80,14 +88,11 @@ class CityEstimator(CorrectedKriging):
         trust = 1 - np.interp(places.counts, *CROWDING).sum() / max(len(places.counts), np.sum(~canvas.blocked))
         return Correction(canvas, (mean_db - kriged_db[0]).reshape(shape), std_db.reshape(shape), float(trust))
 
-    def _learn(self, layer: int, canvas: Canvas, places: Places) -> _Learnt:
+    def _weighed(self, layer: int, canvas: Canvas, places: Places) -> _Learnt:
         count, learnt = len(places.counts), self._layers.get(layer)
-        if learnt is None or learnt.canvas.cell_m != canvas.cell_m:
-            sight, weights = self._sight(canvas, places, CHAINS), self._weights(layer, canvas, places)
-            return _Learnt(canvas, sight, count, weights, count)
-        if count > SEARCH_GROWTH * learnt.searched:
-            learnt.sight, learnt.searched = self._sight(canvas, places, CHAINS), count
-        if count > WEIGH_GROWTH * learnt.weighed:
+        if learnt is None or learnt.cell_m != canvas.cell_m:
+            learnt = self._layers[layer] = _Learnt(canvas.cell_m, self._weights(layer, canvas, places), count)
+        elif count > WEIGH_GROWTH * learnt.weighed:
             learnt.weights, learnt.weighed = self._weights(layer, canvas, places), count
         return learnt
 

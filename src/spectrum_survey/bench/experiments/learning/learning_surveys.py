@@ -58,6 +58,7 @@ def _schemes(cell_m: float) -> dict[str, tuple[Keys, Keys]]:
         "drue, fitted lawnmower": (drue, {"name": "lawnmower"}),
         "hybrid, informative": (hybrid, {"name": "informative"}),
         "gp, informative": ({"name": "gp"}, {"name": "informative"}),
+        "auto, informative": ({"name": "auto"}, {"name": "informative"}),
     }
 
 
