@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from log_samples import CASES, means, read, said
+from log_samples import CASES, WGS84, means, read, said
 
-from spectrum_survey.api import map_logs
+from spectrum_survey.api import locate, map_logs
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs.layout import lay_out
 
@@ -97,6 +97,11 @@ def test_a_clock_and_an_altitude_that_are_not_yet_set():
 def test_a_damaged_line_is_no_header():
     with pytest.raises(InputError, match=r"no row .* names the columns"):
         read("headerless-garbled.csv")
+
+
+def test_a_hunt_of_forty_stops_finds_its_emitter():
+    [found] = locate(CASES / "hunt-40-stops.csv", cell_m=20).emitters
+    assert WGS84.inv(found.lon, found.lat, 10.196338, 50.101744)[2] <= found.radius95_m
 
 
 def test_the_quantity_and_the_unit(tmp_path):

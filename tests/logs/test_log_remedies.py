@@ -22,6 +22,7 @@ from log_samples import (
 )
 
 from spectrum_survey.api import locate
+from spectrum_survey.cli.main import main
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs import LogOptions
 
@@ -172,6 +173,24 @@ def test_an_option_that_can_do_nothing_is_refused_or_warned_of(tmp_path, name):
 def test_a_column_that_no_file_has_is_refused():
     with pytest.raises(InputError, match="no column is called 'aircraft_latt'"):
         read("levels.csv", "track-two-positions.csv", column="lat=aircraft_latt")
+
+
+def test_locate_takes_the_advice_on_heights_too(tmp_path, capsys):
+    flights = [str(CASES / f"flight-{z}m.csv") for z in (20, 60)]
+    with pytest.raises(SystemExit, match="0"):
+        main(
+            [
+                "locate",
+                *flights,
+                "--altitude-m=20",
+                "--altitude-m=60",
+                "--method=peaks",
+                "--cell-m=40",
+                f"--out={tmp_path}",
+            ]
+        )
+    printed = capsys.readouterr()
+    assert "is taken to be at 60 m" in printed.out and "blended" not in printed.err
 
 
 def test_locate_warns_of_them_too():

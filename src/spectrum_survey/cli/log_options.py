@@ -17,7 +17,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from spectrum_survey.cli.console import complain, say
-from spectrum_survey.logs.options import Companions, LogOptions
+from spectrum_survey.logs.options import READ_WITH, Companions, LogOptions, MapOptions
 
 if TYPE_CHECKING:
     from spectrum_survey.logs.reading import Log
@@ -29,6 +29,7 @@ LogFiles = Annotated[
     typer.Argument(metavar="LOG...", help="Signal logs, run folders and tracks, in any order.", show_default=False),
 ]
 _SHARED: list[Any] = [Companions, LogOptions]
+_MAP_FIELDS: dict[str, FieldInfo] = MapOptions.__pydantic_fields__  # type: ignore[attr-defined]
 _PATIENCE_S = 1.0  # a shorter job shows no bar
 _BIG_BYTES = 5_000_000
 
@@ -47,8 +48,9 @@ def reads_logs(command: Callable[..., None], more: Sequence[Any] = ()) -> Callab
 
     kept = [each for name, each in own.items() if name != "request" and each.kind is not each.VAR_KEYWORD]
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in kept]
-    for kind in [*more, *_SHARED]:
-        parameters += [_flag(name, field) for name, field in kind.__pydantic_fields__.items()]
+    fields = {name: field for kind in [*more, *_SHARED] for name, field in kind.__pydantic_fields__.items()}
+    fields |= {name: _MAP_FIELDS[name] for name in READ_WITH}
+    parameters += [_flag(name, field) for name, field in fields.items() if name not in own]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags

@@ -80,7 +80,8 @@ class Table:
 
     def sample(self, column: Column, count: int = 200) -> list[str]:
         """The first cells that are not blank."""
-        blocks = (block for block in self.blocks[column.index] if block.strip(JOINER + "- "))
+        filled = (block for block in self.blocks[column.index] if block != JOINER * len(block))  # quicker than strip
+        blocks = (block for block in filled if block.strip(JOINER + "- "))
         cells = (cell.strip() for block in blocks for cell in block.split(JOINER) if cell)
         return list(islice((cell for cell in cells if cell.lower() not in BLANKS), count))
 

@@ -7,6 +7,7 @@ import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from operator import itemgetter
 
 import numpy as np
 
@@ -95,7 +96,8 @@ def channel_names(table: Table, column: Column | None, options: LogOptions) -> T
         names = {cell: "" if name.lower() in UNKNOWN_CELLS else name for cell, name in names.items()}
         names = _with_sites(table, column, cells, names, options)
     elif role_rank("ap", column) is not None and (ssid := find_role(table, "ssid", options)):
-        called = {names[cell]: name for cell, name in zip(cells, table.texts(ssid), strict=True) if name}
+        pairs = dict(filter(itemgetter(1), zip(cells, table.texts(ssid), strict=True)))
+        called = {names[cell]: name for cell, name in pairs.items()}
         for cell, address in names.items():
             if address in called and address:
                 names[cell] = f"{_cut(plain_name(called[address]), MAX_CHANNEL_BYTES - 20)} ({address})"
@@ -104,7 +106,7 @@ def channel_names(table: Table, column: Column | None, options: LogOptions) -> T
         for cell, _ in Counter(cells).most_common():
             names[cell] = spellings.setdefault(unicodedata.normalize("NFKC", names[cell]).casefold(), names[cell])
     names = {cell: fitted(name) for cell, name in names.items()}
-    return np.array([names[cell] for cell in cells], dtype=object)
+    return np.fromiter(map(names.__getitem__, cells), object, len(cells))
 
 
 def _with_sites(
