@@ -11,12 +11,16 @@ from px4_sitl import HOME
 from spectrum_survey.bench.campaign.hills import with_ground
 from spectrum_survey.bench.campaign.scenarios import RETURNS, Scenario
 from spectrum_survey.core.flight import Phase
+from spectrum_survey.geo.profile import drape, level_equivalent_m
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.mission.factories import flight_config
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR
 from spectrum_survey.vehicle.flight.path_gate import PathGate
+from spectrum_survey.vehicle.flight.reach import Reach
+from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.preflight.ground import datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import modes
 
@@ -85,6 +89,17 @@ def test_wherever_the_companion_dies_the_stored_way_clears_the_ground_between_an
     rig.bridge = None
     rig.until(lambda: not rig.aircraft.armed)
     assert rig.is_home() and rig.heights_m().min() > 6
+
+
+def test_the_range_no_longer_covers_the_way_home_over_the_ridge_when_the_bridge_must_turn_back(ridge):
+    config, site = site_of(ridge)
+    reach, routing = Reach(config, site.airspace, site.terrain), Routing(site.airspace, config, None, site.terrain)
+    for time_s in range(600):  # at the best pace, which gives the longest range
+        reach.take(time_s, (5.0 * time_s, 0.0, 8.0), 0.0)
+    for x_m in (30, 60, 105):
+        way_m = drape(np.array([[x_m, 0, 8.0], [0, 0, 8]]), site.terrain, 3.0)
+        left_s = SAFETY_FACTOR * (routing.way_home_s(tuple(way_m[0])).result() + 6)
+        assert 0.85 < reach.range_m(left_s) / level_equivalent_m(way_m, 5.0) <= 1
 
 
 def test_a_ceiling_below_the_ridge_is_refused(ridge):

@@ -13,6 +13,7 @@ from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
 LAND_MPS = 0.7  # PX4's default for the last metres, taken for the whole descent
 TAKEOFF_PCT = 10.0  # above the reserve; with less, the aircraft would turn back as soon as it was up
 SAFETY_FACTOR = 1.25  # on the time that the way home takes
+KINKS_FACTOR = 1.1  # slowing where the slope changes lengthens a flight over steep ground by about this
 # A charge estimated from voltage drops as the load comes on, which says nothing about the drain.
 _SAG_S = 35.0
 _MIN_SPAN_S, _MAX_SPAN_S = 10.0, 240.0

@@ -2,24 +2,41 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
 import shapely
 
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M, floor_m, level_equivalent_m
+from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M, UnknownGroundError, drape, floor_m, level_equivalent_m
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.autopilot import Vehicle
 from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR, BatteryGauge, way_home_s
+from spectrum_survey.vehicle.flight.battery import KINKS_FACTOR, SAFETY_FACTOR, BatteryGauge, way_home_s
 from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.position import Vector
 
 _ESTIMATE_AGE_S = 8.0  # that the turn-back rule adds to its way home, at most
 # The pace is the share of the survey's speed that is made good, after corners, a head wind and waits.
 _FIRST_PACE, _FIRST_WEIGHT_S, _MEMORY_S = 0.9, 120.0, 600.0
+_EDGE_PLACES = 32
+
+
+def _longest_way_m(config: FlightConfig, airspace: Airspace, terrain: Terrain | None) -> float:
+    """Of the straight ways home from the edge of the area, as a level distance. Detours are learnt in flight."""
+    edge = airspace.flyable.convex_hull.exterior
+    longest_m = float(np.linalg.norm(shapely.get_coordinates(edge) - airspace.home_m, axis=1).max())
+    if terrain is None:
+        return longest_m
+    places = shapely.line_interpolate_point(edge, np.arange(_EDGE_PLACES) / _EDGE_PLACES, normalized=True)
+    for place_m in shapely.get_coordinates(places):
+        with contextlib.suppress(UnknownGroundError):
+            flown_m = drape(np.array([[*place_m, 0.0], [*airspace.home_m, 0.0]]), terrain, airspace.clearance_m)
+            level_m = level_equivalent_m(flown_m, config.speed_mps, config.climb_mps, config.descent_mps)
+            longest_m = max(longest_m, level_m)
+    return longest_m
 
 
 class Reach:
@@ -27,8 +44,8 @@ class Reach:
         self._speed_mps, home_m = config.speed_mps, airspace.home_m[None]
         height_m = max(config.altitudes_m) + float(floor_m(home_m, terrain, airspace.clearance_m)[0])
         self._landing_s = way_home_s(home_m[[0, 0]], height_m, config.speed_mps) + _ESTIMATE_AGE_S
-        furthest_m = np.linalg.norm(shapely.get_coordinates(airspace.flyable) - home_m, axis=1).max()
-        self._longest_s = float(furthest_m) / config.speed_mps  # of the ways home, without the landing
+        self._best_pace = 1.0 if terrain is None else 1 / KINKS_FACTOR  # which the rule counts on for the way home
+        self._longest_s = _longest_way_m(config, airspace, terrain) / config.speed_mps / self._best_pace
         self._made_good_s, self._spent_s = _FIRST_PACE * _FIRST_WEIGHT_S, _FIRST_WEIGHT_S
         self._last: tuple[float, Vector] | None = None
 
@@ -49,7 +66,7 @@ class Reach:
         # The rule wants left - flown >= f * (home + landing) all along, where home <= min(longest, tour - flown).
         spare_s = left_s - SAFETY_FACTOR * self._landing_s
         tour_s = max(spare_s - (SAFETY_FACTOR - 1) * self._longest_s, spare_s / SAFETY_FACTOR, 0.0)
-        return tour_s * self._speed_mps * min(self._made_good_s / self._spent_s, 1.0)
+        return tour_s * self._speed_mps * min(self._made_good_s / self._spent_s, self._best_pace)
 
 
 class BatteryWatch:

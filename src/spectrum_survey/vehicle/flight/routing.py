@@ -17,13 +17,12 @@ from spectrum_survey.geo.paths import at_height, length_m
 from spectrum_survey.geo.profile import drape, flatten, level_equivalent_m
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.flight.battery import way_home_s
+from spectrum_survey.vehicle.flight.battery import KINKS_FACTOR, way_home_s
 from spectrum_survey.vehicle.flight.position import Vector
 
 T = TypeVar("T")
 
 _NEAR_M = 1.4
-_KINKS_FACTOR = 1.1  # slowing where the slope changes lengthens a flight over steep ground by about this
 
 
 class Routing:
@@ -74,7 +73,7 @@ class Routing:
                 return way_home_s(route_m, start_m[2], config.speed_mps)
             flown_m = np.vstack([start_m, flown_m])
             level_m = level_equivalent_m(flown_m, config.speed_mps, config.climb_mps, config.descent_mps)
-            slopes_s = (_KINKS_FACTOR * level_m - length_m(route_m)) / config.speed_mps
+            slopes_s = (KINKS_FACTOR * level_m - length_m(route_m)) / config.speed_mps
             return way_home_s(route_m, flown_m[-1, 2], config.speed_mps) + slopes_s
 
         return self._submit(find)
