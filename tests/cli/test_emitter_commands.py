@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from pyproj import Geod
+from pyproj import Geod, Transformer
 
 from missions import SQUARE, ZONE, columns, rows, write_mission
 from spectrum_survey.cli.main import main
@@ -36,7 +36,28 @@ def test_locate_gives_the_place_on_the_earth(tmp_path):
     ((lat, lon),) = columns(rows(tmp_path / "out/emitters.csv"), "lat", "lon")
     assert Geod(ellps="WGS84").inv(lon, lat, 8 + 30 / 57_475, 59 + 40 / 111_400)[2] < 0.5
     assert (tmp_path / "out/map.kmz").is_file()
+    with rasterio.open(tmp_path / "out/likelihood.tif") as raster:
+        x_m, y_m = raster.xy(*np.unravel_index(raster.read(1).argmax(), raster.shape))
+        peak = Transformer.from_crs(raster.crs, 4326, always_xy=True).transform(x_m, y_m)
+    assert Geod(ellps="WGS84").inv(lon, lat, *peak)[2] < 0.5
     assert status("locate", log, "--out", tmp_path / "out") == 2
+
+
+def test_sectors_of_a_mast_outside_get_one_place_a_bearing_and_a_band_each(tmp_path, capsys):
+    levels_db = np.append(level_db(150), level_db(150) - 5) + 0.3 * np.random.default_rng(1).normal(size=120)
+    header, out = "x_m,y_m,rss_db,channel", tmp_path / "out"
+    log = tmp_path / "log.csv"
+    table = np.column_stack([np.tile(POINTS_M, (2, 1)), levels_db, np.repeat([7, 8], 60)])
+    np.savetxt(log, table, "%g", ",", header=header, comments="")
+    assert status("locate", log, "--out", out, "--mast", "7") == 2
+    assert "--mast" in capsys.readouterr().err
+    assert status("locate", log, "--out", out, "--mast", "7,8", "--cell-m", 10) == 0
+    assert "bearing " in capsys.readouterr().out
+    first, second = columns(rows(out / "emitters.csv"), "x_m", "y_m", "bearing_deg", "bearing95_deg")
+    assert (first == second).all()
+    assert abs(first[2] - 98) < first[3] < 45
+    with rasterio.open(out / "likelihood.tif") as raster:
+        assert [raster.tags(band)["channel"] for band in raster.indexes] == ["7", "8"]
 
 
 def test_locate_says_why_it_found_nothing_and_refuses_bad_flags(tmp_path, capsys):

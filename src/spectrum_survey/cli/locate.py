@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -25,6 +26,9 @@ def command(
     mast: Annotated[
         list[str] | None, typer.Option(metavar="A,B,C", help="Channels that are sectors of one mast. Once per mast.")
     ] = None,
+    basemap: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A GeoTIFF or MBTiles to draw underneath.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Find the transmitters in recorded logs or run folders."""
@@ -32,7 +36,9 @@ def command(
 
     options.update(method=method, max_emitters=max_emitters, exponent=exponent, position_error_m=position_error_m)
     with progress_bar(logs) as progress:
-        result = locate(logs, out, force=force, mast=mast, on_progress=progress, cell_m=cell_m, **options)
+        result = locate(
+            logs, out, force=force, mast=mast, basemap=basemap, on_progress=progress, cell_m=cell_m, **options
+        )
     tell(result)
     for warning in result.summary["warnings"]:
         complain(f"warning: {warning}")

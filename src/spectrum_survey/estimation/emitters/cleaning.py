@@ -22,7 +22,7 @@ def airborne(readings: Measurements) -> Measurements:
     readings = readings[(np.abs(readings.rss_db) < LIMIT_DB) & (np.abs(readings.position_m) < 1e8).all(axis=1)]
     if not len(readings):
         return readings
-    if np.isfinite(readings.time_s).all():
+    if np.sum(np.diff(readings.time_s) < 0) > len(readings) / 10:  # a few steps back are flights with their own clocks
         readings = readings[np.argsort(readings.time_s, kind="stable")]
     flat_m, height_m = readings.position_m[:, :2], readings.position_m[:, 2]
     box = group_by_box(flat_m, BOX_M)

@@ -30,8 +30,8 @@ class Region:
         outline = shapely.multipoints(places_m[:, :2]).convex_hull
         self._middle_m = shapely.get_coordinates(outline.centroid)[0]
         beyond_m = float(outline.distance(shapely.Point(spot_m[:2])))
-        self._outside = beyond_m > 0
-        depth_m = 0.0 if self._outside or not outline.area else outline.boundary.distance(shapely.Point(spot_m[:2]))
+        self.outside = beyond_m > 0
+        depth_m = 0.0 if self.outside or not outline.area else outline.boundary.distance(shapely.Point(spot_m[:2]))
         hidden_m = max(hidden_m - 3 * depth_m, 0.0)  # readings on its far side soon rule that out
         rng, outwards_m = np.random.default_rng(1), spot_m[:2] - self._middle_m
         stretch = np.expm1(RANGE_DOUBT * rng.normal(size=(len(draws_m), 1)))
@@ -45,8 +45,8 @@ class Region:
 
     def located(self, power_db: float, exponent: float, channel: str, radius95_m: float) -> Located:
         x_m, y_m, z_m = self.spot_m.tolist()
-        bearing = self._bearing() if self._outside else None
-        return Located(x_m, y_m, z_m, power_db, radius95_m, channel, exponent, self._outside, bearing, self._likelihood)
+        bearing = self._bearing() if self.outside else None
+        return Located(x_m, y_m, z_m, power_db, radius95_m, channel, exponent, self.outside, bearing, self._likelihood)
 
     def _bearing(self) -> Bearing:
         """Bearing and range each leave out 2.5% of the draws, so that the sector holds 95%."""

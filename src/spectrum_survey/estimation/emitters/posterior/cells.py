@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.estimation.emitters.posterior.link import Link, Scatter
+from spectrum_survey.estimation.emitters.posterior.link import Antenna, Link, Scatter
 
 REACH_SPANS = 4.0  # from the middle of the readings
 _CHANCE_OF_HEIGHT = np.array([0.6, 0.25, 0.15])
@@ -27,7 +27,8 @@ class Cells:
     log_odds: Floats  # (C,) of an emitter there, against shadowing alone
     best_m: Floats  # (3,)
     scatters: list[Scatter]  # of each link, with the emitter at `best_m`
-    sector: bool
+    antenna: Antenna
+    allowance: float  # what the odds gain if the scatter may take any shape, as shadowing alone may
 
     @property
     def evidence(self) -> float:
@@ -54,27 +55,28 @@ class Ground:
             near = cdist(self._centre_m, strong_m).min(axis=1) < 1.3 * self._side_m
             self._centre_m, self._side_m = _quartered(self._centre_m, self._side_m, near)
 
-    def posterior(self, sector: bool) -> Cells:
+    def posterior(self, antenna: Antenna) -> Cells:
         """The scatter is fitted at the best spot of a rough search, and held for a fine one."""
         scatters = [link.first_guess for link in self._links]
         for rounds in (1, 5):
-            centre_m, side_m, fits = self._search(sector, scatters, rounds)
+            centre_m, side_m, fits = self._search(antenna, scatters, rounds)
             log_prior = self._log_prior(centre_m, side_m)
             cell, height = np.unravel_index((fits + (log_prior - 2 * np.log(side_m))[:, None]).argmax(), fits.shape)
             best_m = np.append(centre_m[cell], self._heights_m[height])
-            scatters = [link.scatter_at(best_m, sector) for link in self._links]
+            scatters = [link.scatter_at(best_m, antenna) for link in self._links]
         gain = sum(each.log_likelihood for each in scatters)
+        allowance = sum(link.scatter_at(best_m, antenna, any_shape=True).log_likelihood for link in self._links) - gain
         gain -= sum(link.shadowing_alone.log_likelihood for link in self._links)
         log_odds = logsumexp(fits, axis=1, b=_CHANCE_OF_HEIGHT) - fits[cell, height] + gain
-        return Cells(centre_m, side_m, log_prior, log_odds, best_m, scatters, sector)
+        return Cells(centre_m, side_m, log_prior, log_odds, best_m, scatters, antenna, allowance)
 
-    def _search(self, sector: bool, scatters: list[Scatter], rounds: int) -> tuple[Floats, Floats, Floats]:
+    def _search(self, antenna: Antenna, scatters: list[Scatter], rounds: int) -> tuple[Floats, Floats, Floats]:
         def fits_at(centre_m: Floats) -> Floats:
             """(C, heights). The links' shadowing is taken as independent."""
             fits = np.zeros((len(centre_m), len(self._heights_m)))
             for link, scatter in zip(self._links, scatters, strict=True):
                 for index, height_m in enumerate(self._heights_m):
-                    fits[:, index] += link.log_likelihoods(np.insert(centre_m, 2, height_m, axis=1), sector, scatter)
+                    fits[:, index] += link.log_likelihoods(np.insert(centre_m, 2, height_m, axis=1), antenna, scatter)
             return fits
 
         centre_m, side_m, fits = self._centre_m, self._side_m, fits_at(self._centre_m)
