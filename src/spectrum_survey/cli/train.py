@@ -44,7 +44,7 @@ def command(
     rate: Annotated[float, typer.Option(metavar="X", help="The peak learning rate.")] = 0.004,
     loss: Annotated[Loss, typer.Option(help="'gaussian' is deep Gaussian posterior learning.")] = Loss.DRUE,
     kriged: Annotated[
-        int, typer.Option(metavar="N", min=0, max=200_000, help="Examples for 'hybrid'; 0 trains it without 'auto'.")
+        int, typer.Option(metavar="N", min=0, max=200_000, help="Examples for 'hybrid'; 0 trains it without 'gp'.")
     ] = 6000,
     skips: Annotated[bool, typer.Option(help="Skip connections in the autoencoders.")] = True,
     seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**31 - 1)] = 0,
