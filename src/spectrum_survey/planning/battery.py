@@ -15,6 +15,7 @@ from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.terrain import Terrain
 
 VERTICAL_MPS = 1.5  # of the take-off and the landing
+SIMULATED_LEGS = 5  # of a tour, and so the maps that are made for it
 DETOUR = 1.4  # the usual length of the way round a building, over the straight line
 _MARGIN_PCT = 0.1  # so that rounding never takes a landing below the reserve
 _SPARE = 0.01  # of a battery: less than this is not worth a detour

@@ -19,7 +19,7 @@ from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission import Mission, lay_site
 from spectrum_survey.mission.factories import make_mapper, make_sensor
-from spectrum_survey.planning.battery import VERTICAL_MPS
+from spectrum_survey.planning.battery import SIMULATED_LEGS, VERTICAL_MPS
 from spectrum_survey.runs.journal import Journal
 from spectrum_survey.sensors.support.calibration import calibrated_db
 from spectrum_survey.simulation.ideal_flight import IdealFlight
@@ -29,7 +29,7 @@ from spectrum_survey.simulation.radio.worlds import true_map_db
 ENDURANCE_S: float = Mission.model_fields["endurance_s"].default
 CLIMB_MPS = VERTICAL_MPS
 _TRACK_STEP_M = 1.0
-_UPDATES = 25  # of the progress, for each battery
+_UPDATES = 25  # of a small survey's progress
 _GLANCE_CELLS = 4000
 
 
@@ -57,9 +57,12 @@ class SimulatedSurvey(IdealFlight):
     ) -> None:
         """Fly to the end with a journal in `folder`. `on_progress` hears the status, std_db and budget_m."""
         budget_m = self.planner.context.budget_m
-        step_m = min(budget_m, self.battery.full_m / self.battery.steepness) / _UPDATES
-        # A large map is slow to make, so progress is noted where the planner needs one anyway.
-        slack_m = 0.0 if self._coarse is self.site.grid else 0.8 * step_m
+        battery_m = self.battery.full_m / self.battery.steepness
+        step_m, slack_m = budget_m / _UPDATES, 0.0
+        if self._coarse is not self.site.grid or self.battery.limits(self.path_m[0], budget_m, battery_m):
+            # These maps are slow to make, so progress is noted seldom, and where the planner needs one anyway.
+            step_m = min(budget_m, battery_m) / SIMULATED_LEGS
+            slack_m = step_m / 2
         self.journal = Journal(folder, self.site.frame, self.site.ground)
         with closing(self.journal):
             try:

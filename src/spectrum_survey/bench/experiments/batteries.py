@@ -12,7 +12,7 @@ from spectrum_survey.mission import parse_mission
 from spectrum_survey.simulation.survey import SimulatedSurvey
 
 FLIGHTS = 3
-_FIRST_SEED = 1000  # the planner was developed on the seeds below 100
+_FIRST_SEED = 2000  # the planner was developed on the seeds below 100
 _TARGETS_PCT = {1: 5.0, FLIGHTS: 10.0}
 
 

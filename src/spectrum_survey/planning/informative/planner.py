@@ -13,6 +13,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.paths import length_m
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
+from spectrum_survey.planning.battery import SIMULATED_LEGS
 from spectrum_survey.planning.informative.aim import Aim, Searches, aim_of
 from spectrum_survey.planning.informative.belief import Belief
 from spectrum_survey.planning.informative.cell_weights import Interest, Objective, WeightedArea
@@ -79,13 +80,17 @@ class InformativePlanner(Planner):
             return Plan(moving(context.airspace, lead_m))
         least_m, most_m = (seconds * context.speed_mps for seconds in _COMMIT_S)
         commit_m = length_m(lead_m) + min(max(_COMMIT * self._side_m, least_m), most_m)
+        sure_m = 0.0
+        if aim.closed and context.battery is not None and not context.in_flight:
+            # Legs are short so that the plan follows the battery. A simulated one holds no surprise, and maps are slow.
+            sure_m = context.battery.full_m / aim.steepness / SIMULATED_LEGS
         reach_m = self._reach_m(flown_m + remaining_m, aim)
         later_m = self._starts.later_m(state, aim)
         belief = self._interest.belief(
             state, flown_m >= self._scouting_m - 0.3 * self._side_m, reach_m, later_m, self._starts.rim_m
         )
         if self._mower is not None and belief.surprise < _LEAVE_LANES and (lanes := self._mower.plan(state)):
-            return Plan(lanes.path_m, commit_m if math.isinf(lanes.commit_m) else lanes.commit_m)
+            return Plan(lanes.path_m, max(commit_m if math.isinf(lanes.commit_m) else lanes.commit_m, sure_m))
         self._mower = None
 
         ahead_m = None
@@ -112,7 +117,7 @@ class InformativePlanner(Planner):
             )
         path_m = moving(context.airspace, np.vstack([lead_m, ahead_m[1:]]))
         self._last = path_m, state.flown_m
-        return Plan(path_m, commit_m)
+        return Plan(path_m, max(commit_m, sure_m * aim.closed))
 
     def _reach_m(self, total_m: float, aim: Aim) -> float:
         """The correlation distance that a tour is judged by: the gap between tracks, and more for the first battery."""
