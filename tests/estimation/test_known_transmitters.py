@@ -128,6 +128,16 @@ def test_the_map_levels_off_at_a_receivers_noise():
     assert told([MAST], *readings).predict(np.array([[-1500.0, 0, 40]])).mean_db[0] == pytest.approx(-66, abs=4)
 
 
+def test_a_reading_under_the_mast_counts_and_a_corrupt_one_does_not():
+    low = Transmitter(450.0, 300.0, height_m=39.0)
+    points_m, rss_db, _ = survey(lambda at_m: 1.7 * level_db(at_m, [low]), (600, 600))
+    clean_db = told([low], points_m, rss_db).predict_grid().mean_db
+    points_m[0], rss_db[:2] = (452, 300, 40), (-25, -999)
+    estimator = told([low], points_m, rss_db)
+    assert estimator.predict(points_m[:1]).mean_db[0] == pytest.approx(-25, abs=8)
+    assert np.median(np.abs(estimator.predict_grid().mean_db - clean_db)) < 0.7
+
+
 def test_a_mast_sees_points_over_the_terrain():
     slope = Terrain(np.array([[0.0, 300.0], [0.0, 300.0]]), 0.0, 0.0, 400.0, 400.0)
     inside, beyond = masts_of([Transmitter(0.0, 0.0, height_m=40.0), Transmitter(900.0, 0.0, height_m=40.0)], 40, slope)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats, Ints
@@ -60,6 +59,8 @@ class Overview:
     def _spread(self, values: Floats, rows: Ints | slice) -> Floats:
         if self._shape is None:
             return values[rows]
+        from scipy.ndimage import map_coordinates
+
         axes = np.flatnonzero(np.array(self._shape) > 1) if max(self._shape) > 1 else [0]
         steps = [(self._points_m[rows, axis] - self._low_m[axis]) / self._step_m for axis in axes]
         return map_coordinates(values.reshape([self._shape[axis] for axis in axes]), steps, order=1, mode="nearest")

@@ -1,4 +1,4 @@
-"""RMSE and 95% coverage on real surveys round known masts: with the mast, without it, and with it misplaced."""
+"""RMSE and 95% coverage on real surveys round known masts: without the mast, and with it right or wrong."""
 
 from __future__ import annotations
 
@@ -13,11 +13,14 @@ from spectrum_survey.bench.experiment import Bench, Result
 from spectrum_survey.bench.stats import interval
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.estimation.emitters import LocateOptions
+from spectrum_survey.estimation.emitters.locator import locate_mast
 from spectrum_survey.geo.transmitters import Transmitter, place_transmitters
 from spectrum_survey.logs.reading import LogRequest
 
 RELEASES = {"AERPAW": "aerpaw-lte/*m.csv.gz", "POWDER": "powder/readings.csv.gz"}
-MASTS = ("no mast", "mast", "misplaced mast")
+MASTS = ("no mast", "mast", "misplaced mast", "located mast")
+LOCATING = ("100 at random", "200 in one half")  # the cases that try the last, which is slow
 UNSEEN = 500
 MISPLACED = (0.2, 0.6)  # of the survey's width
 Survey = tuple[Floats, Transmitter]  # rows of x_m, y_m, z_m, rss_db
@@ -48,7 +51,7 @@ def read_surveys(files: list[Path]) -> list[Survey]:
 
 def _rows(case: str, scores: Floats, groups: Floats) -> list[Result]:
     rows = []
-    for name, (rmse_db, coverage, noted) in zip(MASTS, scores.transpose(1, 2, 0), strict=True):
+    for name, (rmse_db, coverage, noted) in zip(MASTS, scores.transpose(1, 2, 0), strict=False):
         rows.append(Result(f"{case}, {name}", "RMSE (dB)", *interval(np.mean, rmse_db, groups=groups)))
         rows.append(Result(f"{case}, {name}", "95% coverage (%)", *interval(np.mean, 100 * coverage, groups=groups)))
         if name != MASTS[0]:
@@ -61,13 +64,15 @@ def _rows(case: str, scores: Floats, groups: Floats) -> list[Result]:
 def _scores(index: int, surveys: list[Survey], full: bool) -> list[tuple[str, Floats]]:
     """For each split: (masts, (RMSE, coverage, whether there is a note))."""
     (rows, mast), random, found = surveys[index], np.random.default_rng([7, index]), []
+    mast = replace(mast, channel=None)
     others = [each for each, _ in surveys if abs(np.median(each[:, 2]) - np.median(rows[:, 2])) > 10]
     for case, seen, unseen in _splits(rows, others, random, full):
         away = np.ptp(rows[:, :2], axis=0).max() * random.uniform(*MISPLACED) * np.exp(2j * np.pi * random.random())
         misplaced, scores = replace(mast, x_m=mast.x_m + away.real, y_m=mast.y_m + away.imag), []
-        for given in ((), (mast,), (misplaced,)):
+        readings = Measurements.of(seen[:, :3], seen[:, 3])
+        for given in [(), (mast,), (misplaced,), *([_located(readings)] if case in LOCATING else [])]:
             estimator = tools.unfed("gp", tools.grid_under(seen), given)
-            estimator.add(Measurements.of(seen[:, :3], seen[:, 3]))
+            estimator.add(readings)
             predicted = estimator.predict(unseen[:, :3])
             error_db = predicted.mean_db - unseen[:, 3]
             covered = np.abs(error_db) < 1.96 * predicted.reading_std_db
@@ -76,13 +81,20 @@ def _scores(index: int, surveys: list[Survey], full: bool) -> list[tuple[str, Fl
     return found
 
 
+def _located(readings: Measurements) -> tuple[Transmitter, ...]:
+    """The one source that fits best, unless it lies outside the readings."""
+    found = locate_mast(readings.by_channel(), LocateOptions())[0]
+    return tuple(Transmitter(each.x_m, each.y_m) for each in found if not each.outside)
+
+
 def _splits(
     rows: Floats, other_heights: list[Floats], random: np.random.Generator, full: bool
 ) -> Iterator[tuple[str, Floats, Floats]]:
     def some(of: Floats, count: int) -> Floats:
         return of[np.sort(random.permutation(len(of))[:count])]
 
-    for count in (50, 100) * (4 if full else 1):
+    draws = 10 if other_heights else 3  # the release with heights has the fewest surveys
+    for count in (50, 100) * (draws if full else 1):
         seen, unseen = np.split(random.permutation(rows)[: count + UNSEEN], [count])
         yield f"{count} at random", seen, unseen
     for along_m in (rows[:, 0], -rows[:, 0], rows[:, 1], -rows[:, 1])[: 4 if full else 1]:

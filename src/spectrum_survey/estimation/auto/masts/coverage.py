@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.auto.masts.mast import HORIZON_RAD, View, pattern_factors, sideways
@@ -81,6 +80,8 @@ class _MastTables:
 
     def at(self, points_m: Floats) -> Floats:
         """The mast's level and its std."""
+        from scipy.ndimage import map_coordinates
+
         view = self._posterior.masts[self._index].view(points_m)
         along = (np.array(view) - self._low[:, None]) / (self._high - self._low)[:, None]
         pattern_db, std_db = (

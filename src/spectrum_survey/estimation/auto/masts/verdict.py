@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.cleaning import wild
+from spectrum_survey.core.arrays import Bools, Floats
+from spectrum_survey.estimation.auto.cleaning import WILD_DB, wild
 from spectrum_survey.estimation.auto.masts.coverage import Coverage
 from spectrum_survey.estimation.auto.masts.mast import DB_PER_NEPER, Mast, masts_of
 from spectrum_survey.estimation.auto.masts.posterior import KNEE_DB, Averages, Posterior
@@ -24,7 +24,9 @@ MIN_PLACES = 12  # fewer cannot contradict a mast
 # A rival's log evidence must exceed that of the given masts by MARGIN, and by a share of what they gain over no mast:
 # on real ground, a place beside the true one often fits a little better.
 MARGIN, MARGIN_SHARE = 3.0, 0.3
-NO_MAST_MARGIN = 2.0  # smaller, since that rival is not the best of many
+NO_MAST_MARGIN = 1.5  # smaller, since that rival is not the best of many
+STEEPEST_DB = 4 * DB_PER_NEPER  # path loss for each neper of range
+LEAST_NEPERS = 0.3  # of range; over less, as from a distant mast, no weakening is to be seen
 SEARCH_SIDE, STRONGEST = 12, 10
 
 
@@ -39,12 +41,11 @@ def judge(context: EstimatorContext, points_m: Floats, rss_db: Floats, floor_db:
     if not given or not heard.any():
         return Verdict()
     rss_db = np.maximum(rss_db, floor_db)
-    sound = ~heard | ~wild(rss_db)
-    points_m, rss_db = points_m[sound], rss_db[sound]
     nearest = _nearest_first(given, points_m)[: MAX_MASTS * MAX_SECTORS]
     masts = masts_of(nearest, float(np.median(points_m[:, 2])), context.terrain)
     crowded, masts = len(masts) > MAX_MASTS, masts[:MAX_MASTS]
-    averages = _averaged(masts, points_m, rss_db)
+    sound = ~heard | ~_corrupt(masts, points_m, rss_db)
+    averages = _averaged(masts, points_m[sound], rss_db[sound])
     posterior = Posterior(masts, averages)
     if len(averages.counts) >= MIN_PLACES and (rival := _better_account(posterior)):
         what = "transmitter, so the map ignores it" if len(masts) == 1 else "transmitters, so the map ignores them"
@@ -58,6 +59,13 @@ def judge(context: EstimatorContext, points_m: Floats, rss_db: Floats, floor_db:
 def _nearest_first(given: tuple[Transmitter, ...], points_m: Floats) -> list[Transmitter]:
     distance_m = KDTree(points_m[:: 1 + len(points_m) // 1000, :2]).query([(each.x_m, each.y_m) for each in given])[0]
     return [given[index] for index in np.argsort(distance_m, kind="stable")]
+
+
+def _corrupt(masts: list[Mast], points_m: Floats, rss_db: Floats) -> Bools:
+    """Readings far from all the others, but for strong ones near a mast, which tell the most about it."""
+    log_range = np.min([mast.view(points_m).log_range for mast in masts], axis=0)
+    above_db = rss_db - np.median(rss_db)
+    return wild(rss_db) & ~((above_db > 0) & (above_db < WILD_DB + STEEPEST_DB * (np.median(log_range) - log_range)))
 
 
 def _averaged(masts: list[Mast], points_m: Floats, rss_db: Floats) -> Averages:
@@ -81,11 +89,12 @@ def _better_account(given: Posterior) -> str | None:
     # Seen from above, an antenna's lobes put the peak beside the mast, by up to about twice the height.
     lobes_m = 2 * abs(float(np.median(given.averages.points_m[:, 2])) - nearest.height_m)
     margin = (MARGIN + MARGIN_SHARE * max(given.evidence - none.evidence, 0)) * (1 + (lobes_m / (distance_m + 1)) ** 4)
-    if elsewhere.evidence < max(given.evidence + margin, none.evidence + MARGIN):
-        contradicted = none.evidence > given.evidence + NO_MAST_MARGIN
-        return "they do not weaken with distance from there as they should" if contradicted else None
-    start = "it" if len(given.masts) == 1 else "the nearest one"
-    return f"they point to a source about {distance_m:,.0f} m from {start}, on a bearing of {bearing_deg} degrees"
+    if elsewhere.evidence > max(given.evidence + margin, none.evidence + MARGIN):
+        start = "it" if len(given.masts) == 1 else "the nearest one"
+        return f"they point to a source about {distance_m:,.0f} m from {start}, on a bearing of {bearing_deg} degrees"
+    if none.evidence > given.evidence + NO_MAST_MARGIN and np.ptp(given.views[0].log_range) > LEAST_NEPERS:
+        return "they do not weaken with distance from there as they should"
+    return None
 
 
 def _likeliest_place(none: Posterior, mast: Mast) -> Mast:
