@@ -30,6 +30,7 @@ PATTERN_PRICE = 18.0  # in log likelihood; on shadowing alone the pattern has ga
 # A model of one emitter is exact if it leaves less than this: at a place, and as shadowing. A plain emitter that the
 # readings surround may leave more.
 PATTERN_LEAVES_DB, PLAIN_LEAVES_DB = 2.0, 1.0
+LOST_LOCK_DB = 4.0
 _UNKNOWNS = 7  # of one emitter with its shadowing and noise
 _NOTHING = "noise and shadowing explain the readings as well as an emitter does"
 
@@ -42,7 +43,8 @@ def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list
     channel, lost = str(flight.channel[0]), drop_outs(flight)
     envelope = Envelope.of(flight, lost, beyond_shadowing(readings))
     places = Places.of(flight.position_m[~lost], flight.rss_db[~lost], PLACES)
-    found, heard = [], False
+    found: list[Located] = []
+    heard = False
     if enough := len(places) >= LEAST_PLACES and places.span_m >= LEAST_SPAN_M and np.ptp(places.level_db) > 1e-6:
         search = Search(Problem(places, options.exponent))
         found, heard = _exact(search, options, bool(lost.any()), envelope.on_floor > 0)
@@ -99,7 +101,8 @@ def _exact(search: Search, options: LocateOptions, drops_out: bool, floored: boo
     if (empty.cost - fit.cost + price) * (1 - _UNKNOWNS / len(places)) <= price:  # a few places are fitted too easily
         return [], False
     if len(sources) > 1:
-        trusted = _are_several(search, fit, gaussian)
+        # Stretches of lost lock pass for strong shadowing, and the gaps between them for emitters.
+        trusted = not (drops_out and fit.residual.shadowing_db > LOST_LOCK_DB) and _are_several(search, fit, gaussian)
     else:
         trusted = fit.residual.shadowing_db < PLAIN_LEAVES_DB or (
             gaussian and not edge_radius_m(places, sources[0, :3])

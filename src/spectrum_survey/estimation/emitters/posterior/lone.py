@@ -24,6 +24,7 @@ SECTOR_DOUBT = 4.0  # the part of that price which the region does not charge
 TRUST = 0.6
 # A wrong model moves the emitter by a share of the distance from which it was seen, which grows with the misfit.
 SLIP_PER_DB, MOST_SLIP = 0.09, 0.45
+_ANTENNAS: tuple[Antenna, ...] = ("sector", "whip", "even")
 _NEAREST = 10  # places, whose mean range is that distance
 
 
@@ -37,7 +38,7 @@ def locate_lone(envelopes: Mapping[str, Envelope], options: LocateOptions, heard
     ground = Ground(list(links.values()))
     # Channels that share a mast are its sectors. With lost lock too little is left to tell an even antenna from a whip.
     loses_lock = any(each.loses_lock for each in envelopes.values())
-    antennas: list[Antenna] = ["sector"] if len(links) > 1 else ["sector", "whip", "even"][: 3 - loses_lock]
+    antennas = _ANTENNAS[:1] if len(links) > 1 else _ANTENNAS[:2] if loses_lock else _ANTENNAS
     posteriors = [ground.posterior(antenna) for antenna in antennas]
     evidence, prices = np.array([each.evidence for each in posteriors]), np.zeros(len(antennas))
     prices[0] = SECTOR_PRICE * (1 + loses_lock) * (len(antennas) > 1)
