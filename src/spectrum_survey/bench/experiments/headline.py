@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,14 +52,15 @@ def measure(bench: Bench, case: Case) -> list[Result]:
     level_db = theirs_db[:, MULTIPLES.index(1)]
 
     def saved_pct(own_db: Floats, curves_db: Floats) -> float:
-        return 100 * (1 - 1 / flight_needed_m(MULTIPLES, rms(curves_db), float(rms(own_db))))
+        needed = flight_needed_m(MULTIPLES, rms(curves_db), float(rms(own_db)))
+        return 100 * (1 - 1 / min(needed, MULTIPLES[-1]))  # no longer lawnmower was flown
 
-    rows = {
+    rows: dict[str, tuple[Any, ...]] = {
         "defaults: RMSE (dB)": (rms, ours_db),
         "lawnmower and PyKrige: RMSE (dB)": (rms, level_db),
         "the same with twice the flight (dB)": (rms, theirs_db[:, MULTIPLES.index(2)]),
         "less error (%)": (lambda own_db, other_db: 100 * (1 - rms(own_db) / rms(other_db)), ours_db, level_db),
-        "flight saved (%)": (saved_pct, ours_db, theirs_db),
+        "flight saved (%; 50 means 50 or more)": (saved_pct, ours_db, theirs_db),
     }
     if case.name != "real fields":  # whose truth is single readings, fading and all
         rows["defaults: cells in 95% intervals (%)"] = (np.mean, 100 * covered)

@@ -128,5 +128,5 @@ class CityEstimator(CorrectedKriging):
                 for each in self._images_db(kriging, layer, window, shown)
             )
             sight_db = self._sight(canvas, shown, TRIAL_CHAINS).predict_db(shown, asked_m)
-            held_out_db[..., hidden] = [kriged_db, sight_db, *network_db]
+            held_out_db[..., hidden] = np.array([kriged_db, sight_db, *network_db])
         return weigh(held_out_db, places.rss_db[:count], stretch)

@@ -56,7 +56,7 @@ class Canvas:
     def index(self, points_m: Floats) -> Ints:
         """The nearest cell, counted row by row."""
         column, row = np.rint(self.cells(points_m)).astype(int).T
-        return np.ravel_multi_index((row, column), self.blocked.shape, mode="clip")
+        return np.asarray(np.ravel_multi_index((row, column), self.blocked.shape, mode="clip"))
 
     def outside_m(self, points_m: Floats) -> Floats:
         half = np.array(self.blocked.shape[::-1]) / 2
