@@ -78,7 +78,8 @@ def _profile(preview: Preview, index: int, width: int) -> Image.Image:
     image.paste(plot.reduce(fine), (_LEFT, top))
     pen = ImageDraw.Draw(image)
     pen.rectangle((_LEFT - 1, top - 1, _LEFT + across, top + up), outline=UNKNOWN)
-    title = f"Battery {index + 1} flies {whole.above_ground} above the ground. Metres above take-off, by metres flown:"
+    base = "the ground" if preview.site.terrain else "ground that is taken as level"
+    title = f"Battery {index + 1} flies {whole.above_ground} above {base}. Metres above take-off, by metres flown:"
     pen.text((_LEFT, top - 9), title, INK, font(13), "ls")
     for z_m in round_values(low_m, high_m, 5):
         pen.text((_LEFT - 8, top + up * (high_m - z_m) / (high_m - low_m)), f"{z_m:g}", INK, font(12), "rm")
