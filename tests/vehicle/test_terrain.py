@@ -23,6 +23,7 @@ from spectrum_survey.vehicle.flight.reach import Reach
 from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.preflight.ground import datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.way_home.heights import Heights
 
 KEYS = {"area": {"polygon_m": [[-5, -10], [110, -10], [110, 10], [-5, 10]]}, "no_fly": [], "planner": "lawnmower"}
 
@@ -100,6 +101,13 @@ def test_the_range_no_longer_covers_the_way_home_over_the_ridge_when_the_bridge_
         way_m = drape(np.array([[x_m, 0, 8.0], [0, 0, 8]]), site.terrain, 3.0)
         left_s = SAFETY_FACTOR * (routing.way_home_s(tuple(way_m[0])).result() + 6)
         assert 0.85 < reach.range_m(left_s) / level_equivalent_m(way_m, 5.0) <= 1
+
+
+def test_an_aircraft_that_drifts_in_the_climb_may_join_home_up_a_gentle_slope_but_not_a_steep_one():
+    x_m = np.tile(np.arange(-50, 51, 2.5), (41, 1))
+    for slope, joins in ((0.3, True), (1.5, False)):
+        heights = Heights(Terrain(slope * x_m, -50.0, -50.0, 2.5, 5.0), 3.0, (8.0,))
+        assert heights.joins(np.array([[-2.0, 0, 4]]), np.array([[0.0, 0, 25]])).tolist() == [joins]
 
 
 def test_a_ceiling_below_the_ridge_is_refused(ridge):

@@ -55,13 +55,14 @@ class Heights:
         below_m, nearby_m = self._terrain.height_m(points_m), floor_m(points_m, self._terrain, self._clearance_m)
         z_m, low_m = places_m[:, 2], np.minimum(places_m[:, 2], items_m[:, 2])
         # It keeps nearly all of the survey's height over the ground below, and half of it over any slope beside it.
-        # Where it is lower than that already, as after take-off, it only must not come nearer.
+        # Where it is lower than that already, as after take-off, it must not come much nearer.
+        sag_m = _SAG_CLEARANCES * self._clearance_m + 1e-6
         height_m = np.clip(z_m - below_m[first], 0.0, self._lowest_m)
-        keep_m = np.maximum(height_m - _SAG_CLEARANCES * self._clearance_m, height_m / 2)
-        beside_m = np.minimum(z_m - nearby_m[first], self._lowest_m / 2)
+        keep_m = np.maximum(height_m - sag_m, height_m / 2)
+        beside_m = np.minimum(z_m - nearby_m[first] - sag_m, self._lowest_m / 2)
         is_clear = (
             (low_m >= np.maximum.reduceat(below_m, first) + keep_m)
-            & (low_m >= np.maximum.reduceat(nearby_m, first) + beside_m - 1e-6)
+            & (low_m >= np.maximum.reduceat(nearby_m, first) + beside_m)
             & (np.minimum.reduceat(nearby_m, first) >= np.minimum(nearby_m[first], nearby_m[last]) - STAIR_M)
         )
         is_short = np.hypot(*(items_m - places_m)[:, :2].T) <= max(self._clearance_m / 2, _SAME_PLACE_M)
