@@ -26,7 +26,7 @@ SETTLE_READINGS = learning.SAMPLE_READINGS
 CHUNK_READINGS = 32_000
 CONTEXT_READINGS = 64  # earlier ones, that new readings are judged with
 BEYOND_DB = 10.0  # of the readings' range; unchecked, a shadow's steep edge would be carried across the map
-BESIDE_MASTS = {"trend_db": 1.5, "correlation_m": 8.0}  # the centre of the prior, for what known masts leave
+TREND_BESIDE_MASTS_DB, CORRELATION_BESIDE_MASTS_M = 1.5, 8.0  # the centre of the prior, for what known masts leave
 # Readings in one part of a wide site understate how much the level varies over all of it. Smaller sites hide less.
 UNSEEN_DB, UNSEEN_SPAN_M = 7.5, 1000.0
 
@@ -117,7 +117,8 @@ class AutoEstimator(Estimator):
         floor_db, usual = self._floor_db(points_m, rss_db), usual_field(self._span_m)
         verdict = judge(self.context, points_m, rss_db, floor_db)
         if verdict.coverage is not None:
-            usual = usual._replace(**BESIDE_MASTS)
+            trend_db = max(TREND_BESIDE_MASTS_DB, (1 - verdict.coverage.trust) * usual.trend_db)
+            usual = usual._replace(trend_db=trend_db, correlation_m=CORRELATION_BESIDE_MASTS_M)
         self._model, boxes = learning.learn(points_m, rss_db, floor_db, usual, len(self.history), verdict.coverage)
         if verdict.coverage is None:
             self._model = replace(self._model, unseen_db=self._unseen_db)

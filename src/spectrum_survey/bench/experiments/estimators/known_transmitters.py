@@ -99,7 +99,8 @@ def _splits(
         yield f"{count} at random", seen, unseen
     for along_m in (rows[:, 0], -rows[:, 0], rows[:, 1], -rows[:, 1])[: 4 if full else 1]:
         flown = along_m < np.median(along_m)
-        yield "200 in one half", some(rows[flown], 200), some(rows[~flown], UNSEEN)
+        for _ in range(draws // 3 if full else 1):
+            yield "200 in one half", some(rows[flown], 200), some(rows[~flown], UNSEEN)
         if full:
             yield "all of one half", rows[flown], some(rows[~flown], UNSEEN)
     for other in other_heights:

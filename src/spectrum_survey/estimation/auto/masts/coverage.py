@@ -27,10 +27,13 @@ class Expected(NamedTuple):
 
 
 class Coverage:
-    """With `censored`, the noise floor is left out: the caller knows that its readings only bound the signal."""
+    """With `censored`, the noise floor is left out: the caller knows that its readings only bound the signal.
 
-    def __init__(self, posterior: Posterior, censored: bool = False) -> None:
-        self.posterior = posterior
+    `trust` scales the level. Kriging is linear, so that blends the maps with and without the masts.
+    """
+
+    def __init__(self, posterior: Posterior, censored: bool = False, trust: float = 1.0) -> None:
+        self.posterior, self.trust = posterior, trust
         self._noise_db = -np.inf if censored else posterior.noise_db
         self._tables = [_MastTables(posterior, index) for index in range(len(posterior.masts))]
         heard = np.ones(1) if censored else posterior.shares.sum(axis=0)
@@ -51,7 +54,7 @@ class Coverage:
         totals_db, heard = np.array([each for each, _ in sums]), NODE_WEIGHTS @ [each[0] for _, each in sums]
         mean_db = NODE_WEIGHTS @ totals_db
         variance_db2 = NODE_WEIGHTS @ (totals_db - mean_db) ** 2
-        return np.array([mean_db, variance_db2, self.posterior.spread_db(heard) / self._usual_db])
+        return np.array([self.trust * mean_db, variance_db2, self.posterior.spread_db(heard) / self._usual_db])
 
 
 class _MastTables:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import expit
 
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.estimation.auto.cleaning import WILD_DB, wild
@@ -27,6 +28,7 @@ MARGIN, MARGIN_SHARE = 3.0, 0.3
 NO_MAST_MARGIN = 1.5  # smaller, since that rival is not the best of many
 STEEPEST_DB = 4 * DB_PER_NEPER  # path loss for each neper of range
 LEAST_NEPERS = 0.3  # of range; over less, as from a distant mast, no weakening is to be seen
+PRIOR_ODDS = 2.0  # of the masts against none; the two maps are blended by their chances
 SEARCH_SIDE, STRONGEST = 12, 10
 
 
@@ -46,14 +48,16 @@ def judge(context: EstimatorContext, points_m: Floats, rss_db: Floats, floor_db:
     crowded, masts = len(masts) > MAX_MASTS, masts[:MAX_MASTS]
     sound = ~heard | ~_corrupt(masts, points_m, rss_db)
     averages = _averaged(masts, points_m[sound], rss_db[sound])
-    posterior = Posterior(masts, averages)
-    if len(averages.counts) >= MIN_PLACES and (rival := _better_account(posterior)):
+    posterior, none = Posterior(masts, averages), Posterior((), averages)
+    judged = len(averages.counts) >= MIN_PLACES
+    if judged and (rival := _better_account(posterior, none)):
         what = "transmitter, so the map ignores it" if len(masts) == 1 else "transmitters, so the map ignores them"
         note = f"The readings on channel '{context.channel}' do not fit the given {what}: {rival}."
         return Verdict(None, (f"{note} The position may be wrong, or another source may be stronger.",))
     notes = (f"Channel '{context.channel}' is mapped with the {MAX_MASTS} transmitters nearest to its readings.",)
     censored = not heard.all() and posterior.noise_db < floor_db + KNEE_DB / 2
-    return Verdict(Coverage(posterior, censored), notes if crowded else ())
+    trust = float(expit(posterior.evidence - none.evidence + math.log(PRIOR_ODDS))) if judged else 1.0
+    return Verdict(Coverage(posterior, censored, trust), notes if crowded else ())
 
 
 def _nearest_first(given: tuple[Transmitter, ...], points_m: Floats) -> list[Transmitter]:
@@ -79,9 +83,9 @@ def _averaged(masts: list[Mast], points_m: Floats, rss_db: Floats) -> Averages:
     return Averages(*merge(group_to_at_most(warped, MAX_AVERAGES, 0.1), None, points_m, rss_db))
 
 
-def _better_account(given: Posterior) -> str | None:
+def _better_account(given: Posterior, none: Posterior) -> str | None:
     """Says what explains the readings clearly better, if anything does."""
-    none, nearest = Posterior((), given.averages), given.masts[0]
+    nearest = given.masts[0]
     moved = _likeliest_place(none, nearest)
     elsewhere = Posterior([moved], given.averages)
     east_m, north_m = moved.x_m - nearest.x_m, moved.y_m - nearest.y_m
