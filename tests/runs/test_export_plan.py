@@ -12,6 +12,7 @@ from px4_sitl import HOME, Px4Sitl
 from spectrum_survey.cli.main import main
 from spectrum_survey.geo.area_files import read_shapes
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.mission import lay_site, load_mission
 
 ORIGIN = {"lat": -33.4, "lon": -70.6}
 WALL = [[8, 8], [30, 8], [30, 30], [8, 30]]  # between the take-off point and most of the area
@@ -115,10 +116,40 @@ def upload(link, items, kind):
         link.mav.mission_item_int_send(link.target_system, 1, reply.seq, frame, command, 0, 1, *first, *place, kind)
 
 
-@pytest.mark.px4
-def test_px4_flies_the_plan_round_the_zone_and_lands_at_home(tmp_path, monkeypatch):
+def fly_on_px4(tmp_path, monkeypatch, home=HOME):
+    """The (N, 3) places and the speeds at which PX4 flies survey.plan."""
     monkeypatch.setenv("MAVLINK20", "1")
     mavutil.set_dialect("common")
+    plan = json.loads((tmp_path / "survey.plan").read_text())
+    items = [(item["frame"], item["command"], item["params"]) for item in plan["mission"]["items"]]
+    corners = [
+        (0, 5001 if each["inclusion"] else 5002, [len(each["polygon"]), 0, 0, 0, *corner, 0])
+        for each in plan["geoFence"]["polygons"]
+        for corner in each["polygon"]
+    ]
+    flown, speeds_mps, deadline_s = [], [], time.monotonic() + 150
+    sitl = Px4Sitl(tmp_path, parameters={"NAV_DLL_ACT": 0}, home=home)
+    with sitl as px4, closing(mavutil.mavlink_connection(px4.link)) as link:
+        assert link.recv_match(type="HOME_POSITION", blocking=True, timeout=60)
+        link.target_system = px4.system
+        assert [upload(link, corners, 1), upload(link, items, 0)] == [0, 0]
+        armed = False
+        while not flown or armed:
+            assert time.monotonic() < deadline_s, px4.log.read_text()
+            message = link.recv_match(type=["HEARTBEAT", "GLOBAL_POSITION_INT"], blocking=True, timeout=20)
+            if message.get_type() == "HEARTBEAT":
+                if not (armed := message.base_mode & 128) and not flown:
+                    link.mav.command_long_send(px4.system, 1, mavutil.mavlink.MAV_CMD_MISSION_START, *[0] * 8)
+            elif armed:
+                flown.append(
+                    (*LocalFrame(*home).to_local(message.lat / 1e7, message.lon / 1e7), message.relative_alt / 1e3)
+                )
+                speeds_mps.append(np.hypot(message.vx, message.vy) / 100)
+    return np.array(flown), speeds_mps
+
+
+@pytest.mark.px4
+def test_px4_flies_the_plan_round_the_zone_and_lands_at_home(tmp_path, monkeypatch):
     origin, pattern = dict(zip(("lat", "lon"), HOME, strict=True)), {"name": "lawnmower", "spacing_m": 30}
     assert (
         export(
@@ -131,28 +162,22 @@ def test_px4_flies_the_plan_round_the_zone_and_lands_at_home(tmp_path, monkeypat
         )
         == 0
     )
-    plan = json.loads((tmp_path / "survey.plan").read_text())
-    items = [(item["frame"], item["command"], item["params"]) for item in plan["mission"]["items"]]
-    corners = [
-        (0, 5001 if each["inclusion"] else 5002, [len(each["polygon"]), 0, 0, 0, *corner, 0])
-        for each in plan["geoFence"]["polygons"]
-        for corner in each["polygon"]
-    ]
-    flown, speeds_mps, deadline_s = [], [], time.monotonic() + 150
-    with Px4Sitl(tmp_path, parameters={"NAV_DLL_ACT": 0}) as px4, closing(mavutil.mavlink_connection(px4.link)) as link:
-        assert link.recv_match(type="HOME_POSITION", blocking=True, timeout=60)
-        link.target_system = px4.system
-        assert [upload(link, corners, 1), upload(link, items, 0)] == [0, 0]
-        armed = False
-        while not flown or armed:
-            assert time.monotonic() < deadline_s, px4.log.read_text()
-            message = link.recv_match(type=["HEARTBEAT", "GLOBAL_POSITION_INT"], blocking=True, timeout=20)
-            if message.get_type() == "HEARTBEAT":
-                if not (armed := message.base_mode & 128) and not flown:
-                    link.mav.command_long_send(px4.system, 1, mavutil.mavlink.MAV_CMD_MISSION_START, *[0] * 8)
-            elif armed:
-                flown.append(LocalFrame(*HOME).to_local(message.lat / 1e7, message.lon / 1e7))
-                speeds_mps.append(np.hypot(message.vx, message.vy) / 100)
-    flown_m, planned_m = shapely.LineString(flown), shapely.LineString(route_m(tmp_path, origin)[:, :2])
+    flown, speeds_mps = fly_on_px4(tmp_path, monkeypatch)
+    flown_m, planned_m = shapely.LineString(flown[:, :2]), shapely.LineString(route_m(tmp_path, origin)[:, :2])
     assert flown_m.hausdorff_distance(planned_m) < 1.5 and flown_m.distance(shapely.Polygon(WALL)) > 2.5
-    assert np.hypot(*flown[-1]) < 1 and max(speeds_mps) == pytest.approx(4, abs=0.6)
+    assert np.hypot(*flown[-1, :2]) < 1 and max(speeds_mps) == pytest.approx(4, abs=0.6)
+
+
+@pytest.mark.px4
+def test_px4_keeps_a_plans_height_over_steep_ground(tmp_path, monkeypatch, data_dir):
+    home = LocalFrame(-3.987477, -79.073754).to_geo(370, 495)  # low ground, since the simulator's own is flat
+    site = {"origin": {"lat": home[0], "lon": home[1]}, "terrain": str(data_dir / "sites" / "terrain-ecuador.tif")}
+    site |= {"area": {"polygon_m": [[5, 5], [-300, 5], [-300, -300], [5, -300]]}, "no_fly": [], "cell_m": 20}
+    assert export(tmp_path, altitude_m=50, speed_mps=8, budget={"distance_m": 700}, **site) == 0
+    flown_m, _ = fly_on_px4(tmp_path, monkeypatch, home)
+    away_m = flown_m[np.hypot(*flown_m.T[:2]) > 3]
+    heights_m = lay_site(load_mission(tmp_path / "mission.yaml")).terrain.above_ground(away_m)[:, 2]
+    print(
+        f"\n{heights_m.min():.1f} to {heights_m.max():.1f} m, median {np.median(heights_m):.0f} m; up to {flown_m[:, 2].max():.0f} m above home"
+    )
+    assert 48 < heights_m.min() < heights_m.max() < 90 and flown_m[:, 2].max() > 150 and np.hypot(*flown_m[-1, :2]) < 1

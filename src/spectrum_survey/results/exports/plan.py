@@ -23,7 +23,7 @@ from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
 from spectrum_survey.vehicle.mavlink.wire import mavlink
 from spectrum_survey.vehicle.px4 import fence
 from spectrum_survey.vehicle.px4.firmware import OLDEST
-from spectrum_survey.vehicle.px4.way_home.heights import Heights
+from spectrum_survey.vehicle.px4.way_home.heights import STAIR_M, Heights
 
 MAX_ITEMS = 10_000
 USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it
@@ -31,6 +31,8 @@ USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it
 ACCEPTANCE_M = 0.5
 _HOLD_S = 0.1  # makes PX4 stop at each waypoint: 1.18 flies straight on for ever if it passes one too widely
 _USED_SHARE = 0.95  # of the charge above the reserve
+# Of the altitude. Readings are taken up to two stairs too high, but each stair costs a stop.
+_STAIR_SHARE, _LEAST_STAIR_M = 0.15, 4.0
 _ATTEMPTS = 12
 _RELATIVE = 1  # QGroundControl's altitude mode
 _HEADING_DEG = 0.0  # held throughout, so that the airframe's shadow on the antenna stays the same
@@ -138,7 +140,8 @@ def _waypoints_m(route_m: Floats, site: Site) -> Floats:
         return merged(route_m)
     # PX4 does not keep to the straight line between two heights, so the ground is followed in steps.
     heights = Heights(site.terrain, site.airspace.clearance_m, site.altitudes_m)
-    return paths.without_repeats(heights.stairs(merged(route_m)))
+    stair_m = float(np.clip(_STAIR_SHARE * min(site.altitudes_m), _LEAST_STAIR_M, STAIR_M))
+    return paths.without_repeats(heights.stairs(merged(route_m), stair_m))
 
 
 def _duration_s(path_m: Floats, speed_mps: float) -> float:

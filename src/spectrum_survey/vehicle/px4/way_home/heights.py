@@ -30,7 +30,7 @@ class Heights:
         flat_m[:, 2] = np.maximum(flat_m[:, 2], self._lowest_m)
         return np.vstack([flat_m, at_height(tail_m, min(flat_m[-1, 2], self._highest_m))])
 
-    def stairs(self, way_m: Floats) -> Floats:
+    def stairs(self, way_m: Floats, stair_m: float = STAIR_M) -> Floats:
         """Items along a flattened way, each as high as the hops to both of its neighbours need."""
         starts_m, ends_m = (way_m[:-1], way_m[1:]) if len(way_m) > 1 else (way_m, way_m)
         points_m, link = along_lines(starts_m, ends_m, self._step_m)
@@ -41,7 +41,7 @@ class Heights:
         for last in np.flatnonzero(np.diff(link, append=-1)):
             while (at := stops[-1]) < last:
                 z_m = points_m[at : last + 1, 2]
-                steps = max(int((np.maximum.accumulate(z_m) - np.minimum.accumulate(z_m) <= STAIR_M).sum()) - 1, 1)
+                steps = max(int((np.maximum.accumulate(z_m) - np.minimum.accumulate(z_m) <= stair_m).sum()) - 1, 1)
                 stops.append(at + steps)
                 tops_m.append(z_m[: steps + 1].max())
         items_m = np.column_stack([points_m[stops, :2], np.maximum([tops_m[0], *tops_m], [*tops_m, tops_m[-1]])])
