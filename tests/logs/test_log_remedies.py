@@ -21,7 +21,7 @@ from log_samples import (
     when,
 )
 
-from spectrum_survey.api import locate
+from spectrum_survey.api import locate, map_logs
 from spectrum_survey.cli.main import main
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs import LogOptions
@@ -168,6 +168,12 @@ def test_an_option_that_can_do_nothing_is_refused_or_warned_of(tmp_path, name):
     if name == "signal":
         paths = ["rtl-power-windows.csv", "rtl-power-track.csv"]
     assert re.search(rf"--{name.replace('_', '-')}( \w+)?( has no effect|: no )", told(*paths, **{name: IDLE[name]}))
+
+
+def test_a_floor_that_the_estimator_does_not_use_is_warned_of():
+    log = CASES / "hunt-40-stops.csv"
+    ignored, used = (map_logs(log, cell_m=50, floor_db=-90, estimator=name).summary for name in ("idw", "gp"))
+    assert "--floor-db has no effect with 'idw'" in ignored["warnings"][0] and not used["warnings"]
 
 
 def test_a_column_that_no_file_has_is_refused():

@@ -58,6 +58,7 @@ class Estimator(ABC):
     ages: ClassVar[bool] = False  # whether its uncertainty grows with time
     maps_time: ClassVar[bool] = False  # whether results hold a map per time slot, from `divide` and `predict_at`
     every_height: ClassVar[bool] = False  # whether it takes readings off the survey's layers, as from sensors on poles
+    ignores_floor: ClassVar[bool] = False  # whether it takes readings at the floor for true levels
 
     def __init__(self, options: Any, context: EstimatorContext) -> None:
         self.options = options

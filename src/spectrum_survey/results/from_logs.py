@@ -143,9 +143,8 @@ class LogMap:
         locating = mission.locate if mission else None
         if asked is not None:
             locating = (locating or asked).model_copy(update=asked.model_dump(exclude_unset=True))
-        if asked is not None and locating is not None and locating.method == "peaks":
-            for name in sorted(asked.model_fields_set & {"exponent", "position_error_m"}):
-                log.account.warn(None, f"--{name.replace('_', '-')} has no effect with --method peaks")
+        if options.floor_db is not None and log.floor_db is None and self._kind.ignores_floor:
+            log.account.warn(None, f"--floor-db has no effect with '{self._name}', which takes every level as read")
         required = bool(options.estimator or options.slot_s) or not log.mission_is_flown
         used = layout.layers.measurements
         results = make_results(self.mapper, used, log.measurements, locating, options.slot_s, required, on_progress)

@@ -22,6 +22,7 @@ class Smoother(Estimator):
     With k the covariances of a point and K those of the readings, that is k(0) - 2 w'k + w'K w.
     """
 
+    ignores_floor = True
     points_at_once = 1024
 
     def __init__(self, options: Any, context: EstimatorContext) -> None:

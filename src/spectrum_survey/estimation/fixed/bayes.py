@@ -34,6 +34,7 @@ class BayesEstimator(Estimator):
     """
 
     Options = GudmundsonOptions
+    ignores_floor = True
 
     def __init__(self, options: GudmundsonOptions, context: EstimatorContext) -> None:
         super().__init__(options, context)

@@ -25,6 +25,7 @@ class KrigingEstimator(Estimator):
     """Simple kriging where the level is known, ordinary kriging where it is not."""
 
     Options = KrigingOptions
+    ignores_floor = True
 
     def __init__(self, options: KrigingOptions, context: EstimatorContext) -> None:
         super().__init__(options, context)

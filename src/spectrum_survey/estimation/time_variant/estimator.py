@@ -32,6 +32,7 @@ class TimeVariantEstimator(Estimator):
     """`predict` is for the newest time that it has been told of, or after `divide` for the last slot."""
 
     Options = TimeVariantOptions
+    ignores_floor = True
     ages = maps_time = every_height = True
     options: TimeVariantOptions
 
