@@ -44,7 +44,8 @@ def test_a_map_survives_the_wire_and_one_for_another_grid_is_refused():
 
 def test_a_flight_status_survives_the_wire():
     status = FlightStatus(1.5, Phase.HOLD, "pilot", 3.0, 4.0, 5.0, (1.0, 2.0, 3.0), 0.25, 80.0, True, "why")
-    status = replace(status, level="error", refusal="no GPS")
+    status = replace(status, level="error", refusal="no GPS", range_m=1200.5, agl_m=48.25)
+    status = replace(status, checks="ok: one\nerror: two", waiting_for="a fix", start="pilot")
     assert messages.flight_of(sent(messages.flight_message(status))) == status
     assert math.isnan(messages.flight_of(sent(messages.flight_message(FlightStatus()))).battery_pct)
 

@@ -42,8 +42,8 @@ def floor_m(points_m: Floats, terrain: Terrain | None, clearance_m: float) -> Fl
     origin_m, (reach, beyond) = np.array([terrain.x0_m, terrain.y0_m]), divmod(reach_m / terrain.step_m, 1.0)
     node, share = np.divmod((points_m[:, :2] - origin_m) / terrain.step_m, 1.0)
     corners_m = (origin_m + (node + _CORNERS) * terrain.step_m).reshape(-1, 2)
-    radii_m = [(nodes - 0.75) * terrain.step_m - terrain.cell_m for nodes in (reach, reach + (beyond > 0))]
-    near_m, far_m = (terrain.highest_m(corners_m, radius_m).reshape(len(_CORNERS), -1) for radius_m in radii_m)
+    reaches = int(reach), int(reach) + (beyond > 0)
+    near_m, far_m = (terrain.highest_within_m(corners_m, nodes).reshape(len(_CORNERS), -1) for nodes in reaches)
     weights = np.where(_CORNERS, share, 1 - share).prod(axis=2)
     return np.asarray((weights * (near_m + beyond * (far_m - near_m))).sum(axis=0))
 

@@ -39,6 +39,10 @@ class Terrain:
     def highest_m(self, points_m: ArrayLike, radius_m: float = 0.0) -> Floats:
         """The highest ground within the radius and a model cell of each point. The first call for a radius is slow."""
         reach = math.ceil((radius_m + self.cell_m) / self.step_m + 0.5)  # the half makes up for rounding to a node
+        return self.highest_within_m(points_m, reach)
+
+    def highest_within_m(self, points_m: ArrayLike, reach: int) -> Floats:
+        """The highest ground within so many nodes of the node that is nearest to each point."""
         if reach not in self._highest_m:
             self._highest_m[reach] = _dilated(self.heights_m if self.peaks_m is None else self.peaks_m, reach)
         row, column, inside = self._nodes(points_m)
