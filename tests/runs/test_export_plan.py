@@ -177,7 +177,5 @@ def test_px4_keeps_a_plans_height_over_steep_ground(tmp_path, monkeypatch, data_
     flown_m, _ = fly_on_px4(tmp_path, monkeypatch, home)
     away_m = flown_m[np.hypot(*flown_m.T[:2]) > 3]
     heights_m = lay_site(load_mission(tmp_path / "mission.yaml")).terrain.above_ground(away_m)[:, 2]
-    print(
-        f"\n{heights_m.min():.1f} to {heights_m.max():.1f} m, median {np.median(heights_m):.0f} m; up to {flown_m[:, 2].max():.0f} m above home"
-    )
+    print(f"\n{heights_m.min():.1f} to {heights_m.max():.1f} m, median {np.median(heights_m):.0f} m")
     assert 48 < heights_m.min() < heights_m.max() < 90 and flown_m[:, 2].max() > 150 and np.hypot(*flown_m[-1, :2]) < 1

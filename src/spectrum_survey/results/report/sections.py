@@ -94,6 +94,8 @@ def _uncertainty(shown: Shown) -> Markup:
 def _accuracy(shown: Shown) -> Markup:
     held, rows = shown.summary.get("held_out"), []
     text = "Not computed: it needs a map that does not vary in time, and 20 readings or more from several places."
+    if shown.results.new_mapper is None:
+        text = "Not computed: this map is only a backdrop for the transmitters. The command `map` makes a better one."
     if held is not None:
         text = (
             f"{held['readings']:,} readings in blocks {words.length(held['block_m'])} wide were held out and predicted "
