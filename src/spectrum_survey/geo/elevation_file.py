@@ -56,8 +56,8 @@ def explain_gap(path: Path, frame: LocalFrame, point_m: Any, what: str, margin_m
     """The refusal for a place at which, or within `margin_m` of which, the ground is unknown."""
     x_m, y_m = point_m[:2]
     with _opened(path) as file:
-        around_m = np.array([x_m, y_m]) + margin_m * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
-        column, row = _cells_at(file.crs, file.transform, file.width, frame, *around_m.T, path)
+        east_m, north_m = x_m + margin_m * np.array([1, 0, -1, 0]), y_m + margin_m * np.array([0, 1, 0, -1])
+        column, row = _cells_at(file.crs, file.transform, file.width, frame, east_m, north_m, path)
         within = np.all((column >= 0.5) & (column <= file.width - 0.5) & (row >= 0.5) & (row <= file.height - 0.5))
     lat, lon = frame.to_geo(x_m, y_m)
     cause = "has no data under" if within else "does not cover"

@@ -127,7 +127,7 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
     except InputError as error:
         raise InputError(error.cause, error.file or mission.source, error.place) from None
     zone_files = tuple(zone.file for zone in mission.no_fly if zone.file is not None)
-    first_m = mission.terrain and mission.terrain.first_takeoff_m
+    first_m = mission.terrain.first_takeoff_m if mission.terrain else None
     return Site(
         frame,
         airspace,
@@ -141,7 +141,7 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         terrain=terrain,
         rise_m=0.0 if terrain is None or first_m is None else terrain.datum_m - first_m,
         transmitters=transmitters,
-        basemap=mission.basemap and mission.basemap.file,
+        basemap=mission.basemap.file if mission.basemap else None,
     )
 
 
