@@ -175,4 +175,6 @@ def test_with_terrain_the_map_and_the_site_lie_on_the_ground():
     assert (above_ground_m(area.points), above_ground_m(zones.points)) == ({0}, {0, 6})
     scene.add_position((50.0, 10.0, 33.0))
     assert above_ground_m(markers.drone(layout, scene).markers[2].points) == {0, 6}  # the plumb line
-    assert above_ground_m([markers.emitters(layout, EMITTERS).markers[1].pose.position]) == {0}
+    for z_m in (0, 15.6, -30):  # above the take-off point, as on the topic
+        found = EMITTERS + np.array([0, 0, z_m, 0, 0])
+        assert above_ground_m([markers.emitters(layout, found).markers[1].pose.position]) == {0}

@@ -108,7 +108,8 @@ def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:
     size_m, markers = layout.span_m / 40, []
     turn = np.linspace(0, 2 * np.pi, 49)
     for x_m, y_m, z_m, power_db, radius_m in found.tolist():
-        z_m = float(layout.lifted([x_m, y_m, z_m if math.isfinite(z_m) else 0.0])[0, 2])
+        if layout.ground is not None or not math.isfinite(z_m):  # so rough a height could hide it inside a hill
+            z_m = float(layout.lifted([x_m, y_m, 0.0])[0, 2])
         markers += [_marker(Marker.CYLINDER, VERMILION, size_m, (x_m, y_m, z_m))]
         markers += [_text(f"{power_db:.0f} dB", (x_m, y_m, z_m + 2 * size_m), size_m)]
         if 0 < radius_m < math.inf:
