@@ -24,13 +24,14 @@ install-tests: $(VENV)/.tests
 
 install-jazzy: $(JAZZY)/.runs
 
-# Flights run in real time, so they get the computer to themselves.
+# Flights run against the clock, so each gets a core, and one on PX4 gets the whole computer.
 test: $(VENV)/.tests
 ifdef ARGS
 	$(BIN)/python -m pytest $(ARGS)
 else
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m 'not ros and not px4'
-	$(BIN)/python -m pytest -q -m 'ros or px4'
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m 'ros and not px4'
+	$(BIN)/python -m pytest -q -m px4
 endif
 
 lint: $(VENV)/.tests
