@@ -200,5 +200,7 @@ def test_locate_takes_the_advice_on_heights_too(tmp_path, capsys):
 
 
 def test_locate_warns_of_them_too():
-    result = locate(CASES / "gateway-a.csv", vehicle=1, method="peaks", exponent=3, cell_m=40)
-    assert {"--vehicle", "--exponent"} <= {warning.split()[0] for warning in result.summary["warnings"]}
+    log, options = CASES / "hunt-40-stops.csv", {"vehicle": 1, "method": "peaks", "cell_m": 40}
+    steep, gentle = (locate(log, exponent=exponent, **options) for exponent in (4, 2))
+    assert [warning.split()[0] for warning in steep.summary["warnings"]] == ["--vehicle"]
+    assert steep.emitters[0].power_db > gentle.emitters[0].power_db + 10  # so peaks do use the exponent
