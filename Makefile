@@ -13,7 +13,7 @@ OLDEST ?= $(VENV)/oldest
 JAZZY ?= $(VENV)/jazzy
 RESOLVER ?= $(VENV)/resolver
 
-.PHONY: demo install install-tests install-jazzy test lint check-installs test-oldest test-jazzy
+.PHONY: demo install install-tests install-jazzy test test-slow lint check-installs test-oldest test-jazzy
 
 demo: $(VENV)/.runs
 	$(BIN)/spectrum-survey demo
@@ -24,15 +24,17 @@ install-tests: $(VENV)/.tests
 
 install-jazzy: $(JAZZY)/.runs
 
-# Flights run against the clock, so each gets a core, and one on PX4 gets the whole computer.
+# Flights run in real time, so they get the computer to themselves.
 test: $(VENV)/.tests
 ifdef ARGS
 	$(BIN)/python -m pytest $(ARGS)
 else
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m 'not ros and not px4'
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m 'ros and not px4'
-	$(BIN)/python -m pytest -q -m px4
+	$(BIN)/python -m pytest -q -m 'px4 or ros and not slow'
 endif
+
+test-slow: $(VENV)/.tests
+	$(BIN)/python -m pytest -q -m 'slow and not px4'
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

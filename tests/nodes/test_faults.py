@@ -71,7 +71,9 @@ def test_after_kill_9_of_everything_the_run_finishes_or_resumes(tmp_path):
     assert (again.returncode, "already spent" in again.stdout) == (0, True)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "sigterm"])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)], ids=["ctrl-c", "sigterm"]
+)
 def test_a_signal_in_the_air_brings_the_aircraft_home(tmp_path, number):
     out = tmp_path / "run"
     with Flight(write_mission(tmp_path, budget={"distance_m": 2000}), out) as flight:
@@ -111,7 +113,7 @@ def test_a_restarted_bridge_leaves_the_aircraft_to_its_failsafe(tmp_path):
     assert abs(float(rows(out / "track.csv")[-1]["z_m"])) < 1
 
 
-@pytest.mark.parametrize("kind", ["floor", "silent"])
+@pytest.mark.parametrize("kind", ["floor", pytest.param("silent", marks=pytest.mark.slow)])
 def test_a_failed_radio_stays_out_of_the_map_and_the_aircraft_returns(tmp_path, kind):
     sensor = {"name": "simulated", "every_m": 2, "silent_s": 1, "fault": {"kind": kind, "after_m": 59}}
     mission = write_mission(tmp_path, sensor=sensor, budget={"distance_m": 2000}, safety={"hold_s": 2})

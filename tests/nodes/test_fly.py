@@ -38,7 +38,7 @@ def scikit_learn_rmse_db(out):
     return np.sqrt(np.nanmean((mean_db - survey.truth_db()[..., grid.mask].ravel()) ** 2))
 
 
-@pytest.mark.parametrize("world", ["flights/usrp-004.csv", "rosslyn.csv"])
+@pytest.mark.parametrize("world", ["flights/usrp-004.csv", pytest.param("rosslyn.csv", marks=pytest.mark.slow)])
 def test_a_real_field_is_surveyed_from_take_off_to_landing(tmp_path, data_dir, link, world):
     sensor = {"name": "simulated", "every_m": 2, "world": {"file": str(data_dir / world)}}
     changes = {"no_fly": None} if world == "rosslyn.csv" else {}

@@ -62,6 +62,7 @@ def kill_recorder(flight, heard):
     flight.until(lambda: float((rows(flight.out / "track.csv") or [{"time_s": 0}])[-1]["time_s"]) > killed_s + 3)
 
 
+@pytest.mark.slow
 def test_no_reading_or_pose_is_lost_or_doubled_when_the_recorder_is_killed(tmp_path):
     mission = write_mission(tmp_path, budget={"distance_m": 5000}, safety={"hold_s": 120})
     out = tmp_path / "run"
@@ -82,7 +83,7 @@ def test_no_reading_or_pose_is_lost_or_doubled_when_the_recorder_is_killed(tmp_p
         assert len(set(written_s)) == len(written_s) and written_s[-1] < stamps_s[-1] + 5, name
 
 
-@pytest.mark.parametrize("node", ["pose", "recorder"])
+@pytest.mark.parametrize("node", ["pose", pytest.param("recorder", marks=pytest.mark.slow)])
 def test_a_node_that_is_behind_at_touchdown_still_gets_the_track_to_the_ground(tmp_path, node):
     out = tmp_path / "run"
     with Flight(write_mission(tmp_path, budget={"distance_m": 30}), out, speedup=5) as flight:

@@ -24,6 +24,7 @@ def state_of(flight):
         return json.load(response)
 
 
+@pytest.mark.slow
 def test_two_watched_surveys_keep_apart_and_outlive_their_viewers(tmp_path):
     far = {"area": {"polygon_m": [[0, 0], [-40, 0], [-40, -40], [0, -40]]}, "no_fly": None}
     east, west = write_mission(tmp_path, service_threshold_db=-60), write_mission(tmp_path, "west.yaml", **far)
