@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -45,4 +46,5 @@ class Worker(Generic[T]):
             job.set_result(result)
         except Exception as error:
             job.set_exception(error)
-        self._on_finished()
+        with suppress(Exception):  # the node may have ended meanwhile, and its guard condition with it
+            self._on_finished()
