@@ -15,6 +15,7 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo import paths, profile
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.gp.bins import group_means
 from spectrum_survey.gp.kernels import halving
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import flight_config, make_mapper, make_planner
@@ -133,7 +134,7 @@ def expected_std_db(model: FieldModel, grid: Grid, taken_m: Floats) -> Floats:
     # The boxes are about as wide as the gaps, so that the neighbours lie on all sides of a cell.
     side = max(float(np.median(cKDTree(taken).query(cells)[0])) / 2, 1e-3)
     _, box, counts = np.unique(np.floor(taken / min(side, 0.5)), axis=0, return_inverse=True, return_counts=True)
-    boxes = np.column_stack([np.bincount(box.ravel(), axis) for axis in taken.T]) / counts[:, None]
+    boxes = group_means(box.ravel(), taken)
     apart, near = cKDTree(boxes).query(cells, np.arange(1, min(_NEIGHBOURS, len(boxes)) + 1))
     among = halving(np.linalg.norm(boxes[near][:, :, None] - boxes[near][:, None], axis=-1))
     sill_db2 = max(model.shadowing_db, 0.01) ** 2
