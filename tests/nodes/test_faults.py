@@ -47,6 +47,8 @@ def test_nodes_that_die_or_hang_are_restarted_and_the_survey_completes(tmp_path)
     assert summary(out)["distance_m"] == pytest.approx(500, abs=1)
     assert float(flight.latest("std_db")) == pytest.approx(summary(out)["std_db"], abs=0.02)
     assert_each_reading_once(out)
+    # The aircraft flew on while the pose node was away. A hole would be drawn as a short cut, perhaps through the zone.
+    assert np.linalg.norm(np.diff(columns(rows(out / "track.csv"), "x_m", "y_m"), axis=0), axis=1).max() < 5
     assert_home_and_clear(out)
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rclpy.qos import DurabilityPolicy
 from sensor_msgs.msg import NavSatStatus
 
 from spectrum_survey.core.measurements import Measurements
@@ -19,6 +20,7 @@ from spectrum_survey.nodes.ros.clouds import measurements_message, measurements_
 from spectrum_survey.nodes.ros.messages import WARN, Health, pose_message, seconds
 from spectrum_survey.nodes.ros.survey_node import FollowerNode
 from spectrum_survey.nodes.ros.transforms import Transforms
+from spectrum_survey.runs.journal import read_track
 
 WAIT_FOR_FIX_S = 5.0
 
@@ -35,15 +37,26 @@ class PoseNode(FollowerNode):
         self._poses, self._rejected = self.publisher(topics.POSE), self.publisher(topics.REJECTED)
         self._measurements = self.publisher(topics.MEASUREMENTS)
         self._transforms = Transforms(self)
-        self.subscribe(topics.FIX, self._on_fix)
+        self._fixes = self.subscribe(topics.FIX, self._on_fix)
         self.subscribe(topics.READINGS, self._on_readings)
 
     def on_site(self, site: Site, home: Any) -> None:
         self._home_altitude_m, self._began_s = home.altitude - site.rise_m, seconds(home)
+        tracked_s = () if self.run_dir is None else read_track(self.run_dir).time_s
+        if len(tracked_s) and tracked_s[-1] > self._began_s:  # restarted in this very flight
+            self._catch_up(float(tracked_s[-1]))
 
     def health(self) -> Health:
         self._place_readings()
         return Health() if self._trusted else Health(WARN, "no position that can be trusted")
+
+    def _catch_up(self, tracked_s: float) -> None:
+        """The aircraft flew on meanwhile, and a hole in its track would be drawn as a short cut through the zones."""
+        sources = self.get_publishers_info_by_topic(self._fixes.topic_name)
+        # Other sources keep no history, and a subscription that asks for one would get nothing from them.
+        if sources and all(each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in sources):
+            self.destroy_subscription(self._fixes)
+            self.subscribe(topics.BRIDGE_FIX, lambda fix: self._on_fix(fix) if seconds(fix) > tracked_s else None)
 
     def _on_fix(self, fix: Any) -> None:
         if self.site is None or self.site.frame is None:

@@ -35,7 +35,8 @@ HOME = Topic("home", NavSatFix, latched=True)
 BATTERY = Topic("battery", BatteryState, depth=5)
 FLIGHT = Topic("flight", DiagnosticArray, latched=True)
 READINGS = Topic("readings", PointCloud2, depth=1000)
-# Long histories let a restarted recorder fill in what it missed.
+# Long histories let a restarted node fill in what it missed.
+BRIDGE_FIX = Topic("fix", NavSatFix, depth=2000, latched=True)  # also serves those who subscribe to FIX
 POSE = Topic("pose", PoseStamped, depth=2000, latched=True)
 MEASUREMENTS = Topic("measurements", PointCloud2, depth=2000, latched=True)
 REJECTED = Topic("rejected", PointCloud2, depth=1000)
