@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from spectrum_survey.core.share import shared_file
@@ -39,6 +40,16 @@ def subscribe_like_rviz(node, rviz_config):
 def drawn(message):
     """How many points or markers."""
     return 0 if message is None else len(message.markers) - 1 if hasattr(message, "markers") else message.width
+
+
+def projected(points_m, view, size):
+    """The column and row at which RViz's orbit camera shows each point, in a view of this width and height."""
+    yaw, pitch = view["Yaw"], view["Pitch"]
+    back = np.array([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), np.sin(pitch)])
+    right = np.array([-np.sin(yaw), np.cos(yaw), 0])
+    seen_m = points_m - ([view["Focal Point"][axis] for axis in "XYZ"] + view["Distance"] * back)
+    tangents = np.column_stack([seen_m @ right, seen_m @ np.cross(right, back)]) / -(seen_m @ back)[:, None]
+    return np.divide(size, 2) + tangents * size[1] / 2 / np.tan(np.pi / 8)
 
 
 def spin_until(executor, condition, timeout_s=60):

@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from launching import LAUNCH, Launch, require_launch, stand_in_for_rviz
+from launching import LAUNCH, Launch, launch_test, require_launch, stand_in_for_rviz
 
 from flying import Flight
 from missions import columns, rows, run, summary, write_mission
@@ -28,21 +28,9 @@ def landed_at_home(out):
 @pytest.mark.parametrize("file", ["sim.launch.py", pytest.param("sitl.launch.py", marks=pytest.mark.px4)])
 def test_a_whole_survey_under_launch_testing(tmp_path, file):
     require_launch()
-    more = [f"px4:={sitl_dir()}", "instance:=8", "speedup:=3"] if file == "sitl.launch.py" else ["speedup:=10"]
+    more = {"px4": sitl_dir(), "instance": 8, "speedup": 3} if file == "sitl.launch.py" else {"speedup": 10}
     mission = write_mission(tmp_path, origin={"lat": -33.9, "lon": 151.2}, home_m=[8, 3], **SHORT)
-    test = Path(__file__).with_name("launch_tests") / "whole_survey.py"
-    command = [
-        "launch_test",
-        test,
-        f"file:={file}",
-        f"mission:={mission}",
-        f"out:={tmp_path}/run",
-        "rviz:=false",
-        *more,
-    ]
-    environment = os.environ | {"ROS_LOG_DIR": str(tmp_path / "ros-log")}
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400, env=environment)
-    assert (done.returncode, "Ran 2 tests" in done.stdout + done.stderr) == (0, True), done.stdout + done.stderr
+    launch_test("whole_survey.py", tmp_path, 2, file=file, mission=mission, out=tmp_path / "run", rviz=False, **more)
     assert columns(rows(tmp_path / "run" / "track.csv"), "x_m", "y_m")[0] == pytest.approx([8, 3], abs=1)
 
 

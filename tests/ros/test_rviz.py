@@ -10,14 +10,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
-from rviz_config import config, drawn, spin_until, subscribe_like_rviz
+from hypothesis import given
+from hypothesis import strategies as st
+from rviz_config import config, drawn, projected, spin_until, subscribe_like_rviz
 from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, hillside, level_db, measured, scene_of, site_of
 
 from missions import keys
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import parse_mission
-from spectrum_survey.nodes.viewers.layout import SiteSummary
+from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
 from spectrum_survey.nodes.viewers.rviz import displays, fitted_config
+from spectrum_survey.nodes.viewers.scene import Scene
 
 
 def test_every_class_key_and_choice_is_one_that_rviz_knows():
@@ -48,8 +51,33 @@ def test_the_configuration_is_fitted_to_the_site():
     site = site_of(area={"polygon_m": [[0, 0], [900, 0], [900, 500], [0, 500]]}, cell_m=10)
     manager = yaml.safe_load(fitted_config(SiteSummary.of(site, (), None, 100)))["Visualization Manager"]
     assert [each["Size (m)"] for each in displays(manager) if each["Name"] == "Map"] == [10] * 3
-    view = manager["Views"]["Current"]
-    assert (view["Focal Point"]["Y"], view["Distance"] > 900) == (250, True)
+
+
+@given(st.integers(20, 3000), st.integers(20, 3000), st.integers(2, 120), st.floats(-0.6, 0.6))
+def test_the_first_view_takes_in_the_site_and_is_filled_by_it(width_m, depth_m, altitude_m, slope):
+    corners = [[0, 0], [width_m, 0], [width_m, depth_m], [0, depth_m]]
+    ground = {"x0_m": 0, "y0_m": 0, "step_m": 3000, "heights_m": [[0, 0], [3000 * slope] * 2]}
+    layout = replace(hillside(), area=[[corners]], home_m=[0, 0], z_m=[altitude_m], ground=ground)
+    view = yaml.safe_load(fitted_config(layout))["Visualization Manager"]["Views"]["Current"]
+    flown_m = layout.lifted([(*corner, z_m) for corner in corners for z_m in (0, altitude_m)])
+    legend_m = [width_m / 2, layout.legend_y_m(2), layout.relief_m[0]]
+    pixels = projected(np.vstack([flown_m, legend_m]), view, (1020, 808))
+    assert ((pixels > -1) & (pixels < [1021, 809])).all()
+    assert np.ptp(pixels, axis=0).max() > 808 / 3
+
+
+def test_the_tiles_of_a_large_map_still_meet_once_more_channels_have_thinned_it():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.core.point_cloud import rows_of
+    from spectrum_survey.nodes.viewers import markers
+
+    site, scene = site_of(area={"polygon_m": [[0, 0], [300, 0], [300, 200], [0, 200]]}, cell_m=1), Scene()
+    opened, channels = SiteSummary.of(site, (), None, 100), tuple("abcdefgh")
+    scene.set_layout(later := SiteSummary.of(site, channels, None, 100))
+    scene.set_cells(pack(estimate_of(site, channels)))
+    cells = rows_of(markers.map_cloud(later, "power", scene.pictures(0, 0)["power"]))
+    assert (opened.cell_m, later.cell_m, set(np.diff(np.unique(cells["x"])))) == (1, 2, {opened.drawn_cell_m})
+    assert cells["value"] == pytest.approx(level_db(cells["x"], cells["y"]), abs=0.61)
 
 
 @pytest.fixture
@@ -107,14 +135,14 @@ def test_a_late_rviz_gets_every_display_from_a_late_display_node(ros):
     # The bar's colour beside each label is the colour of the cells with that level.
     _, bar, _, *labels = last["power_legend"].markers
     for label in labels[1:-1]:
-        swatch = bar.colors[np.argmin([abs(point.y - label.pose.position.y) for point in bar.points])]
-        rgb = int(cells["rgb"].view("<u4")[np.abs(cells["value"] - float(label.text.removesuffix(" dB"))).argmin()])
+        swatch = bar.colors[np.argmin([abs(point.x - label.pose.position.x) for point in bar.points])]
+        rgb = int(cells["rgb"].view("<u4")[np.abs(cells["value"] - float(label.text)).argmin()])
         assert [255 * swatch.r, 255 * swatch.g, 255 * swatch.b] == pytest.approx(list(rgb.to_bytes(3, "big")), abs=20)
     assert len(labels) >= 4
 
     display.set_parameters([Parameter(n, value=v) for n, v in (("channel", "Café"), ("min_db", 0), ("max_db", 60.0))])
     spin_until(ros.executor, lambda: rows_of(last["power"])["value"].min() > 0 and not drawn(last["measurements"]))
-    spin_until(ros.executor, lambda: last["power_legend"].markers[-1].text == "60 dB")
+    spin_until(ros.executor, lambda: last["power_legend"].markers[-1].text == "60")
     assert "Caf?" in last["power_legend"].markers[2].text
     display.set_parameters([Parameter(n, value=v) for n, v in (("channel", 7), ("layer", "top"), ("min_db", "low"))])
     spin_until(ros.executor, lambda: rows_of(last["power"])["value"].max() < 0)
@@ -170,9 +198,12 @@ def test_with_terrain_the_map_and_the_site_lie_on_the_ground():
 
     scene, layout = scene_of(), hillside()
     cells = rows_of(markers.map_cloud(layout, "power", scene.pictures(0, 0)["power"]))
-    assert cells["z"] + layout.cell_m / 2 == pytest.approx(0.5 * cells["x"] + 0.2 * cells["y"], abs=0.06)
-    _, area, _, zones = markers.site(layout).markers
-    assert (above_ground_m(area.points), above_ground_m(zones.points)) == ({0}, {0, 6})
+    assert cells["z"] == pytest.approx(0.5 * cells["x"] + 0.2 * cells["y"], abs=0.06)
+    _, area, _, zones, contours = markers.site(layout).markers
+    (clear_m,) = above_ground_m(area.points)  # of the maps
+    assert (clear_m <= layout.cell_m, above_ground_m(zones.points)) == (True, {0, clear_m, 6})
+    assert above_ground_m(contours.points) == {clear_m}
+    assert set(np.diff(np.unique([point.z for point in contours.points])).round(3)) == {5}
     scene.add_position((50.0, 10.0, 33.0))
     assert above_ground_m(markers.drone(layout, scene).markers[2].points) == {0, 6}  # the plumb line
     for z_m in (0, 15.6, -30):  # above the take-off point, as on the topic

@@ -27,6 +27,7 @@ from spectrum_survey.supervision.environment import confine_discovery
 from spectrum_survey.supervision.signals import STOP_SIGNALS
 
 HEARTBEAT_S = 0.5
+PUBLICATION_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
 
 
 class TopicNode(Node):
@@ -102,7 +103,7 @@ def ros_session(arguments: list[str] | None = None, private: bool = False) -> It
     """A `private` session leaves rclpy's default context to whatever else runs in this process."""
     confine_discovery()
     # Sending to a killed process over shared memory can block for seconds; let that happen in Fast DDS's own thread.
-    os.environ.setdefault("RMW_FASTRTPS_PUBLICATION_MODE", "ASYNCHRONOUS")
+    os.environ.setdefault(PUBLICATION_MODE, "ASYNCHRONOUS")
     context = rclpy.Context() if private else None
     # rclpy's own signal handlers would end all communication at Ctrl-C, with the aircraft still in the air.
     rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spectrum_survey.mission import Site
 
 MAX_CELLS = 512 * 512  # over all channels and layers; a larger map is thinned
+MAX_TILES = 256 * 256  # of one map in RViz; smaller ones than these only shimmer, and slow it down
 GROUND_NODES = 128  # along the longer side of the site
 PER_DB = 100
 UNMAPPED = -32768
@@ -47,6 +48,7 @@ class SiteSummary:
     origin: list[float] | None = None  # latitude and longitude
     passive: bool = False
     ground: dict[str, Any] | None = None  # x0_m, y0_m, step_m, and rows of heights_m above the first take-off point
+    tile_m: float | None = None  # RViz learns it once, so unlike cell_m it does not grow with the number of channels
 
     @classmethod
     def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> SiteSummary:
@@ -73,6 +75,7 @@ class SiteSummary:
             origin=None if site.frame is None else [site.frame.lat, site.frame.lon],
             passive=site.passive,
             ground=None if site.ground is None else _coarse(site.ground, nearby.bounds),
+            tile_m=float(grid.cell_m * math.ceil(math.sqrt(grid.mask.size / MAX_TILES))),
         )
 
     @classmethod
@@ -81,7 +84,9 @@ class SiteSummary:
         try:
             keys = json.loads(text)
             layout = cls(**{name: keys[name] for name in cls.__dataclass_fields__ if name in keys})
-            if not (layout.cell_m > 0 and layout.z_m and np.isfinite(layout.bounds_m).all()):
+            if not (
+                0 < layout.cell_m < 100 * layout.drawn_cell_m and layout.z_m and np.isfinite(layout.bounds_m).all()
+            ):
                 raise ValueError("the site has no extent")
             layout.lifted([[*layout.home_m, 0.0]])
         except (TypeError, IndexError) as error:
@@ -106,6 +111,26 @@ class SiteSummary:
     def span_m(self) -> float:
         west, south, east, north = self.bounds_m
         return max(east - west, north - south, self.cell_m)
+
+    @property
+    def drawn_cell_m(self) -> float:
+        return self.tile_m or self.cell_m  # the first release sends no tile_m
+
+    @cached_property
+    def surface_m(self) -> Floats:
+        """(rows, columns, 3) points of the ground within the bounds."""
+        west, south, east, north = self.bounds_m
+        x_m, y_m = np.meshgrid(np.linspace(west, east, GROUND_NODES), np.linspace(south, north, GROUND_NODES))
+        return self.lifted(np.stack([x_m, y_m, np.zeros_like(x_m)], axis=-1)).reshape(*x_m.shape, 3)
+
+    @property
+    def relief_m(self) -> tuple[float, float]:
+        """The lowest and the highest ground within the bounds."""
+        return float(self.surface_m[..., 2].min()), float(self.surface_m[..., 2].max())
+
+    def legend_y_m(self, row: int) -> float:
+        """RViz's legends lie in rows south of the area."""
+        return self.bounds_m[1] - self.cell_m / 2 - self.span_m * (0.06 + 0.085 * row)
 
     def lifted(self, points_m: ArrayLike) -> Floats:
         """(N, 3) points above the ground, with their heights above the take-off point instead."""

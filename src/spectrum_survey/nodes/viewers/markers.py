@@ -12,12 +12,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import DRONE, TRACK, ZONE, Scale
+from spectrum_survey.drawing.colours import DRONE, TRACK, ZONE, Scale, round_values
+from spectrum_survey.geo.paths import along_m
 from spectrum_survey.nodes.ros.clouds import cloud_message
 from spectrum_survey.nodes.ros.messages import header
 from spectrum_survey.nodes.viewers.layout import Polygons, SiteSummary
@@ -28,16 +30,24 @@ WHITE, SKY, ORANGE, VERMILION = (
     (red / 255, green / 255, blue / 255)
     for red, green, blue in (bytes.fromhex(colour[1:]) for colour in ("#ffffff", TRACK, DRONE, ZONE))
 )
-_BAR_STEPS = 24
+_BAR_STEPS = 48
+_CONTOURS = 12  # at most
 
 
 def map_cloud(layout: SiteSummary, kind: str, picture: Picture | None) -> Any:
-    """Boxes whose tops are the ground. Each kind lies a little above the last, so that two shown do not flicker."""
-    values = np.empty((0, 0)) if picture is None else picture.values
+    """Tiles on the ground. Each kind lies a little above the last, so that two shown do not flicker."""
+    tile_m = layout.drawn_cell_m
+    values = np.empty((0, 0)) if picture is None else _resampled(picture.values, tile_m / layout.cell_m)
     rows, columns = np.nonzero(~np.isnan(values))
-    z_m = np.full(len(rows), list(KINDS).index(kind) * layout.span_m / 1000 - layout.cell_m / 2)
-    points_m = np.column_stack([layout.x0_m + layout.cell_m * columns, layout.y0_m + layout.cell_m * rows, z_m])
+    z_m = np.full(len(rows), list(KINDS).index(kind) * _between_maps_m(layout))
+    points_m = np.column_stack([layout.x0_m + tile_m * columns, layout.y0_m + tile_m * rows, z_m])
     return coloured_cloud(layout.lifted(points_m), values[rows, columns], picture.scale if picture else None)
+
+
+def measurements(layout: SiteSummary, dots: Floats, scale: Scale | None) -> Any:
+    """Spaced like beads, or on a large site they would hide the track and each other."""
+    _, spaced = np.unique(along_m(dots[:, :3])[: len(dots)] // (layout.span_m / 70), return_index=True)
+    return coloured_cloud(dots[spaced, :3], dots[spaced, 3], scale)
 
 
 def coloured_cloud(points_m: Floats, values: Floats, scale: Scale | None) -> Any:
@@ -48,36 +58,34 @@ def coloured_cloud(points_m: Floats, values: Floats, scale: Scale | None) -> Any
 
 
 def legend(layout: SiteSummary, kind: str, picture: Picture | None, caption: str) -> MarkerArray:
-    """A colour bar east of the area."""
+    """A colour bar south of the area. It is a line, since RViz shades solid shapes and would falsify the colours."""
     if picture is None:
         return _replacing([])
-    _, south, east, north = layout.bounds_m
-    size_m, scale = layout.span_m / 40, picture.scale
-    x_m = east + layout.cell_m + size_m * (3 + 8 * list(KINDS).index(kind))
-    y0_m, length_m = (south + north - _BAR_STEPS * size_m) / 2, _BAR_STEPS * size_m
-    shares = (np.arange(_BAR_STEPS) + 0.5) / _BAR_STEPS
-    bar = _marker(Marker.CUBE_LIST, WHITE, size_m)
-    bar.points = _points((x_m, y0_m + share * length_m, -size_m / 2) for share in shares)
+    (west, _, east, _), size_m, scale = layout.bounds_m, layout.span_m / 40, picture.scale
+    x0_m, length_m = (west + east) / 2 - 7 * size_m, 25 * size_m
+    y_m, z_m = layout.legend_y_m(list(KINDS).index(kind)), layout.relief_m[0]
+    shares = np.linspace(0, 1, _BAR_STEPS + 1)
+    bar = _marker(Marker.LINE_STRIP, WHITE, size_m)
+    bar.points = _points((x0_m + share * length_m, y_m, z_m) for share in shares)
     colours = scale.colours(scale.low + shares * (scale.high - scale.low)) / 255
     bar.colors = [ColorRGBA(r=red, g=green, b=blue, a=1.0) for red, green, blue in colours.tolist()]
-    title = "\n".join([*picture.title.split(" ", 1), caption])
-    labels = [_text(title, (x_m + 2 * size_m, y0_m + length_m + 4 * size_m, 0), size_m)]
+    labels = [_text(f"{picture.title} ({scale.unit})\n{caption}", (x0_m - 7 * size_m, y_m - size_m / 2, z_m), size_m)]
     for tick in scale.ticks():
-        y_m = y0_m + length_m * (tick - scale.low) / (scale.high - scale.low)
-        labels.append(_text(f"{tick:g} {scale.unit}", (x_m + 3.5 * size_m, y_m, 0), size_m))
+        x_m = x0_m + length_m * (tick - scale.low) / (scale.high - scale.low)
+        labels.append(_text(f"{tick:g}", (x_m, y_m - 1.4 * size_m, z_m), size_m))
     return _replacing([bar, *labels])
 
 
 def site(layout: SiteSummary) -> MarkerArray:
-    """The area on the ground, each zone as a cage up to the highest layer, and the take-off point."""
-    width_m, top_m = layout.span_m / 300, max(layout.z_m)
+    """The area on the ground, each zone as a cage up to the highest layer, the take-off point and the contours."""
+    width_m, top_m, low_m = layout.span_m / 300, max(layout.z_m), _above_map_m(layout)
     area, zones = _marker(Marker.LINE_LIST, WHITE, width_m), _marker(Marker.LINE_LIST, VERMILION, width_m)
-    area.points = _points(_edges(layout, layout.area, width_m))
+    area.points = _points(_edges(layout, layout.area, low_m))
     corners_m = [corner for polygon in layout.zones for ring in polygon for corner in ring[1:]]
     posts_m = layout.lifted([(*corner, z_m) for corner in corners_m for z_m in (0, top_m)])
-    zones.points = _points([*_edges(layout, layout.zones, width_m), *_edges(layout, layout.zones, top_m), *posts_m])
-    home = _text("H", layout.lifted([*layout.home_m, 3 * width_m])[0].tolist(), layout.span_m / 30)
-    return _replacing([area, home, *([zones] if zones.points else [])])
+    zones.points = _points([*_edges(layout, layout.zones, low_m), *_edges(layout, layout.zones, top_m), *posts_m])
+    home = _text("H", layout.lifted([*layout.home_m, low_m + 3 * width_m])[0].tolist(), layout.span_m / 30)
+    return _replacing([area, home, *(lines for lines in (zones, _contours(layout)) if lines.points)])
 
 
 def line(layout: SiteSummary, points_m: Iterable[Sequence[float]], colour: Colour) -> MarkerArray:
@@ -93,10 +101,10 @@ def drone(layout: SiteSummary, scene: Scene) -> MarkerArray:
     (x_m, y_m, z_m), size_m, status = scene.position_m, layout.span_m / 40, scene.status
     plumb = _marker(Marker.LINE_LIST, ORANGE, size_m / 12)
     plumb.points = _points([*layout.lifted([x_m, y_m, 0]), scene.position_m])
-    words = f"{status.phase.value}\n{status.distance_m:.0f} m"
-    words += "" if math.isnan(status.battery_pct) else f"\n{status.battery_pct:.0f}%"
+    words = f"{status.phase.value}, {status.distance_m:.0f} m"
+    words += "" if math.isnan(status.battery_pct) else f", {status.battery_pct:.0f}%"
     body = _marker(Marker.SPHERE, ORANGE, size_m, scene.position_m)
-    return _replacing([body, plumb, _text(words, (x_m, y_m, z_m + 4 * size_m), size_m)])
+    return _replacing([body, plumb, _text(words, (x_m, y_m + size_m, z_m + 2 * size_m), size_m)])
 
 
 def destination(layout: SiteSummary, at_m: Sequence[float] | None) -> MarkerArray:
@@ -111,12 +119,39 @@ def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:
         if layout.ground is not None or not math.isfinite(z_m):  # so rough a height could hide it inside a hill
             z_m = float(layout.lifted([x_m, y_m, 0.0])[0, 2])
         markers += [_marker(Marker.CYLINDER, VERMILION, size_m, (x_m, y_m, z_m))]
-        markers += [_text(f"{power_db:.0f} dB", (x_m, y_m, z_m + 2 * size_m), size_m)]
+        markers += [_text(f"{power_db:.0f} dB", (x_m, y_m + size_m, z_m + 2 * size_m), size_m)]
         if 0 < radius_m < math.inf:
-            markers.append(circle := _marker(Marker.LINE_STRIP, WHITE, size_m / 10))
-            rim_m = [(x_m + radius_m * np.cos(a), y_m + radius_m * np.sin(a), size_m / 5) for a in turn]
+            markers.append(circle := _marker(Marker.LINE_STRIP, VERMILION, size_m / 10))
+            rim_m = [(x_m + radius_m * np.cos(a), y_m + radius_m * np.sin(a), _above_map_m(layout)) for a in turn]
             circle.points = _points(layout.lifted(rim_m))
     return _replacing(markers)
+
+
+def _contours(layout: SiteSummary) -> Marker:
+    """The map's colours are not shaded, so without these the hills could not be seen."""
+    lines, (low_m, high_m) = _marker(Marker.LINE_LIST, WHITE, layout.span_m / 900), layout.relief_m
+    lines.ns, lines.color.a = "contours", 0.45
+    if high_m - low_m >= 1:
+        tracer, over_m = contour_generator(*np.moveaxis(layout.surface_m, -1, 0)), _above_map_m(layout)
+        levels_m = round_values(low_m, high_m, _CONTOURS)
+        paths_m = [np.insert(path, 2, z_m + over_m, axis=1) for z_m in levels_m for path in tracer.lines(z_m)]
+        lines.points = _points(end for path_m in paths_m for edge in pairwise(path_m.tolist()) for end in edge)
+    return lines
+
+
+def _above_map_m(layout: SiteSummary) -> float:
+    """The height at which a line on the ground clears the maps, whose squares stand up from a slope."""
+    standing_m = 0 if layout.ground is None else layout.drawn_cell_m / 2
+    return (len(KINDS) - 1) * _between_maps_m(layout) + layout.span_m / 750 + standing_m
+
+
+def _between_maps_m(layout: SiteSummary) -> float:
+    return layout.span_m / 1000 if layout.ground is None else min(layout.drawn_cell_m * 0.75, layout.span_m / 250)
+
+
+def _resampled(values: Floats, step: float) -> Floats:
+    rows, columns = (np.rint(np.arange(0, count - 0.5, step)).astype(int) for count in values.shape)
+    return values[np.ix_(rows, columns)]
 
 
 def _replacing(markers: list[Marker]) -> MarkerArray:

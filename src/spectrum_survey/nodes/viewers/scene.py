@@ -51,7 +51,7 @@ class Scene:
         self._limits: dict[tuple[str, int], Limits] = {}
         self._track_step_m = 0.5
         self._batches = [Measurements.empty()]
-        self.changes.update(("map", "position", "track", "measurements", "emitters"))
+        self.changes.update(("survey", "map", "position", "track", "measurements", "emitters"))
 
     def set_layout(self, layout: SiteSummary) -> None:
         self.layout = layout
