@@ -19,8 +19,6 @@ from spectrum_survey.nodes.ros.supervisor import TICK_S, Supervisor
 from spectrum_survey.supervision.child import describe_exit
 from spectrum_survey.supervision.node_table import RECORDER, NodeSpec
 
-_MESSAGES_A_TICK = 100
-
 
 class LaunchSupervisor(Supervisor):
     """launch's own `respawn` would also restart a node that has finished, and hand a new bridge the order to arm."""
@@ -57,11 +55,8 @@ class LaunchSupervisor(Supervisor):
     def _turn(self) -> None:
         self._timer = self._loop.call_later(TICK_S, self._turn)
         try:
-            for _ in range(_MESSAGES_A_TICK if self._executor else 0):
-                before = self.messages_heard
-                self._executor.spin_once(timeout_sec=0.0)
-                if self.messages_heard == before:
-                    break
+            if self._executor:
+                self.drain(self._executor)
         except Exception:  # deaf, it would take every node for hung
             self._executor = None
             self.policy.abandon()

@@ -24,6 +24,7 @@ from spectrum_survey.supervision.restart_policy import Driver, RestartPolicy
 from spectrum_survey.supervision.signals import StopRequests
 
 TICK_S = 0.1
+_MOST_SPINS, _IDLE_SPINS = 300, 3
 
 
 class Supervisor(Driver):
@@ -39,6 +40,17 @@ class Supervisor(Driver):
         executor.add_node(node := TopicNode("supervisor", namespace=namespace, context=executor.context, **quiet))
         node.subscribe(topics.FLIGHT, lambda message: self.on_flight(flight_of(message)))
         node.subscribe(topics.DIAGNOSTICS, lambda message: self.on_health(health_of(message)))
+
+    def drain(self, executor: Any) -> None:
+        """Take all that waits, without blocking. Heartbeats that overflow the queue would make a node look hung."""
+        idle = 0
+        for _ in range(_MOST_SPINS):
+            before = self.messages_heard
+            executor.spin_once(timeout_sec=0.0)
+            # rclpy takes one message of each topic, and then spends a spin on its timeout, however many more wait.
+            idle = idle + 1 if self.messages_heard == before else 0
+            if idle == _IDLE_SPINS:
+                return
 
     def on_flight(self, status: FlightStatus) -> None:
         self.messages_heard += 1
