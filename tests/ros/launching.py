@@ -20,14 +20,15 @@ def require_launch():
         pytest.skip("needs the ros2 command")
 
 
-def launch_test(name, folder, count, /, before=(), env=None, timeout_s=400, **arguments):
+def launch_test(name, folder, count, /, env=None, timeout_s=400, **arguments):
     """Runs a file of launch_tests/, the last of whose suites has `count` tests."""
     test = Path(__file__).with_name("launch_tests") / name
-    command = [*before, "launch_test", test, *(f"{key}:={value}" for key, value in arguments.items())]
+    command = ["launch_test", test, *(f"{key}:={value}" for key, value in arguments.items())]
     paths = os.pathsep.join([str(test.parents[1]), str(test.parents[2]), os.environ.get("PYTHONPATH", "")])
     environment = os.environ | {"ROS_LOG_DIR": str(folder / "ros-log"), "PYTHONPATH": paths} | (env or {})
-    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout_s, env=environment)
-    assert (done.returncode, f"Ran {count} test" in done.stdout + done.stderr) == (0, True), done.stdout + done.stderr
+    with (log := folder / "launch_test.log").open("w") as output:
+        done = subprocess.run(command, stdout=output, stderr=output, timeout=timeout_s, env=environment)
+    assert (done.returncode, f"Ran {count} test" in log.read_text()) == (0, True), log.read_text()
 
 
 class Launch(Flight):

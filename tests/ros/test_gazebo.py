@@ -1,6 +1,8 @@
 """The generated world, against libsdformat, the simulated radio and PX4's own start-up script."""
 
+import contextlib
 import ctypes.util
+import io
 import os
 import subprocess
 import sys
@@ -10,16 +12,23 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from pymavlink import mavutil
 from pyproj import Transformer
 
 from missions import ZONE, keys, run, write_mission
 from px4_sitl import sitl_dir
 from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.launching.px4 import Px4, find_px4
 from spectrum_survey.mission import lay_site, load_mission, parse_mission
 from spectrum_survey.mission.factories import make_sensor
+from spectrum_survey.simulation.gazebo.heightmap import MAX_NODES, heightmap
 from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
 from spectrum_survey.simulation.gazebo.world import world_sdf
+from terrains import ORIGIN, slope_m, write_dem
 
 SHED = {"polygon_m": [[5, 45], [15, 45], [15, 55], [10, 50], [5, 55]], "height_m": 2}
 PLACED = {"origin": {"lat": -33.9, "lon": 151.2}, "home_m": [8, 3], "no_fly": [{"polygon_m": ZONE}, SHED]}
@@ -85,6 +94,62 @@ def test_zones_become_buildings_of_their_height():
     assert (tower_m, shed_m) == (16, 2)
 
 
+def test_terrain_becomes_a_heightmap_with_everything_standing_on_it(tmp_path):
+    def hill_m(x_m, y_m):
+        return slope_m(x_m, y_m) + 20 * np.exp(-((x_m - 60) ** 2 + y_m**2) / 100**2)
+
+    radio = {"model": "free_space", "transmitters": [{"x_m": 50, "y_m": 10, "height_m": 3}]}
+    sensor = {"name": "simulated", "world": radio}
+    terrain = {"file": str(write_dem(tmp_path / "dem.tif", hill_m))}
+    mission = write_mission(tmp_path, origin=ORIGIN, home_m=[8, 3], terrain=terrain, altitude_m=30, sensor=sensor)
+    assert run("gazebo", mission, "--out", tmp_path / "world").returncode == 0
+    world, home_m = ElementTree.parse(tmp_path / "world" / "survey.sdf").find("world"), hill_m(8, 3)
+
+    def numbers(prefix, path="pose"):
+        return np.array(models(world, prefix)[0].findtext(path).split(), float)
+
+    # As gz-physics 7 reads it: north at the top, white at the full height, and nodes spaced by size / count.
+    greys = np.array(Image.open(tmp_path / "world" / world.findtext(".//collision//heightmap/uri")), float)
+    middle_m, size_m = numbers("ground", "link/collision/pose"), numbers("ground", "link/collision//size")
+    steps = (np.arange(len(greys)) - len(greys) // 2) / len(greys)
+    x_m, y_m = np.meshgrid(middle_m[0] + steps * size_m[0], middle_m[1] - steps * size_m[1])
+    assert greys.shape == (len(greys),) * 2 and np.log2(len(greys) - 1).is_integer()
+    assert np.abs(middle_m[2] + greys / greys.max() * size_m[2] - (hill_m(x_m, y_m) - home_m)).max() < 0.2
+
+    assert float(world.findtext("spherical_coordinates/elevation")) == pytest.approx(home_m, abs=0.2)
+    assert numbers("transmitter")[2] == pytest.approx(hill_m(50, 10) + 3 - home_m, abs=0.2)
+    under_m = hill_m(*np.transpose(ZONE)) - home_m
+    base_m, (_, height_m) = numbers("building")[2], solid(models(world, "building")[0])
+    assert (base_m, base_m + height_m) == pytest.approx((under_m.min(), under_m.max() + 40), abs=0.2)
+    assert numbers("pad")[2] == pytest.approx(hill_m(10, 1) - home_m, abs=0.2)  # its highest corner
+    assert f"POSE=8.000,3.000,{numbers('pad')[2] + 0.3:g}\n" in (tmp_path / "world" / "gazebo.env").read_text()
+    assert sdformat_says(tmp_path / "world" / "survey.sdf") == "Valid."
+
+
+@given(st.integers(2, 40), st.integers(2, 1500), st.floats(0, 3))
+def test_any_ground_gives_a_heightmap_of_the_same_heights(rows, columns, slope):
+    heights_m = np.tile(slope * np.arange(columns), (rows, 1))
+    heights_m[0, 0] = np.nan
+    hills = heightmap(Terrain(heights_m, 0.0, 0.0, 1.0, 1.0))
+    greys = np.array(Image.open(io.BytesIO(hills.png)), float)
+    assert len(greys) <= MAX_NODES and greys.max() == 2**16 - 1
+    northern_m = hills.base_m[2] + greys[0] / greys.max() * hills.size_m[2]
+    assert northern_m == pytest.approx(
+        np.linspace(0, heights_m.max(initial=0, where=heights_m > 0), len(greys)), abs=0.1
+    )
+
+
+@pytest.mark.px4
+def test_any_px4_starts_at_home_with_a_battery_that_lasts(tmp_path):
+    mission, build = parse_mission(keys(**PLACED)), sitl_dir()
+    with Px4(build, "sih", 9, 1.0, True).running(mission, lay_site(mission), tmp_path) as link:
+        command = [build / "bin" / "px4-param", "--instance", "9", "show", "-q", "SIM_BAT_DRAIN"]
+        assert float(subprocess.check_output(command)) == 3600
+        with contextlib.closing(mavutil.mavlink_connection(link)) as connection:
+            fix = connection.recv_match(type="GLOBAL_POSITION_INT", blocking=True, timeout=60)
+    assert lay_site(mission).frame.to_local(fix.lat / 1e7, fix.lon / 1e7) == pytest.approx((8, 3), abs=1)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_marked_transmitter_is_where_the_simulated_radio_is_loudest(seed):
     sensor = {"name": "simulated", "world": {"model": "free_space", "transmitters": 1}}
@@ -120,6 +185,8 @@ def test_both_simulators_put_the_aircraft_and_the_zones_where_the_survey_expects
 def test_px4s_own_script_opens_our_world_and_spawns_at_home(tmp_path, layout):
     """The real script, with stand-ins that note their arguments in place of Gazebo and PX4's modules."""
     script = sitl_dir() / "etc" / "init.d-posix" / "px4-rc.gzsim"
+    if not script.is_file():
+        pytest.skip("before 1.16, PX4 has no script of its own for Gazebo")
     build, folder, calls = tmp_path / "my px4", tmp_path / "work", tmp_path / "calls"
     for each in (build / "share" / "gz", build / "rootfs", folder):
         each.mkdir(parents=True)
@@ -164,7 +231,9 @@ def test_a_px4_that_is_missing_or_fails_is_reported(tmp_path):
     with pytest.raises(InputError, match="has no bin/px4"):
         find_px4(tmp_path, "sih")
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin" / "px4").write_text("#!/bin/sh\necho 'ERROR [init] no such airframe'; exit 1\n")
+    (tmp_path / "bin" / "px4").write_text(
+        "#!/bin/sh\necho 'ERROR [param] unknown\nERROR [init] no such airframe'; exit 1\n"
+    )
     (tmp_path / "bin" / "px4").chmod(0o755)
     mission = parse_mission(keys())
     for simulator, error, words in (("sih", SetupError, "no such airframe"), ("gazebo", InputError, "without Gazebo")):

@@ -18,7 +18,7 @@ VALLEY = {
     "no_fly": [{"polygon_m": [[400, 400], [600, 400], [600, 600], [400, 600]]}],
     "altitude_m": 60,
     "speed_mps": 10,
-    "sensor": {"name": "simulated", "world": {"transmitters": [{"x_m": 1000, "y_m": 600, "height_m": 15}]}},
+    "sensor": {"name": "simulated", "world": {"model": "gudmundson", "transmitters": [{"x_m": 1000, "y_m": 600}]}},
 }
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 import shlex
 import signal
 import socket
@@ -16,10 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.launching import older_px4
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.simulation.gazebo.px4 import gazebo_variables, sih_variables
-from spectrum_survey.simulation.gazebo.world import WORLD_FILE, world_sdf
+from spectrum_survey.simulation.gazebo.world import world_files
 
 SIMULATORS = {"sih": "/opt/px4", "gazebo": "/opt/px4-gazebo"}  # with the folders of PX4's packages
 STARTING_S = 120.0
@@ -53,9 +53,10 @@ class Px4:
         log.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="spectrum-survey-px4-") as scratch, log.open("w") as output:
             command = [self.build / "bin" / "px4", "-d", "-i", self.instance, "-w", scratch, self.build / "etc"]
+            variables = self.prepare(mission, site, Path(scratch))
             process = subprocess.Popen(
                 [*_TETHER, *map(str, command)],
-                env=self.prepare(mission, site, Path(scratch)),
+                env=variables,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -63,6 +64,7 @@ class Px4:
             )
             try:
                 _await_start(process, log)
+                older_px4.set_parameters(self.build, self.instance, variables)
                 yield f"udpin:127.0.0.1:{14540 + self.instance}"
             finally:
                 with contextlib.suppress(ProcessLookupError):
@@ -71,16 +73,19 @@ class Px4:
 
     def prepare(self, mission: Mission, site: Site, folder: Path) -> dict[str, str]:
         """Fill PX4's working folder, and return its environment. The user's own PX4_PARAM_* win."""
-        variables = sih_variables(site) if self.simulator == "sih" else gazebo_variables(site)
+        is_sih = self.simulator == "sih"
+        variables = older_px4.in_own_units(self.build, sih_variables(site)) if is_sih else gazebo_variables(site)
         variables |= {name: value for name, value in os.environ.items() if name not in variables or "_PARAM_" in name}
         variables.pop(_SPEED, None)
         variables |= {_SPEED: f"{self.speedup:g}"} if self.speedup != 1 else {}
-        if self.simulator == "gazebo":
-            world = re.sub(r"(?<=<real_time_factor>)[^<]+", f"{self.speedup:g}", world_sdf(mission, site))
-            (folder / WORLD_FILE).write_text(world, encoding="utf-8")
+        if not is_sih:
+            for name, content in world_files(mission, site, self.speedup).items():
+                (folder / name).write_bytes(content)
             # PX4's start-up script reads this file from its working folder, after it has scaled its timeouts.
             # PX4 1.16 and 1.17 would go on to send Gazebo the speed in a request that also sets gravity to zero.
             settings = self._gazebo_paths(), f"PX4_GZ_WORLDS={shlex.quote(str(folder))}", f"unset {_SPEED}"
+            (folder / "server.config").write_text(older_px4.server_config())
+            variables.setdefault("GZ_SIM_SERVER_CONFIG_PATH", str(folder / "server.config"))  # a newer PX4's own wins
             (folder / "gz_env.sh").write_text("\n".join(settings) + "\n")
             # In a partition of its own, PX4 cannot take another running Gazebo's world for this one.
             variables |= {"GZ_PARTITION": f"spectrum_survey_{self.instance}", "GZ_IP": "127.0.0.1"}
@@ -115,5 +120,6 @@ def _await_start(process: subprocess.Popen[bytes], log: Path) -> None:
     while "Startup script returned successfully" not in (text := log.read_text(errors="replace")):
         if process.poll() is not None or time.monotonic() > deadline_s:
             errors = [line for line in log.read_text(errors="replace").splitlines() if "ERROR" in line]
+            errors.sort(key=lambda line: "[init]" not in line)  # an unknown parameter is an error that stops nothing
             raise SetupError(f"PX4 did not start: {(errors or [text[-200:]])[0].strip()} (see {log})")
         time.sleep(0.1)

@@ -1,0 +1,48 @@
+"""What the start-up scripts of PX4 1.16 do, and those of 1.14 and 1.15 do not."""
+
+from __future__ import annotations
+
+import json
+import lzma
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+
+_PARAMETER = "PX4_PARAM_"
+_SYSTEMS = {
+    "physics": "Physics",
+    "user-commands": "UserCommands",
+    "scene-broadcaster": "SceneBroadcaster",
+    "contact": "Contact",
+    "imu": "Imu",
+    "air-pressure": "AirPressure",
+    "navsat": "NavSat",
+}
+
+
+def server_config() -> str:
+    """Their own worlds name these systems. Gazebo's default ones would leave the x500 without sensors."""
+    plugins = "".join(
+        f'<plugin entity_name="*" entity_type="world" filename="gz-sim-{file}-system" name="gz::sim::systems::{name}"/>'
+        for file, name in _SYSTEMS.items()
+    )
+    return f"<server_config><plugins>{plugins}</plugins></server_config>\n"
+
+
+def in_own_units(build: Path, variables: dict[str, str]) -> dict[str, str]:
+    """The physics of 1.14 counts its home in whole 1e-7 degrees."""
+    listing = build / "etc" / "extras" / "parameters.json.xz"
+    listed = json.loads(lzma.decompress(listing.read_bytes()))["parameters"] if listing.is_file() else []
+    if not any((each["name"], each["type"]) == ("SIH_LOC_LAT0", "Int32") for each in listed):
+        return variables
+    return variables | {name: str(round(float(variables[name]) * 1e7)) for name in ("PX4_HOME_LAT", "PX4_HOME_LON")}
+
+
+def set_parameters(build: Path, instance: int, variables: Mapping[str, str]) -> None:
+    """Those of PX4_PARAM_*, once PX4 runs. One that it does not know is passed over, as later scripts do."""
+    if _PARAMETER in (build / "etc" / "init.d-posix" / "rcS").read_text(errors="replace"):
+        return
+    for name, value in variables.items():
+        if name.startswith(_PARAMETER):
+            words = "--instance", str(instance), "set", name.removeprefix(_PARAMETER), value
+            subprocess.run([build / "bin" / "px4-param", *words], capture_output=True, check=False)
