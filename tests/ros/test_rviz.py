@@ -209,3 +209,35 @@ def test_with_terrain_the_map_and_the_site_lie_on_the_ground():
     for z_m in (0, 15.6, -30):  # above the take-off point, as on the topic
         found = EMITTERS + np.array([0, 0, z_m, 0, 0])
         assert above_ground_m([markers.emitters(layout, found).markers[1].pose.position]) == {0}
+
+
+def test_the_views_come_back_after_a_reset_and_a_new_survey_resets_rviz(ros):
+    from std_srvs.srv import Empty
+
+    from spectrum_survey.nodes.display import REDRAW_TICKS, VIEWS, DisplayNode
+
+    sites, resets = [], []
+    ros.node.create_service(Empty, "rviz/reset_time", lambda _, response: resets.append(response) or response)
+    ros.node.subscribe(VIEWS["site"], sites.append)
+    ros.executor.add_node(display := DisplayNode())
+    display.scene = scene_of()
+    spin_until(ros.executor, lambda: sites and display._reset_rviz.service_is_ready())
+    for _ in range(REDRAW_TICKS):
+        display.draw()
+    spin_until(ros.executor, lambda: len(sites) > 1)
+    assert not resets
+    display.scene.set_status(replace(STATUS, phase=Phase.WAITING, distance_m=0.0))
+    spin_until(ros.executor, lambda: resets)
+
+
+def test_readings_leave_the_track_showing_between_them():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.core.point_cloud import rows_of
+    from spectrum_survey.nodes.viewers import markers
+
+    layout, dots = scene_of().layout, np.array([[x_m, 10, 6, -60] for x_m in np.arange(0, 50, 0.05)])
+    manager = yaml.safe_load(fitted_config(layout))["Visualization Manager"]
+    (size_m,) = [each["Size (m)"] for each in displays(manager) if each["Name"] == "Measurements"]
+    gaps_m = np.diff(rows_of(markers.measurements(layout, dots, None))["x"])
+    assert size_m < gaps_m.min() <= gaps_m.max() < 2 * size_m
+    assert markers.measurements(layout, dots[:0], None).width == 0
