@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import lzma
+import shlex
 import subprocess
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,13 +21,19 @@ _SYSTEMS = {
 }
 
 
-def server_config() -> str:
-    """Their own worlds name these systems. Gazebo's default ones would leave the x500 without sensors."""
+def gazebo_settings(build: Path, folder: Path) -> list[str]:
+    """Lines for the gz_env.sh in this folder, which PX4 reads once it has decided to start Gazebo."""
+    script = build / "etc" / "init.d-posix" / "px4-rc.simulator"
+    if not script.is_file() or "gz_bridge start" not in script.read_text(errors="replace"):
+        return []
+    # Their own worlds name these systems. Gazebo's default ones would leave the x500 without sensors.
     plugins = "".join(
         f'<plugin entity_name="*" entity_type="world" filename="gz-sim-{file}-system" name="gz::sim::systems::{name}"/>'
         for file, name in _SYSTEMS.items()
     )
-    return f"<server_config><plugins>{plugins}</plugins></server_config>\n"
+    (config := folder / "server.config").write_text(f"<server_config><plugins>{plugins}</plugins></server_config>\n")
+    # Unless it takes itself to be standalone, their bridge gives Gazebo only a second to start.
+    return [f"export GZ_SIM_SERVER_CONFIG_PATH={shlex.quote(str(config))}", "export PX4_GZ_STANDALONE=1"]
 
 
 def in_own_units(build: Path, variables: dict[str, str]) -> dict[str, str]:

@@ -83,9 +83,8 @@ class Px4:
                 (folder / name).write_bytes(content)
             # PX4's start-up script reads this file from its working folder, after it has scaled its timeouts.
             # PX4 1.16 and 1.17 would go on to send Gazebo the speed in a request that also sets gravity to zero.
-            settings = self._gazebo_paths(), f"PX4_GZ_WORLDS={shlex.quote(str(folder))}", f"unset {_SPEED}"
-            (folder / "server.config").write_text(older_px4.server_config())
-            variables.setdefault("GZ_SIM_SERVER_CONFIG_PATH", str(folder / "server.config"))  # a newer PX4's own wins
+            settings = [self._gazebo_paths(), f"PX4_GZ_WORLDS={shlex.quote(str(folder))}", f"unset {_SPEED}"]
+            settings += older_px4.gazebo_settings(self.build, folder)
             (folder / "gz_env.sh").write_text("\n".join(settings) + "\n")
             # In a partition of its own, PX4 cannot take another running Gazebo's world for this one.
             variables |= {"GZ_PARTITION": f"spectrum_survey_{self.instance}", "GZ_IP": "127.0.0.1"}
