@@ -74,7 +74,14 @@ services:
     <<: *px4
     profiles: [gazebo]
     image: "px4io/px4-sitl-gazebo:${PX4_VERSION:-latest}"
-    entrypoint: [sh, -c, "set -a && . /world/gazebo.env && exec /opt/px4-gazebo/bin/px4 -d"]
+    entrypoint:
+      - sh
+      - -c
+      # In PX4 1.16 and 1.17, the x500's airframe overrides the NAV_DLL_ACT of gazebo.env, and it would not arm.
+      - >-
+        (until /opt/px4-gazebo/bin/px4-gz_bridge status; do sleep 1; done;
+        /opt/px4-gazebo/bin/px4-param set NAV_DLL_ACT 0) >/dev/null 2>&1 &
+        set -a && . /world/gazebo.env && exec /opt/px4-gazebo/bin/px4 -d
     environment: {PX4_GZ_WORLDS: /world, GZ_IP: 127.0.0.1, DISPLAY: "${DISPLAY:-:0}", HEADLESS: "${HEADLESS:-}"}
     volumes: ["world:/world:ro", "/tmp/.X11-unix:/tmp/.X11-unix:ro"]
 

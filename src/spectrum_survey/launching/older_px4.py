@@ -1,4 +1,4 @@
-"""What the start-up scripts of PX4 1.16 do, and those of 1.14 and 1.15 do not."""
+"""What the start-up scripts of PX4 1.18 do, and those of earlier releases do not."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _SYSTEMS = {
 
 
 def gazebo_settings(build: Path, folder: Path) -> list[str]:
-    """Lines for the gz_env.sh in this folder, which PX4 reads once it has decided to start Gazebo."""
+    """For 1.14 and 1.15: lines of this folder's gz_env.sh, which PX4 reads once it has decided to start Gazebo."""
     script = build / "etc" / "init.d-posix" / "px4-rc.simulator"
     if not script.is_file() or "gz_bridge start" not in script.read_text(errors="replace"):
         return []
@@ -46,9 +46,10 @@ def in_own_units(build: Path, variables: dict[str, str]) -> dict[str, str]:
 
 
 def set_parameters(build: Path, instance: int, variables: Mapping[str, str]) -> None:
-    """Those of PX4_PARAM_*, once PX4 runs. One that it does not know is passed over, as later scripts do."""
-    if _PARAMETER in (build / "etc" / "init.d-posix" / "rcS").read_text(errors="replace"):
-        return
+    """Those of PX4_PARAM_*, once PX4 runs. One that it does not know is passed over.
+
+    1.14 and 1.15 do not read them. In 1.16 and 1.17, the airframe overrides one that equals the firmware's default.
+    """
     for name, value in variables.items():
         if name.startswith(_PARAMETER):
             words = "--instance", str(instance), "set", name.removeprefix(_PARAMETER), value
