@@ -80,7 +80,7 @@ class Survey(unittest.TestCase):
     def check_layers(self, node):
         client, cells = node.create_client(SetParameters, "display/set_parameters"), rows(self.folder / "run/map.csv")
         self.assertTrue(client.wait_for_service(30))
-        x_m, y_m, z_m, mean_db = columns(cells, "x_m", "y_m", "z_m", "mean_db").T
+        x_m, y_m, z_m, mean_db = columns(cells, "x_m", "y_m", "agl_m" if "agl_m" in cells[0] else "z_m", "mean_db").T
         for layer, height_m in enumerate(np.unique(z_m)):
             client.call_async(SetParameters.Request(parameters=[Parameter("layer", value=layer).to_parameter_msg()]))
             self.until(f"layer-{layer}", lambda window, at_m=height_m: self.shows_map(window, at_m))
