@@ -50,7 +50,7 @@ class BridgeNode(MissionNode):
         if not url:
             raise InputError("no link; add --ros-args -p link:=udpin:127.0.0.1:14540", place=self.role)
         self._pipe, self._loop = _start_loop([str(self.mission.source), str(self.run_dir or ""), url, arm])
-        self._fixes, self._home = self.publisher(topics.BRIDGE_FIX), self.publisher(topics.HOME)
+        self._fixes, self._home = self.publisher(topics.FIX.with_history()), self.publisher(topics.HOME)
         self._battery, self._flight = self.publisher(topics.BATTERY), self.publisher(topics.FLIGHT)
         self._route = self.publisher(topics.ROUTE)
         self.subscribe(topics.PATH, self._on_path)

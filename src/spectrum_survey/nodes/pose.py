@@ -56,7 +56,9 @@ class PoseNode(FollowerNode):
         # Other sources keep no history, and a subscription that asks for one would get nothing from them.
         if sources and all(each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in sources):
             self.destroy_subscription(self._fixes)
-            self.subscribe(topics.BRIDGE_FIX, lambda fix: self._on_fix(fix) if seconds(fix) > tracked_s else None)
+            self.subscribe(
+                topics.FIX.with_history(), lambda fix: self._on_fix(fix) if seconds(fix) > tracked_s else None
+            )
 
     def _on_fix(self, fix: Any) -> None:
         if self.site is None or self.site.frame is None:

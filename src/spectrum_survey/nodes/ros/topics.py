@@ -21,6 +21,10 @@ class Topic:
     latched: bool = False  # late joiners get the last `depth` messages
     any_source: bool = False  # subscribers also accept best-effort publishers, such as MAVROS
 
+    def with_history(self) -> Topic:
+        """For a source that keeps more than the topic asks of it. Every subscriber of the topic is still served."""
+        return Topic(self.name, self.type, depth=2000, latched=True)
+
     def qos(self, subscribing: bool = False) -> QoSProfile:
         lenient = subscribing and self.any_source
         return QoSProfile(
@@ -35,8 +39,7 @@ HOME = Topic("home", NavSatFix, latched=True)
 BATTERY = Topic("battery", BatteryState, depth=5)
 FLIGHT = Topic("flight", DiagnosticArray, latched=True)
 READINGS = Topic("readings", PointCloud2, depth=1000)
-# Long histories let a restarted node fill in what it missed.
-BRIDGE_FIX = Topic("fix", NavSatFix, depth=2000, latched=True)  # also serves those who subscribe to FIX
+# Long histories let a restarted recorder fill in what it missed.
 POSE = Topic("pose", PoseStamped, depth=2000, latched=True)
 MEASUREMENTS = Topic("measurements", PointCloud2, depth=2000, latched=True)
 REJECTED = Topic("rejected", PointCloud2, depth=1000)
