@@ -42,7 +42,7 @@ class PoseNode(FollowerNode):
 
     def on_site(self, site: Site, home: Any) -> None:
         self._home_altitude_m, self._began_s = home.altitude - site.rise_m, seconds(home)
-        tracked_s = () if self.run_dir is None else read_track(self.run_dir).time_s
+        tracked_s = np.empty(0) if self.run_dir is None else read_track(self.run_dir).time_s
         if len(tracked_s) and tracked_s[-1] > self._began_s:  # restarted in this very flight
             self._catch_up(float(tracked_s[-1]))
 

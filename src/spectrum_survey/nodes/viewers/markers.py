@@ -134,7 +134,9 @@ def _contours(layout: SiteSummary) -> Marker:
     if high_m - low_m >= 1:
         tracer, over_m = contour_generator(*np.moveaxis(layout.surface_m, -1, 0)), _above_map_m(layout)
         levels_m = round_values(low_m, high_m, _CONTOURS)
-        paths_m = [np.insert(path, 2, z_m + over_m, axis=1) for z_m in levels_m for path in tracer.lines(z_m)]
+        paths_m = [
+            np.insert(np.asarray(path), 2, z_m + over_m, axis=1) for z_m in levels_m for path in tracer.lines(z_m)
+        ]
         lines.points = _points(end for path_m in paths_m for edge in pairwise(path_m.tolist()) for end in edge)
     return lines
 
