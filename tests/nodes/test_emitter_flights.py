@@ -30,6 +30,7 @@ def test_ucb_finds_an_emitter_on_px4(tmp_path):
     assert np.hypot(x_m - 46, y_m - 14) < min(radius_m, 3)
 
 
+@pytest.mark.slow
 def test_a_fixed_sensor_on_the_topic_is_recorded_and_mapped(tmp_path):
     estimator = {"name": "time_variant", "max_emitters": 0}
     mission = write_mission(tmp_path, estimator=estimator, sensor=SENSOR, budget={"distance_m": 60})

@@ -38,7 +38,8 @@ def scikit_learn_rmse_db(out):
     return np.sqrt(np.nanmean((mean_db - survey.truth_db()[..., grid.mask].ravel()) ** 2))
 
 
-@pytest.mark.parametrize("world", ["flights/usrp-004.csv", pytest.param("rosslyn.csv", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("world", ["flights/usrp-004.csv", "rosslyn.csv"])
 def test_a_real_field_is_surveyed_from_take_off_to_landing(tmp_path, data_dir, link, world):
     sensor = {"name": "simulated", "every_m": 2, "world": {"file": str(data_dir / world)}}
     changes = {"no_fly": None} if world == "rosslyn.csv" else {}
@@ -78,6 +79,7 @@ def test_a_real_field_is_surveyed_from_take_off_to_landing(tmp_path, data_dir, l
     assert result["rmse_db"] < 1.15 * scikit_learn_rmse_db(out)
 
 
+@pytest.mark.slow  # CI flies the demo on Jazzy
 def test_the_demo_maps_its_field_with_the_default_estimator_and_planner(tmp_path):
     out = tmp_path / "run"
     with Flight(None, out, speedup=20) as flight:
