@@ -12,7 +12,7 @@ import shapely
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import make_sensor
-from spectrum_survey.simulation.gazebo.heightmap import heightmap
+from spectrum_survey.simulation.gazebo.heightmap import Heightmap, heightmap
 from spectrum_survey.simulation.gazebo.px4 import PAD_M, WORLD, elevation_m, frame_of, pad_top_m
 from spectrum_survey.simulation.radio.sensor import SimulatedRadio
 
@@ -25,11 +25,16 @@ _GRASS, _LAWN, _WALL, _MARK = "0.45 0.55 0.4 1", "0.55 0.68 0.48 1", "0.75 0.72 
 
 def world_files(mission: Mission, site: Site, speedup: float = 1.0) -> dict[str, bytes]:
     """By name. They belong in one folder."""
-    files = {WORLD_FILE: world_sdf(mission, site, speedup).encode()}
-    return files if site.ground is None else files | {GROUND_FILE: heightmap(site.ground).png}
+    hills = None if site.ground is None else heightmap(site.ground)
+    files = {WORLD_FILE: _sdf(mission, site, speedup, hills).encode()}
+    return files if hills is None else files | {GROUND_FILE: hills.png}
 
 
-def world_sdf(mission: Mission, site: Site, speedup: float = 1.0) -> str:
+def world_sdf(mission: Mission, site: Site) -> str:
+    return world_files(mission, site)[WORLD_FILE].decode()
+
+
+def _sdf(mission: Mission, site: Site, speedup: float, hills: Heightmap | None) -> str:
     """Without plugins: Gazebo loads those of PX4's server.config only into a world that names none."""
     frame = frame_of(site)
     root = Element("sdf", version="1.9")
@@ -48,7 +53,10 @@ def world_sdf(mission: Mission, site: Site, speedup: float = 1.0) -> str:
         longitude_deg=f"{frame.lon:.9f}",
         elevation=elevation_m(site),
     )
-    (_add_plain if site.ground is None else _add_hills)(world, site)
+    if hills is None:
+        _add_plain(world, site)
+    else:
+        _add_hills(world, site, hills)
     for number, (outline, height_m) in enumerate(buildings(site), start=1):
         link = _model(world, f"building_{number}", (0, 0, _ground_m(site, outline).min()))
         _shape(link, "walls", _prism(outline, height_m), _WALL, solid=True)
@@ -91,9 +99,8 @@ def _ground_m(site: Site, outline: Any) -> Floats:
     return heights_m[np.isfinite(heights_m)] if np.isfinite(heights_m).any() else np.zeros(1)
 
 
-def _add_hills(world: Element, site: Site) -> None:
-    assert site.ground is not None
-    hills, link = heightmap(site.ground), _model(world, "ground")
+def _add_hills(world: Element, site: Site, hills: Heightmap) -> None:
+    link = _model(world, "ground")
     shape = {"uri": GROUND_FILE, "size": _words(hills.size_m), "sampling": 1}
     # Gazebo draws a heightmap at its `pos`, and makes it solid at its `pose`.
     _fill(SubElement(link, "visual", name="hills"), geometry={"heightmap": shape | {"pos": _words(hills.base_m)}})
