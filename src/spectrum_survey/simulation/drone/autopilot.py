@@ -79,6 +79,7 @@ class Autopilot:
         self.acceptance_m = 0.0  # of those points; as in PX4, zero leaves it to NAV_ACC_RAD
         self.airframe = Airframe(setup.wind_mps, setup.drag_per_s, random.Random(setup.seed), setup.terrain)
         self.throttle_mps = 0.0  # the climb that the pilot asks for in Position mode
+        self.sticks_mps = (0.0, 0.0)  # and the speed over the ground, east and north
         self.is_landing = False
         self.faults = list(setup.faults)
         self.active: dict[str, Fault] = {}
@@ -303,7 +304,7 @@ class Autopilot:
             error_m = STILL if goal_m is None else (goal_m[0] - x_m, goal_m[1] - y_m, goal_m[2] - z_m)
             self.airframe.fly(step_s, error_m, self._target.velocity_mps, self._target.acceleration_mps2)
             return
-        east_mps, north_mps, up_mps = 0.0, 0.0, self.throttle_mps * (self.mode == modes.POSITION)
+        east_mps, north_mps, up_mps = (*self.sticks_mps, self.throttle_mps) if self.mode == modes.POSITION else STILL
         east_m, north_m, height_m = self.home_m[0] - x_m, self.home_m[1] - y_m, z_m - self.home_m[2]
         away_m = math.hypot(east_m, north_m)
         unrouted = self.firmware.without_mission if self.parameters["RTL_TYPE"] == RETURN_BY_MISSION else "return"
