@@ -1,6 +1,7 @@
 """Flights over a ridge on the built-in drone, whose ground is finer than the mission's model."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -101,6 +102,13 @@ def test_the_range_no_longer_covers_the_way_home_over_the_ridge_when_the_bridge_
         way_m = drape(np.array([[x_m, 0, 8.0], [0, 0, 8]]), site.terrain, 3.0)
         left_s = SAFETY_FACTOR * (routing.way_home_s(tuple(way_m[0])).result() + 6)
         assert 0.85 < reach.range_m(left_s) / level_equivalent_m(way_m, 5.0) <= 1
+
+
+def test_a_mission_uses_its_height_band_to_spend_less_on_a_ridge(ridge):
+    terrain, path_m = site_of(ridge, altitude_m=50)[1].terrain, np.array([[-40, 0, 50.0], [140, 0, 50]])
+    before_m, after_m = (drape(path_m, each, 3.0) for each in (replace(terrain, band_m=0.0), terrain))
+    assert level_equivalent_m(after_m, 8.0) < 0.9 * level_equivalent_m(before_m, 8.0)
+    assert after_m[:, 2].max() == pytest.approx(before_m[:, 2].max(), abs=0.2)
 
 
 def test_an_aircraft_that_drifts_in_the_climb_may_join_home_up_a_gentle_slope_but_not_a_steep_one():

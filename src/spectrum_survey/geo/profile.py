@@ -1,10 +1,15 @@
 """Lays flattened paths over the ground, and says what flying them costs.
 
-The height that is flown depends on the place alone: the path's own height above the highest ground nearby. So two legs
-that meet in the flattened world meet in the air, whichever way the second goes, and a slope is met by slowing down.
+The height that is flown depends on the place alone: the path's own height above a floor, which is the highest ground
+nearby with its hollows filled. So two legs that meet in the flattened world meet in the air, whichever way the second
+goes, and a slope is met by slowing down.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -18,8 +23,14 @@ CLIMB_MPS = 2.0
 DESCENT_MPS = 1.2
 # Seconds of level flight that a metre of climb costs on top of its time: g / (0.55 efficiency * 120 W/kg to hover).
 CLIMB_COST_S_PER_M = 0.15
+MAX_HEIGHT_M = 120.0  # above the ground: the usual legal limit
+_BAND_SHARE = 0.4  # of the lowest layer, by which the aircraft may fly above it
+_TRACKING_M = 1.5  # of the band, left for straightening and for the aircraft's own errors
+_EASY_SLOPE = 0.15  # which a descent follows at 8 m/s
+_FILL_STEP_M, _FILL_ROUNDS = 10.0, 30  # a hill's influence spreads by one step in each round
 _TOLERANCE_M = 0.2  # by which the profile is straightened
 _CORNERS = np.array([[[0, 0]], [[0, 1]], [[1, 0]], [[1, 1]]])
+_FILLED: WeakKeyDictionary[Terrain, dict[float, Terrain]] = WeakKeyDictionary()  # by clearance
 
 
 class UnknownGroundError(NoRouteError):
@@ -31,10 +42,55 @@ def sample_step_m(terrain: Terrain) -> float:
     return min(max(terrain.cell_m / 4, 1.0), 5.0)
 
 
+def band_m(altitudes_m: Sequence[float]) -> float:
+    """The `Terrain.band_m` for these layers. It never takes the highest over the legal limit."""
+    return max(min(_BAND_SHARE * min(altitudes_m), MAX_HEIGHT_M - max(altitudes_m)) - _TRACKING_M, 0.0)
+
+
 def floor_m(points_m: Floats, terrain: Terrain | None, clearance_m: float) -> Floats:
-    """What heights count from at (N, 2 or 3) points: the highest ground nearby, or NaN where that is unknown."""
+    """What heights count from at (N, 2 or 3) points, or NaN where the ground nearby is unknown.
+
+    It is never below the highest ground nearby, and above that only within the terrain's band over the ground below.
+    """
     if terrain is None:
         return np.zeros(len(points_m))
+    nearby_m = _nearby_m(points_m, terrain, clearance_m)
+    if terrain.band_m <= 0:
+        return nearby_m
+    filled = _FILLED.setdefault(terrain, {})
+    if clearance_m not in filled:
+        filled[clearance_m] = _filled(terrain, clearance_m)
+    raised_m = np.minimum(filled[clearance_m].height_m(points_m), terrain.height_m(points_m) + terrain.band_m)
+    return np.where(raised_m > nearby_m, raised_m, nearby_m)
+
+
+def _filled(terrain: Terrain, clearance_m: float) -> Terrain:
+    """A sheet that is pulled taut between the highest ground nearby and the top of the band, on coarser nodes."""
+    step_m = max(_FILL_STEP_M, terrain.cell_m, 2 * terrain.step_m)
+    # On multiples of the step, so that the part of the model that was read does not matter.
+    x_m, y_m = (
+        step_m * np.arange(first_m // step_m, (first_m + nodes * terrain.step_m) // step_m + 2)
+        for first_m, nodes in zip((terrain.x0_m, terrain.y0_m), terrain.heights_m.shape[::-1], strict=True)
+    )
+    sheet_m, top_m = np.empty((2, len(y_m), len(x_m)))
+    for row, north_m in enumerate(y_m):  # all at once would take many times the terrain's own memory
+        nodes_m = np.column_stack([x_m, np.full(len(x_m), north_m)])
+        sheet_m[row] = _nearby_m(nodes_m, terrain, clearance_m)
+        top_m[row] = terrain.height_m(nodes_m) + terrain.band_m
+    inner_m, around_m = (
+        sheet_m[1:-1, 1:-1],
+        (sheet_m[:-2, 1:-1], sheet_m[2:, 1:-1], sheet_m[1:-1, :-2], sheet_m[1:-1, 2:]),
+    )
+    for _ in range(_FILL_ROUNDS):
+        # z = max(z, min(mean of the neighbours, highest neighbour - easy slope * step, top))
+        # The second term leaves gentle ground alone. Beside unknown ground all are NaN, and the node stays.
+        wanted_m = np.minimum(sum(around_m) / 4, reduce(np.maximum, around_m) - _EASY_SLOPE * step_m)
+        np.fmax(inner_m, np.minimum(wanted_m, top_m[1:-1, 1:-1]), out=inner_m, where=np.isfinite(inner_m))
+    return Terrain(sheet_m, float(x_m[0]), float(y_m[0]), step_m, step_m)
+
+
+def _nearby_m(points_m: Floats, terrain: Terrain, clearance_m: float) -> Floats:
+    """The highest ground within the clearance and a cell of the model."""
     # Under a fine model, the radius still has to span the gap between two samples.
     reach_m = max(clearance_m + terrain.cell_m, sample_step_m(terrain))
     # The terrain rounds a place to a node and a radius up to whole nodes. The first makes steps that nothing could fly,

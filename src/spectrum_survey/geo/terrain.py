@@ -24,6 +24,7 @@ class Terrain:
     cell_m: float  # of the elevation model, which may be coarser than the nodes
     datum_m: float = 0.0  # the model's elevation at the take-off point
     peaks_m: Floats | None = None  # like `heights_m`, but with no cell's own height smoothed away
+    band_m: float = 0.0  # how far above the ground a flight's floor may be raised, to cut across hollows
     _highest_m: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)  # by reach in nodes
 
     def height_m(self, points_m: ArrayLike) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from shapely.geometry import Point
@@ -11,6 +13,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.elevation_file import Bounds, explain_gap, read_terrain
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.profile import band_m
 from spectrum_survey.geo.routing.approach import as_shape
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission.schema import Mission
@@ -31,7 +34,8 @@ def lay_terrain(
     if frame is None or (mission.origin is None and (mission.area is None or mission.area.polygon_m is not None)):
         raise InputError("needs to know where on Earth the area lies; add an 'origin'", place="terrain")
     bounds_m = surroundings_m(area, home_m, AROUND_M + mission.clearance_m)
-    return read_terrain(mission.terrain.file, frame, bounds_m, home_m, mission.terrain.unit)
+    terrain = read_terrain(mission.terrain.file, frame, bounds_m, home_m, mission.terrain.unit)
+    return replace(terrain, band_m=band_m(mission.altitude_m))
 
 
 def relief_m(outline: BaseGeometry, terrain: Terrain | None) -> float:

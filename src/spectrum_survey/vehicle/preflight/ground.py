@@ -10,7 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.profile import along_lines, floor_m, sample_step_m
+from spectrum_survey.geo.profile import MAX_HEIGHT_M, along_lines, floor_m, sample_step_m
 from spectrum_survey.geo.routing.approach import as_shape
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite
@@ -18,7 +18,6 @@ from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.px4.firmware import NEWEST
 from spectrum_survey.vehicle.px4.way_home.heights import STAIR_M
 
-MAX_HEIGHT_M = 120.0  # above the ground: the usual legal limit
 _MAX_DATUM_GAP_M = 20.0  # what a GPS receiver's and a model's errors may add up to
 _OVERSHOOT_M = 2.0
 _MAX_PLACES, _RAYS, _RAY_SAMPLES = 100_000, 360, 400
