@@ -5,16 +5,17 @@ import re
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageColor
 
 from basemaps import write_basemap
 from missions import write_mission
 from spectrum_survey.cli import check
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.drawing.colours import FLIGHTS, GROUND
+from spectrum_survey.drawing.colours import FLIGHTS, GROUND, REFUSED
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import load_mission
 from spectrum_survey.runs.folder import check_folder
+from spectrum_survey.vehicle.finding import Finding
 from terrains import ORIGIN, write_dem
 
 AREA = {"polygon_m": [[0, 0], [200, 0], [200, 100], [0, 100]]}
@@ -22,6 +23,13 @@ AREA = {"polygon_m": [[0, 0], [200, 0], [200, 100], [0, 100]]}
 
 def ridge_m(x_m, y_m):
     return 500 + 60 * np.exp(-(((x_m - 100) / 35) ** 2))
+
+
+def verdict_of(folder):
+    """The words that head the page, and whether the picture is headed in red."""
+    body = (folder / "preview.html").read_text().partition("<main>")[2].lstrip()
+    words = re.sub("<.*?>", " ", re.match('<section id="verdict".*?</section>', body)[0])
+    return " ".join(words.split()), Image.open(folder / "preview.png").getpixel((2, 2)) == ImageColor.getrgb(REFUSED)
 
 
 def test_the_preview_has_each_battery_over_its_ground_and_the_warnings(tmp_path, capsys):
@@ -56,3 +64,65 @@ def test_a_basemap_of_another_place_is_refused_before_the_flight(tmp_path):
     basemap = {"file": str(write_basemap(tmp_path / "site.tif", frame=LocalFrame(48, 9)))}
     with pytest.raises(InputError, match=r"site\.tif: does not show the site"):
         check.inspect_mission(load_mission(write_mission(tmp_path, origin=ORIGIN, basemap=basemap)))
+
+
+def test_a_take_off_that_fly_would_refuse_is_refused_without_a_link_and_heads_the_preview(tmp_path):
+    keys = {"home_m": [-900, 0], "speed_mps": 10, "planner": "lawnmower"}
+    with pytest.raises(InputError, match=r"not ready to fly: the area is 900 m from the take-off point"):
+        check.command(write_mission(tmp_path, **keys), out=tmp_path)
+    words, is_red = verdict_of(tmp_path)
+    assert words.startswith("Not ready to fly Error: the area is 900 m") and is_red
+    assert "Warning: the area is" not in (tmp_path / "preview.html").read_text()
+    check.command(write_mission(tmp_path, safety={"max_home_distance_m": 1000}, **keys), out=tmp_path)
+    assert not verdict_of(tmp_path)[1]
+
+
+def test_what_only_px4s_defaults_would_refuse_is_a_warning(tmp_path, capsys):
+    check.command(write_mission(tmp_path, speed_mps=15, planner="lawnmower"), out=tmp_path)
+    assert "default parameters would be refused: MPC_XY_VEL_MAX is 12 m/s" in capsys.readouterr().err
+    assert verdict_of(tmp_path)[0].startswith("The mission is valid, with 1 warning Aircraft and radio not checked")
+
+
+@pytest.mark.parametrize(
+    ("link", "expected"),
+    [
+        (None, "The mission is valid: nothing to fix Aircraft and radio not checked: .*"),
+        ("sim", "The mission is valid: nothing to fix Aircraft not checked: .*"),
+        ("udpin:127.0.0.1:14540", "Ready to fly: nothing to fix"),
+    ],
+)
+def test_the_preview_says_what_was_checked(tmp_path, monkeypatch, link, expected):
+    monkeypatch.setattr(check, "_inspect_flight", lambda *_: [Finding("ok", "battery 100%")])
+    monkeypatch.setattr(check, "_inspect_radio", lambda *_: Finding("ok", "the radio reads -60 dB"))
+    check.command(write_mission(tmp_path, planner="lawnmower"), link, tmp_path)
+    assert re.fullmatch(expected, verdict_of(tmp_path)[0])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (lambda path: path.write_text("area: ["), "not valid YAML"),
+        (lambda path: path.unlink(), "mission.yaml"),
+        (lambda path: write_mission(path.parent, planner="<b>"), "&lt;b&gt;"),
+        (lambda path: write_mission(path.parent, no_fly=[AREA | {"height_m": 90}]), "no-fly|nothing|take-off"),
+        (lambda path: write_mission(path.parent, endurance_s=5), "endurance_s"),
+    ],
+    ids=["broken", "gone", "unknown name", "no room", "no reach"],
+)
+def test_a_refusal_takes_the_place_of_an_earlier_preview(tmp_path, spoil, reason):
+    mission, out = write_mission(tmp_path, passive=True), tmp_path / "out"
+    check.command(mission, out=out)
+    spoil(mission)
+    for folder in (out, out, tmp_path / "new"):
+        with pytest.raises(InputError):
+            check.command(mission, out=folder)
+    words, is_red = verdict_of(out)
+    assert re.match(f"Not ready to fly Error: .*({reason})", words) and is_red
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_refusal_leaves_other_files_of_those_names_alone(tmp_path):
+    (tmp_path / "preview.html").write_text("mine")
+    with pytest.raises(InputError):
+        check.command(tmp_path / "missing.yaml", out=tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -30,13 +31,41 @@ def command(
 ) -> None:
     """Validate a mission and, with a link, the vehicle and the radio. Nothing on the vehicle is changed."""
     from spectrum_survey.mission import load_mission
-    from spectrum_survey.simulation.forecast import Forecast, forecast
 
-    mission = load_mission(mission_file)
+    with _withdrawing_preview(out, mission_file):
+        mission = load_mission(mission_file)
     if out is not None:
         from spectrum_survey.results.preview.write import claim_folder
 
         claim_folder(out)
+    with _withdrawing_preview(out, mission_file):
+        errors = _check(mission, link, out)
+    if errors:
+        raise InputError(f"not ready to fly: {errors[0]}", mission.source)
+    say("The mission is valid." if link is None else "Ready to fly.")
+
+
+@contextmanager
+def _withdrawing_preview(out: Path | None, mission_file: Path) -> Iterator[None]:
+    """A check that gets no preview of its own must not leave an earlier one to speak for it."""
+    try:
+        yield
+    except Exception as error:
+        if out is not None:
+            from spectrum_survey.results.preview.write import withdraw_preview
+
+            try:
+                withdraw_preview(out, mission_file.name, str(error) or repr(error))
+            except OSError as failure:
+                complain(f"warning: the preview in {out} is out of date, and cannot be replaced: {failure.strerror}")
+        raise
+
+
+def _check(mission: Mission, link: str | None, out: Path | None) -> list[str]:
+    """Tell of the mission, write its preview, and give what forbids the take-off."""
+    from spectrum_survey.simulation.forecast import Forecast, forecast
+    from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
+
     site = inspect_mission(mission)
     expected = Forecast([], [], "", True) if mission.passive else forecast(mission, site)
     _describe(mission, site, expected)
@@ -45,19 +74,19 @@ def command(
     findings = _inspect_flight(mission, site, link) + ([] if link is None else [_inspect_radio(mission, link)])
     for finding in findings:
         (complain if link is None else say)(f"{finding.level}: {finding.text}")
+    errors = [each.text for each in findings if each.level == "error"]
     if out is not None:
         from spectrum_survey.results.preview.contents import Preview
         from spectrum_survey.results.preview.write import write_preview
 
-        warnings = [*site.warnings(), *expected.warnings, *(each.text for each in findings if each.level != "ok")]
-        preview = Preview(mission, site, expected, warnings)
+        warnings = [*site.warnings(), *expected.warnings, *(each.text for each in findings if each.level == "warning")]
+        unchecked = ["aircraft"] * (link in (None, NO_LINK, SIM_LINK)) + ["radio"] * (link is None)
+        preview = Preview(mission, site, expected, warnings, errors, unchecked)
         for warning in preview.warnings[len(warnings) :]:
             complain(f"warning: {warning}")
         write_preview(preview, out)
         say(f"The preview is {out / 'preview.html'}")
-    if errors := [finding.text for finding in findings if finding.level == "error"]:
-        raise InputError(f"not ready to fly: {errors[0]}", mission.source)
-    say("The mission is valid." if link is None else "Ready to fly.")
+    return errors
 
 
 def inspect_mission(mission: Mission) -> Site:
@@ -101,19 +130,17 @@ def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
 
 
 def _inspect_flight(mission: Mission, site: Site, link: str | None) -> list[Finding]:
-    """With no vehicle to ask, the terrain is judged by PX4's default parameters."""
     from spectrum_survey.mission import lay_site
     from spectrum_survey.mission.factories import budget_of, flight_config
     from spectrum_survey.supervision.built_in_drone import built_in_drone
     from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
-    from spectrum_survey.vehicle.preflight.ground import ground_findings
-    from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle
+    from spectrum_survey.vehicle.preflight.inspection import inspect_vehicle, inspect_without_vehicle
 
     if link == NO_LINK or (link is None and mission.passive):
         return []
     config = flight_config(mission.model_copy(update={"budget": budget_of(mission, site)}))
     if link is None:
-        return ground_findings(config, site)
+        return inspect_without_vehicle(config, site)
     with ExitStack() as stack:
         if link == SIM_LINK:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))

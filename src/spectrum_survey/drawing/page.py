@@ -20,12 +20,21 @@ from spectrum_survey.drawing.markup import TILE_HOST, Markup, joined, map_file, 
 
 def whole_page(folder: Path, title: str, subtitle: str, data: dict[str, Any], **parts: str) -> str:
     """`folder` holds the page's own page.js, and its page.html, into which the parts go."""
-    script = map_file("map.js") + _text(folder, "page.js")
+    body = Template(_text(folder, "page.html")).substitute({key: joined([part]) for key, part in parts.items()})
+    return _framed(title, subtitle, body, map_file("map.js") + _text(folder, "page.js"), data)
+
+
+def plain_page(title: str, subtitle: str, body: str) -> str:
+    """A page with no map."""
+    return _framed(title, subtitle, joined([body]), "", {})
+
+
+def _framed(title: str, subtitle: str, body: str, script: str, data: dict[str, Any]) -> str:
     shared = Path(__file__).parent
     return Template(_text(shared, "page.html")).substitute(
         title=joined([title]),
         subtitle=joined([subtitle]),
-        body=Template(_text(folder, "page.html")).substitute({key: joined([part]) for key, part in parts.items()}),
+        body=body,
         style=map_file("map.css") + _text(shared, "page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -18,6 +18,7 @@ from spectrum_survey.geo.paths import along_m
 from spectrum_survey.geo.profile import along_lines, drape, sample_step_m
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.results.exports.shapes import rings_m
+from spectrum_survey.results.preview.verdict import Verdict
 from spectrum_survey.vehicle.px4 import fence
 
 if TYPE_CHECKING:
@@ -59,7 +60,15 @@ class Profile:
 
 
 class Preview:
-    def __init__(self, mission: Mission, site: Site, expected: Forecast, warnings: Sequence[str]) -> None:
+    def __init__(
+        self,
+        mission: Mission,
+        site: Site,
+        expected: Forecast,
+        warnings: Sequence[str],
+        errors: Sequence[str] = (),
+        unchecked: Sequence[str] = ("aircraft", "radio"),
+    ) -> None:
         self.mission, self.site, self.expected, self.warnings = mission, site, expected, list(warnings)
         self.flights = expected.flights
         self.batteries = words.batteries(len(self.flights)) + " or more" * (not expected.complete)
@@ -71,6 +80,7 @@ class Preview:
         self.backdrop: Backdrop | None = backdrop_or_warning(
             site.frame, (west, south, east, north), site.basemap, site.terrain, self.warnings
         )
+        self.verdict = Verdict.of(errors, self.warnings, unchecked)
 
     @cached_property
     def view_m(self) -> tuple[float, float, float, float]:

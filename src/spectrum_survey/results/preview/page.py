@@ -10,8 +10,10 @@ from spectrum_survey.drawing.backdrop import ground_data
 from spectrum_survey.drawing.markup import Markup, joined, line_chart, section, table, tag
 from spectrum_survey.results.exports.display_layers import MAX_DOTS
 from spectrum_survey.results.preview.contents import Preview
+from spectrum_survey.results.preview.verdict import Verdict
 from spectrum_survey.results.report.data import outlines
 
+_TITLE = "Survey preview"
 _MAX_PROFILES, _PROFILE_POINTS = 24, 800
 
 
@@ -29,13 +31,22 @@ def preview_page(preview: Preview) -> str:
     }
     return page.whole_page(
         Path(__file__).parent,
-        "Survey preview",
+        _TITLE,
         preview.subtitle,
         data,
-        alerts=page.warnings(f"Warning: {text}." for text in preview.warnings),
+        alerts=joined([_verdict(preview.verdict), page.warnings(f"Warning: {text}." for text in preview.warnings)]),
         headlines=_headlines(preview),
         details=joined([_batteries(preview), *_profiles(preview)]),
     )
+
+
+def refusal_page(subtitle: str, verdict: Verdict) -> str:
+    return page.plain_page(_TITLE, subtitle, _verdict(verdict))
+
+
+def _verdict(verdict: Verdict) -> Markup:
+    lines = (tag("p", line) for line in verdict.lines)
+    return tag("section", tag("h2", verdict.title), *lines, id="verdict", class_=f"wide {verdict.level}")
 
 
 def _headlines(preview: Preview) -> Markup:

@@ -1,4 +1,4 @@
-"""preview.png: the map, and under it the height profiles and the warnings."""
+"""preview.png: the verdict and the map, and under them the height profiles and the warnings."""
 
 from __future__ import annotations
 
@@ -9,22 +9,31 @@ import numpy as np
 from PIL import Image, ImageDraw, PngImagePlugin
 
 from spectrum_survey.drawing import words
-from spectrum_survey.drawing.colours import GROUND, INK, UNKNOWN, ZONE, flight_colour, round_values
+from spectrum_survey.drawing.colours import GROUND, INK, REFUSED, UNKNOWN, ZONE, flight_colour, round_values
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.drawing.raster import MapImage, font
 from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.results.preview.contents import Preview
+from spectrum_survey.results.preview.verdict import Verdict
 
 SOFTWARE = "Spectrum Survey preview"
 _SIDE, _LEAST_WIDTH, _LEFT = 720, 900, 72  # pixels
 _MAX_PROFILES, _MAX_KEYED, _MAX_WARNINGS = 3, 6, 12  # the page has more
+_AMBER, _PALE_GREEN = "#fff4dc", "#e3f4ec"
 
 
 def preview_picture(preview: Preview) -> bytes:
     parts = [_map(preview)]
     width = max(parts[0].width, _LEAST_WIDTH)
     parts += [_profile(preview, index, width) for index in range(min(len(preview.profiles), _MAX_PROFILES))]
-    parts.append(_warnings(preview, width))
+    return _stacked([_verdict(preview.verdict, width), *parts, *_warnings(preview, width)], width)
+
+
+def refusal_picture(verdict: Verdict) -> bytes:
+    return _stacked([_verdict(verdict, _LEAST_WIDTH)], _LEAST_WIDTH)
+
+
+def _stacked(parts: list[Image.Image], width: int) -> bytes:
     image, top = Image.new("RGB", (width, sum(part.height for part in parts)), "white"), 0
     for part in parts:
         image.paste(part, (0, top))
@@ -88,11 +97,23 @@ def _profile(preview: Preview, index: int, width: int) -> Image.Image:
     return image
 
 
-def _warnings(preview: Preview, width: int) -> Image.Image:
-    texts = [f"Warning: {printable(text[:600])}." for text in preview.warnings[:_MAX_WARNINGS]] or ["No warnings."]
+def _verdict(verdict: Verdict, width: int) -> Image.Image:
+    paper, ink = {"ok": (_PALE_GREEN, INK), "warning": (_AMBER, INK), "error": (REFUSED, "white")}[verdict.level]
+    image = _words(verdict.lines, width, paper, ink, top=30)
+    ImageDraw.Draw(image).text((_LEFT, 24), verdict.title, ink, font(20), "lm")
+    return image
+
+
+def _warnings(preview: Preview, width: int) -> list[Image.Image]:
+    texts = [f"Warning: {text}." for text in preview.warnings[:_MAX_WARNINGS]]
     texts += ["preview.html has more warnings."] * (len(preview.warnings) > _MAX_WARNINGS)
-    lines = [line for text in texts for line in textwrap.wrap(text, (width - _LEFT) // 8, subsequent_indent="    ")]
-    image = Image.new("RGB", (width, 20 * len(lines) + 20), "#fff4dc" if preview.warnings else "white")
+    return [_words(texts, width, _AMBER, INK)] if texts else []
+
+
+def _words(texts: list[str], width: int, paper: str, ink: str, top: int = 0) -> Image.Image:
+    wrapper = textwrap.TextWrapper((width - _LEFT) // 8, subsequent_indent="    ", max_lines=8)
+    lines = [line for text in texts for line in wrapper.wrap(printable(text))]
+    image = Image.new("RGB", (width, top + 20 * len(lines) + 20), paper)
     for row, line in enumerate(lines):
-        ImageDraw.Draw(image).text((_LEFT, 20 * row + 20), line, INK, font(13), "lm")
+        ImageDraw.Draw(image).text((_LEFT, top + 20 * row + 20), line, ink, font(13), "lm")
     return image

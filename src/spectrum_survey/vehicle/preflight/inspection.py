@@ -1,4 +1,4 @@
-"""The checks before flight, for the bridge and for `check --link`. They change nothing on the vehicle."""
+"""The checks before flight, for the bridge and for `check`. They change nothing on the vehicle."""
 
 from __future__ import annotations
 
@@ -22,12 +22,13 @@ from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
 from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import failsafes, fence
 from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.firmware import NEWEST
 from spectrum_survey.vehicle.px4.parameters import ParameterReader
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
 from spectrum_survey.vehicle.px4.version import VersionReader
 from spectrum_survey.vehicle.px4.way_home import stored_mission
 
-__all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle"]
+__all__ = ["Finding", "Inspection", "expected_flight_s", "inspect_vehicle", "inspect_without_vehicle"]
 
 _CORNER_FACTOR = 1.2  # slowing for corners lengthens a survey by about this
 _MAX_HOME_GAP_M = 20.0
@@ -40,6 +41,27 @@ def expected_flight_s(config: FlightConfig, airspace: Airspace) -> float:
     middle_m = np.array(airspace.flyable.representative_point().coords[0])
     home_s = way_home_s(airspace.route_home(middle_m), config.altitudes_m[-1], config.speed_mps)
     return climb_s(config.altitudes_m[0]) + survey_s + home_s
+
+
+def inspect_without_vehicle(config: FlightConfig, site: FlightSite) -> list[Finding]:
+    """What the mission alone shows. What PX4's default parameters would refuse is a warning, as they may differ."""
+    airspace, stock = site.airspace, NEWEST.parameters
+    flight_s = expected_flight_s(config, airspace)
+    by_default = [
+        Finding("warning", f"a vehicle with PX4's default parameters would be refused: {text}")
+        for level, text in failsafes.explain(stock, config, airspace, flight_s, ceiling_m=ceiling_m(config, site))
+        if level == "error"
+    ]
+    return [*_too_far(config, airspace, "the take-off point (home_m)"), *by_default, *ground_findings(config, site)]
+
+
+def _too_far(config: FlightConfig, airspace: Airspace, start: str) -> list[Finding]:
+    distance_m, limit_m = airspace.area.distance(Point(airspace.home_m)), config.safety.max_home_distance_m
+    text = (
+        f"the area is {distance_m:,.0f} m from {start}, beyond safety.max_home_distance_m ({limit_m:g}); "
+        "is this the right mission, and are latitude and longitude swapped?"
+    )
+    return [Finding("error", text)] if distance_m > limit_m else []
 
 
 class Inspection:
@@ -204,14 +226,10 @@ class Inspection:
         return Finding("ok", f"battery {percent:.0f}%")
 
     def _place(self, site: FlightSite) -> list[Finding]:
-        airspace, limit_m = site.airspace, self._config.safety.max_home_distance_m
+        airspace = site.airspace
+        if too_far := _too_far(self._config, airspace, "the aircraft"):
+            return too_far
         distance_m = airspace.area.distance(Point(airspace.home_m))
-        if distance_m > limit_m:
-            text = (
-                f"the area is {distance_m:,.0f} m from the aircraft, beyond safety.max_home_distance_m ({limit_m:g}); "
-                "is this the right mission, and are latitude and longitude swapped?"
-            )
-            return [Finding("error", text)]
         where = f"{length_m(airspace.transit_m):.0f} m of flight from" if distance_m > 1 else "in"
         found = [Finding("ok", f"take-off is {where} the area")]
         gap_m = math.dist(frame_of(site).to_local(*self._vehicle.home), airspace.home_m) if self._vehicle.home else 0
