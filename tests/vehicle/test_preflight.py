@@ -1,5 +1,6 @@
 import math
 import random
+from pathlib import Path
 
 import pytest
 import shapely
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from px4_sitl import HOME
-from spectrum_survey.bench.campaign.scenarios import draw
+from spectrum_survey.bench.campaign.scenario_file import read_scenario
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
@@ -238,6 +239,6 @@ def test_a_start_does_not_lapse_while_a_long_fence_comes_over_a_slow_link():
 
 
 def test_a_site_whose_mitred_outline_falls_into_pieces_gets_a_whole_fence():
-    airspace = lay_site(draw(5147).mission).airspace
+    airspace = lay_site(read_scenario(Path(__file__).with_name("pinned") / "outline_in_pieces.yaml").mission).airspace
     (_, outer), *_ = fence.shapes(fence.build(airspace, FRAME, 10.0)[0], FRAME)
     assert outer.covers(airspace.flyable) and outer.exterior.distance(airspace.flyable) > 9.5

@@ -27,7 +27,7 @@ class Airframe:
     ) -> None:
         self.max_climb_mps, self.max_descent_mps = 3.0, 1.5
         self.impact_mps = 0.0  # the greatest speed over the ground at which it has touched it
-        self._drag_per_s, self._terrain = drag_per_s, terrain
+        self._drag_per_s, self.terrain = drag_per_s, terrain
         self._ground = (0.0, 0.0, 0.0)  # where it was last looked up, and its height
         self.position_m = [0.0, 0.0, 0.0]
         self.velocity_mps = [0.0, 0.0, 0.0]
@@ -38,9 +38,11 @@ class Airframe:
     @property
     def ground_m(self) -> float:
         """Beyond the model, the ground stays as high as it last was."""
+        if self.terrain is None:
+            return 0.0
         x_m, y_m, _ = self.position_m
-        if self._terrain is not None and (x_m, y_m) != self._ground[:2]:
-            ground_m = float(self._terrain.height_m([x_m, y_m])[0])
+        if (x_m, y_m) != self._ground[:2]:
+            ground_m = _height_m(self.terrain, x_m, y_m)
             self._ground = (x_m, y_m, self._ground[2] if math.isnan(ground_m) else ground_m)
         return self._ground[2]
 
@@ -100,6 +102,21 @@ class Airframe:
     def _rest(self) -> None:
         self.position_m[2], self.impact_mps = self.ground_m, max(self.impact_mps, math.hypot(*self.velocity_mps[:2]))
         self.velocity_mps, self._thrust_mps2, self._integral_mps2 = [0.0] * 3, [0.0] * 3, [0.0] * 3
+
+
+def _height_m(terrain: Terrain, x_m: float, y_m: float) -> float:
+    """`Terrain.height_m` for one point, without the arrays that would cost more than the rest of a step."""
+    row, column = (y_m - terrain.y0_m) / terrain.step_m, (x_m - terrain.x0_m) / terrain.step_m
+    ny, nx = terrain.heights_m.shape
+    if not (0 <= row <= ny - 1 and 0 <= column <= nx - 1):
+        return math.nan
+    south, west = min(int(row), ny - 2), min(int(column), nx - 2)
+    up, along = row - south, column - west
+    below_m, above_m = (
+        (1 - along) * west_m + along * east_m
+        for west_m, east_m in terrain.heights_m[south : south + 2, west : west + 2].tolist()
+    )
+    return (1 - up) * below_m + up * above_m
 
 
 def _limited(vector: list[float], horizontal: float, lowest: float, highest: float) -> list[float]:
