@@ -112,6 +112,12 @@ def test_a_resume_meant_for_a_pause_does_not_take_control_from_the_pilot_but_a_s
     assert [page.command(name, Ticket=ticket)[0] for name in ("resume", "return")] == [409, 200]
 
 
+@pytest.mark.parametrize("phase", [Phase.WAITING, Phase.TAKEOFF])
+def test_a_start_can_be_cancelled_until_arming_and_no_button_moves_meanwhile(page, phase):
+    page.scene.set_status(FlightStatus(phase=phase, start="asked"))
+    assert list(page.desk.news()["offers"]) == ["pause"] and page.command("pause")[0] == 200
+
+
 def test_a_new_survey_is_begun_only_while_nothing_flies_or_is_about_to(page):
     page.desk.occasion = Occasion(wishes=("afresh",))
     for status, code in ((STATUS, 409), (FlightStatus(start="asked"), 409), (FlightStatus(), 200)):

@@ -25,8 +25,8 @@ def test_without_the_charge_it_shows_none_and_comes_home(aircraft):
     rig.wait(7)
     assert math.isnan(rig.status.battery_pct)
     rig.wait(6)
-    assert rig.status.end_reason == "battery" and not rig.bridge.order("pause")[0]
-    assert rig.finish() == "battery" and rig.is_home() and "no longer reports" in rig.said
+    assert rig.status.end_reason == "battery_lost" and not rig.bridge.order("pause")[0]
+    assert rig.finish() == "battery_lost" and rig.is_home() and "no longer reports" in rig.said
 
 
 @pytest.mark.parametrize(("duration_s", "reserve_pct"), [(8, 20), (math.inf, 0)])

@@ -42,8 +42,8 @@ class FlightStatus:
     level: Level = "ok"  # the worst in the message
     refusal: str = ""  # why the survey was not allowed to start, if it was not
     range_m: float = math.nan  # of level flight that the battery has left, the way home included and the landing not
-    # These three are empty once the survey has started.
+    # These three are empty once the aircraft has armed, or the pilot has handed over.
     checks: str = ""  # the latest pre-flight findings, one a line, as "level: text"
     waiting_for: str = ""
-    start: str = ""  # "asked" while a start is under way; "pilot" where selecting Offboard is the start
+    start: str = ""  # "asked" while a start can be taken back; "pilot" where selecting Offboard is the start
     agl_m: float = math.nan  # with terrain, the height above the ground below

@@ -46,6 +46,10 @@ class Vehicle(Protocol):
     @property
     def battery(self) -> Battery: ...
     @property
+    def height_drift_m(self) -> float:
+        """By how much the autopilot's altitudes have risen since take-off. `position` is already rid of it."""
+
+    @property
     def knows_landed_state(self) -> bool: ...
     @property
     def on_ground(self) -> bool: ...

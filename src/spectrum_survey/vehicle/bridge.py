@@ -21,10 +21,12 @@ from spectrum_survey.vehicle.flight.watchdog import NodeWatchdog
 from spectrum_survey.vehicle.mavlink.signing import Signing
 from spectrum_survey.vehicle.preflight.arming import Arming
 from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.home_drift import HomeDrift, HomeRecord
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
 from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
 _PROGRESS_S = 20.0
+_NEARLY_SPENT = 0.9  # a pattern that was fitted to the budget ends at least this far into it
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Memory:
     estimator_resets: int | None = None
     keeps_way_home: bool = False
     vertical_mps: tuple[float, float] | None = None  # the climb and descent that suit the autopilot's limits
+    follows_home: bool = False  # up and down, as the autopilot corrects it
+    autopilot_home: HomeRecord | None = None
 
 
 class Bridge:
@@ -61,6 +65,7 @@ class Bridge:
         self._earlier = earlier or FlightStatus()
         self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s), signing)
         self.vehicle.position.resets = self.memory.estimator_resets
+        self.vehicle.home_drift = HomeDrift(self.memory.follows_home, self.memory.autopilot_home)
         self.commands = Commands()
         self.now = self.vehicle.clock.now(-math.inf)
         self._config, self._remember = config, remember
@@ -71,6 +76,7 @@ class Bridge:
         self._end_reason: str | None = None  # of a survey that never had a flight
         self._flight: Flight | None = None
         self._arming: Arming | None = None
+        self._cleared_by: Arming | None = None  # which takes over again if the start is taken back
         self._gate: PathGate | None = None
         self._keeper: WayHomeKeeper | None = None
         self._last_phase = Phase.WAITING
@@ -101,6 +107,16 @@ class Bridge:
         return Phase.LANDED if self._keeper is None else self._last_phase
 
     @property
+    def home(self) -> Home | None:
+        """For the other nodes, which take only one: none while the start can be taken back and the aircraft moved."""
+        return None if self._flight is not None and self._flight.is_arming else self.memory.home
+
+    @property
+    def _waiting(self) -> Arming | None:
+        """What takes the next start."""
+        return self._arming or (self._cleared_by if self.phase is Phase.WAITING else None)
+
+    @property
     def _is_over(self) -> bool:
         return self._end_reason is not None or (self._flight is not None and self._flight.phase is Phase.LANDED)
 
@@ -122,13 +138,15 @@ class Bridge:
             level=self._message.level,
             refusal=self._refusal,
         )
-        flight, arming = self._flight, self._arming
+        flight, arming = self._flight, self._waiting
         if arming is not None and not self._is_over:
             checks = "\n".join(f"{level}: {text}" for level, text in arming.findings)
             start = "pilot" if arming.by_hand else "asked" * arming.is_starting
             return replace(status, checks=checks, waiting_for=arming.waiting_for or "", start=start)
         if flight is None:
             return status
+        if flight.is_arming and flight.task is Phase.TAKEOFF:
+            status = replace(status, start="asked")
         if flight.invitation is not None and not self._is_over:
             status = replace(status, waiting_for=flight.invitation.objection or "", start="pilot")
         return replace(
@@ -161,7 +179,10 @@ class Bridge:
         self.nodes.take(node, error, wall_s)
         flight = None if self._is_over else self._flight
         if finished and node == "planner" and flight and flight.task in (Phase.TAKEOFF, Phase.SURVEY):
-            flight.end(Phase.RETURN, finished, f"survey over ({finished})")
+            # The end of the last battery is also called "budget".
+            status, config = self.status, self._config
+            is_spent = max(status.distance_m / config.budget_m, status.survey_s / config.budget_s) >= _NEARLY_SPENT
+            flight.conclude(finished, is_by_charge=finished == "battery" or (finished == "budget" and not is_spent))
 
     def offer_path(self, path_m: Floats, stamp_s: float, objection: str | None = None) -> bool:
         """Fly an (N, 3) path if it is safe. `objection` is what the caller already has against it."""
@@ -184,19 +205,22 @@ class Bridge:
 
     def order(self, name: str) -> tuple[bool, str]:
         """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply."""
-        flight, arming = self._flight, self._arming
+        flight, arming = self._flight, self._waiting
         refusal: str | None
         if self._is_over:
             refusal = "the survey is over"
         elif arming is not None and name == "start":
             return arming.start()
-        elif arming is not None and name in ("return", "land"):
+        elif flight is None and name in ("return", "land"):
             self._finish("operator", "ended before take-off", "ok")
             refusal = None
         elif arming is not None and name == "pause" and not arming.by_hand and arming.cancel():
             return True, "the start is taken back"
-        elif flight is None or name == "start":
-            refusal = f"the survey has {'already' if flight else 'not'} started"
+        elif flight is None or name == "start" or (arming is not None and name in ("pause", "resume")):
+            refusal = f"the survey has {'not' if arming else 'already'} started"
+        elif name == "pause" and flight.is_arming and flight.task is Phase.TAKEOFF and self._cleared_by is not None:
+            self._cleared_by.take_back()
+            return True, "the start is taken back" + "; the motors may turn for a moment" * flight.cancel_start()
         elif name == "pause":
             refusal = flight.pause()
         elif name == "resume":
@@ -240,6 +264,8 @@ class Bridge:
                 self._keeper.step(now)
             self._flight.step(now, self.nodes.fault(wall_s))
             self._report_progress()
+            if self._flight.phase is Phase.WAITING and not self._flight.is_arming:
+                self._unboard()
         elif wall_s - self._first_wall_s > self._config.safety.link_timeout_s:
             self._finish("link_lost", "the link is lost", "error")
         for warning in self.vehicle.take_warnings():
@@ -259,6 +285,7 @@ class Bridge:
                 self._finish("refused", f"not taking off: cannot write to the run folder: {error}", "error")
             else:
                 self._arming, self.vehicle.on_reply, self._refusal = None, lambda frame: None, ""
+                self._cleared_by = arming
                 flight = self._board(*arming.cleared)
                 if arming.by_hand:
                     flight.invite()
@@ -278,12 +305,24 @@ class Bridge:
             self.vehicle.on_reply = self._keeper.take
         return self._flight
 
+    def _unboard(self) -> None:
+        """The start was taken back, and the motors are off."""
+        assert self._cleared_by is not None
+        self._arming, self.vehicle.on_reply = self._cleared_by, self._cleared_by.take
+        self._flight = self._gate = self._keeper = None
+        self._store(None)
+        self._say("ok", "the start was taken back")
+
     def _store(self, home: Home | None, keeps_way_home: bool = False) -> OSError | None:
         """A failure is not tried again, and in the air it changes nothing."""
         end_reason = self._flight.end_reason if self._flight else ""
         resets, keeps_way_home = self.vehicle.position.resets, keeps_way_home or self.memory.keeps_way_home
         offset_s, vertical_mps = self.vehicle.clock.offset_s, self.memory.vertical_mps
-        memory = Memory(offset_s, home, end_reason, resets if home else None, keeps_way_home, vertical_mps)
+        memory = Memory(offset_s, None, end_reason, vertical_mps=vertical_mps)
+        if home is not None:
+            drift = self.vehicle.home_drift
+            followed = (drift.is_followed, drift.record if drift.is_followed else None)
+            memory = Memory(offset_s, home, end_reason, resets, keeps_way_home, vertical_mps, *followed)
         if memory != self.memory:
             self.memory = memory
             try:

@@ -92,7 +92,7 @@ class FlightLoop:
 
     def _news(self) -> News:
         bridge, now, vehicle = self._bridge, self._bridge.now, self._bridge.vehicle
-        notices, home = bridge.take_notices(), bridge.memory.home
+        notices, home = bridge.take_notices(), bridge.home
         news = News([(*fix,) for fix in vehicle.position.take_fixes()], [(*notice,) for notice in notices])
         if home is not None and not self._has_sent_home:
             self._has_sent_home, news.home = True, (now.survey_s, home.lat, home.lon, home.altitude_m, True, math.nan)

@@ -12,6 +12,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.runs.folder import BRIDGE_STATE, write_atomically
 from spectrum_survey.vehicle.bridge import Memory
 from spectrum_survey.vehicle.config import Home
+from spectrum_survey.vehicle.px4.home_drift import HomeRecord
 
 
 class MemoryFile:
@@ -29,7 +30,9 @@ class MemoryFile:
             offset_s = None if stored["clock_offset_s"] is None else float(stored["clock_offset_s"])
             rest = (str(stored["end_reason"]), stored["estimator_resets"], bool(stored.get("keeps_way_home")))
             up_down = stored.get("vertical_mps")
-            memory = Memory(offset_s, home or None, *rest, (float(up_down[0]), float(up_down[1])) if up_down else None)
+            vertical_mps = (float(up_down[0]), float(up_down[1])) if up_down else None
+            record = HomeRecord(*map(float, stored["autopilot_home"])) if stored.get("autopilot_home") else None
+            memory = Memory(offset_s, home or None, *rest, vertical_mps, bool(stored.get("follows_home")), record)
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise InputError(f"is damaged ({error!r}); once landed, `fly --resume` starts afresh", self._path) from None
         self._has_home = memory.home is not None
@@ -40,7 +43,7 @@ class MemoryFile:
         written = self._writer.submit(self._write, memory)
         if memory.home is not None and not self._has_home:
             written.result()
-            self._has_home = True
+        self._has_home = memory.home is not None
 
     def close(self) -> None:
         self._writer.shutdown()

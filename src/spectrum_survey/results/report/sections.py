@@ -22,10 +22,16 @@ _MUCH_UNKNOWN = 0.05
 _PATH_KEYS = ("file", "directory", "model", "weights")
 _ENDINGS = {
     "battery": "the battery ran low",
+    "battery_lost": "the aircraft stopped reporting its battery's charge",
     "operator": "the operator ended it",
     "pilot": "the pilot took over",
     "sensor_lost": "the radio stopped working",
     "link_lost": "the link to the aircraft was lost",
+    "position_lost": "the aircraft lost its position",
+    "node_lost": "a part of the survey's software stopped working",
+    "off_course": "the aircraft could not follow its route",
+    "autopilot_reboot": "the autopilot restarted",
+    "disarmed": "the aircraft was disarmed",
 }
 
 

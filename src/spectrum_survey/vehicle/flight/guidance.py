@@ -52,6 +52,7 @@ class Guidance:
         self._config, self._frame, self._home = config, frame_of(site), home
         self.follower = self._follower_at(np.append(self.airspace.home_m, 0.0))
         self._position, self._drag, self._commands = vehicle.position, vehicle.drag, commands
+        self._vehicle = vehicle
         self._yaw_rad = math.nan
         self._setpoint = Setpoint(self.follower.end_m, _STILL, _STILL)
         self._steered_s: float | None = None
@@ -224,7 +225,7 @@ class Guidance:
         place = None
         if not self.adrift:
             self.error_m = math.dist(self._setpoint.position_m, self.position_m)
-            place = (*self._frame.to_geo(x_m, y_m), self._home.altitude_m + z_m)
+            place = (*self._frame.to_geo(x_m, y_m), self._home.altitude_m + self._vehicle.height_drift_m + z_m)
         self._commands.setpoint(place, velocity_mps, acceleration_mps2, self._yaw_rad)
 
     def _follower_at(self, start_m: Floats | Vector) -> Follower:

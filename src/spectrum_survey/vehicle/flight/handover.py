@@ -38,6 +38,22 @@ class Handover:
         self._retry = Every(1.5)
         self._in_our_mode = False
         self._given_up: Time | None = None
+        self.has_sent_arm = False
+        self._withdrawn: Time | None = None
+        self._disarm = Every(0.3)
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return self._withdrawn is not None
+
+    def withdraw(self, now: Time, why: str) -> None:
+        """Never take off. Unlike after `give_up`, an arming that still comes about is undone."""
+        self._withdrawn, self.failure = self._withdrawn or now, why
+
+    def chase_arming(self, now: Time) -> None:
+        """Call at each step, also while nothing is heard: the link may still work towards the aircraft."""
+        if self.is_withdrawn and self.has_sent_arm and self._disarm.due(now):
+            self._commands.set_armed(False)
 
     def give_up(self, now: Time, why: str) -> None:
         if self._given_up is None:
@@ -45,6 +61,11 @@ class Handover:
 
     def step(self, now: Time, may_arm: bool) -> Outcome:
         vehicle = self._vehicle
+        if self._withdrawn is not None:
+            # Only a heartbeat that left after the last command had arrived shows that the motors stay off.
+            is_off = not vehicle.armed and vehicle.heartbeat_wall_s - self._withdrawn.wall_s > _LAST_ANSWER_S
+            is_flown = vehicle.airborne and vehicle.knows_landed_state
+            return Outcome.FAILED if is_off or is_flown or not self.has_sent_arm else Outcome.PENDING
         if vehicle.control is Control.OURS:
             if vehicle.armed:
                 return Outcome.TAKEN
@@ -63,6 +84,7 @@ class Handover:
             if not self._in_our_mode:
                 self._commands.hand_control(Control.OURS)
             elif self.arm and may_arm:
+                self.has_sent_arm = True
                 self._commands.set_armed(True)
             if now.after(self._began, _PATIENCE_S / 4):
                 # PX4 reports its checks only when they change.

@@ -118,11 +118,12 @@ class PositionMonitor:
             # Keeps the survey clock ticking for the other nodes.
             self._publish(Fix(time_s, math.nan, math.nan, math.nan, False))
 
-    def take_position(self, message: Any, time_s: float) -> None:
+    def take_position(self, message: Any, time_s: float, height_drift_m: float = 0.0) -> None:
         last = self.latest
         if last is not None and time_s <= last.time_s:
             return
-        fix = Fix(time_s, message.lat / 1e7, message.lon / 1e7, message.alt / 1e3, False, self._accuracy_m)
+        altitude_m = message.alt / 1e3 - height_drift_m
+        fix = Fix(time_s, message.lat / 1e7, message.lon / 1e7, altitude_m, False, self._accuracy_m)
         if abs(fix.lat) > 90 or abs(fix.lon) > 180 or (message.lat == 0 and message.lon == 0):
             return
         velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)

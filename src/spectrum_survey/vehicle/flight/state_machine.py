@@ -69,11 +69,17 @@ class Flight:
         self._timers = Timers()
         self._retry, self._battery_check, self._ask = Every(1.0), Every(1.0), Every(0.3)
         self._warned_of_jump: int | None = None
+        self._node_fault: Fault | None = None
         vehicle.position.require_estimator()
 
     @property
     def is_taking_control(self) -> bool:
         return self._handover is not None
+
+    @property
+    def is_arming(self) -> bool:
+        """Until the aircraft is seen armed, or a start that was taken back is seen to have come to nothing."""
+        return self._handover is not None and self._handover.arm and self.phase is not Phase.LANDED
 
     @property
     def range_m(self) -> float:
@@ -83,12 +89,28 @@ class Flight:
     def _cannot_see(self) -> bool:
         return self._vehicle.mode_wall_s <= self._blind.wall_s
 
+    @property
+    def _fault_reason(self) -> str | None:
+        """The end reason of a fault that stands, however new it is."""
+        if self._cannot_see:
+            return "link_lost"
+        if self._vehicle.position.doubt(self._now.survey_s):
+            return "position_lost"
+        return self._node_fault.end_reason if self._node_fault else None
+
     # What the operator and the planner ask for. Each returns why it cannot be done, or None.
 
     def take_off(self, now: Time) -> None:
         self.phase = self.task = Phase.TAKEOFF
         self._handover, self._now = Handover(self._vehicle, self._commands, now, arm=True), now
         self._say("ok", "arming")
+
+    def cancel_start(self) -> bool:
+        """While `is_arming`; tells whether the motors may turn. The flight is void once `is_arming` has ended."""
+        assert self._handover is not None
+        self.phase = Phase.WAITING
+        self._handover.withdraw(self._now, "the start was taken back, but the aircraft is armed")
+        return self._handover.has_sent_arm
 
     def invite(self) -> None:
         """The pilot has taken off, and starts the survey by selecting our mode."""
@@ -151,17 +173,29 @@ class Flight:
             if task is Phase.RETURN and (doubt := self._vehicle.position.doubt(self._now.survey_s)):
                 return Refusal(f"it cannot find its way home while {doubt}; 'land' lands it here", Cause.POSITION)
         # The operator may have paused for something in the way, which the end of the survey does not remove.
-        if task is Phase.LAND or end_reason in ("operator", "battery"):
+        if task is Phase.LAND or end_reason == "operator":
             self._end_pause()
         if self.task is task:
             return None
         self.task, self.end_reason = task, self.end_reason or end_reason
         self._say(level, f"{'returning' if task is Phase.RETURN else 'landing'}: {why}")
         if self._handover is not None:
-            self._handover.give_up(self._now, why)
+            (self._handover.withdraw if self._handover.arm else self._handover.give_up)(self._now, why)
         elif not self.guidance.adrift:
             self._lay_route(None)
         return None
+
+    def conclude(self, verdict: str, is_by_charge: bool) -> None:
+        """The planner's reason to end the survey, which it repeats. A fault has first to clear, or to end it itself."""
+        if self.task not in _OUTBOUND:
+            return
+        if verdict == "battery" and self.phase is not Phase.PILOT:
+            self._end_pause()
+        if is_by_charge:
+            reason = self._reason_for_charge(verdict)
+            self.end(Phase.RETURN, reason, f"survey over ({reason})", "ok" if reason == verdict else "warning")
+        elif self._fault_reason is None:
+            self.end(Phase.RETURN, verdict, f"survey over ({verdict})")
 
     def finish(self, end_reason: str, why: str, level: Level = "warning") -> None:
         self.phase, self.end_reason = Phase.LANDED, self.end_reason or end_reason
@@ -177,8 +211,11 @@ class Flight:
 
     def step(self, now: Time, node_fault: Fault | None) -> None:
         before, self._now, self._timers.now = self._now, now, now
+        self._node_fault = node_fault
         if self.phase is Phase.LANDED or self._is_over():
             return
+        if self._handover is not None:
+            self._handover.chase_arming(now)
         if self._vehicle.armed and self._battery_check.due(now):
             self._watch_battery()
         if self._is_blind(before):
@@ -251,7 +288,14 @@ class Flight:
     def _take_control(self, handover: Handover, node_fault: Fault | None) -> None:
         healthy = node_fault is None and self._vehicle.position.doubt(self._now.survey_s) is None
         outcome = handover.step(self._now, may_arm=healthy)
-        if outcome is Outcome.FAILED and not self._vehicle.armed:
+        if (
+            outcome is Outcome.FAILED
+            and not self._vehicle.armed
+            and self.phase is Phase.WAITING
+            and not self.end_reason
+        ):
+            self._handover = None
+        elif outcome is Outcome.FAILED and not self._vehicle.armed:
             self.finish("refused", handover.failure, "error")
         elif outcome is Outcome.FAILED:
             self.yield_reason = "pilot" if handover.arm else self.yield_reason
@@ -283,7 +327,12 @@ class Flight:
         if self._battery.must_leave(self._now, may_leave, is_under_way):
             self._pause = _Pause.FORBIDDEN
             why = "the battery may be low by now" if math.isnan(percent) else f"battery at {percent:.0f}%"
-            self.end(Phase.RETURN, "battery", why, "warning")
+            self.end(Phase.RETURN, self._reason_for_charge("battery"), why, "warning")
+
+    def _reason_for_charge(self, reason: str) -> str:
+        """A battery that ends can complete a survey, so it must not be a guess, nor have been spent on a fault."""
+        is_guessed = math.isnan(self._vehicle.battery.percent) and not math.isnan(self.range_m)
+        return self._fault_reason or ("battery_lost" if is_guessed else reason)
 
     def _watch_faults(self, node_fault: Fault | None) -> str | None:
         """Ends the survey for a fault that has lasted, and returns the one to hold for."""
@@ -296,7 +345,8 @@ class Flight:
         no_charge = math.isnan(self._vehicle.battery.percent) and self._config.safety.battery_reserve_pct > 0
         if self._timers.lasted("charge", no_charge, _NO_CHARGE_S):
             self._pause = _Pause.FORBIDDEN
-            self.end(Phase.RETURN, "battery", f"{self._vehicle.name} no longer reports the battery's charge", "error")
+            why = f"{self._vehicle.name} no longer reports the battery's charge"
+            self.end(Phase.RETURN, "battery_lost", why, "error")
         if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
             self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
         if self._timers.lasted("idle", self.phase is Phase.SURVEY and guidance.arrived, _IDLE_S, wall_s=_IDLE_S):

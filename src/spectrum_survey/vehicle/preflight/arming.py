@@ -11,6 +11,7 @@ from spectrum_survey.vehicle.mavlink.wire import Frame
 from spectrum_survey.vehicle.preflight.inspection import Inspection, objections_of
 from spectrum_survey.vehicle.px4 import failsafes, fence
 from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey.vehicle.px4.home_drift import HomeDrift, drifts_with_gnss
 from spectrum_survey.vehicle.px4.streams import StreamTuner
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
 from spectrum_survey.vehicle.px4.way_home.stored_mission import above_home_m, items_of, upload
@@ -89,6 +90,13 @@ class Arming:
         self._arm = self._asked = False
         return pending
 
+    def take_back(self) -> None:
+        """Go on waiting after `cleared`, and begin by removing the way home that was stored."""
+        cleared, self.cleared = self.cleared, None
+        self.cancel()
+        if cleared is not None and self.keeps_way_home:
+            self._remove_way_home(*cleared)
+
     def take(self, frame: Frame) -> None:
         (self._transfer or self._mission or self._inspection).take(frame)
 
@@ -103,6 +111,8 @@ class Arming:
             text = _errors(refusals) or "the vehicle is already armed; land and disarm it, then start again"
             self.refusal = Fault(text, "preflight")
             return
+        if not self._vehicle.armed:
+            self._vehicle.home_drift = HomeDrift()  # it counts from the take-off
         if self.by_hand:
             self._watch_pilot(now)
         self._asked_wall_s = now.wall_s if self._asked_wall_s is None else self._asked_wall_s
@@ -210,9 +220,13 @@ class Arming:
             self._fail(f"PX4 did not take the way home: {mission.error}")
         elif is_wanted and self.keeps_way_home == self._inspection.keeps_way_home():
             self.cleared = (home, site)
+            self._vehicle.home_drift.is_followed = drifts_with_gnss(self._inspection.parameters.values)
         elif mission is not None and self.keeps_way_home:
-            self._starting, self.keeps_way_home = (home, site, []), False  # the start was taken back meanwhile
-            self._mission = upload(self._commands, [])
+            self._remove_way_home(home, site)  # the start was taken back meanwhile
+
+    def _remove_way_home(self, home: Home, site: FlightSite) -> None:
+        self._starting, self.keeps_way_home = (home, site, []), False
+        self._mission = upload(self._commands, [])
 
     def _send_fence(self, now: Time, transfer: Upload | Download, items: list[Item]) -> None:
         transfer.step(now)

@@ -171,7 +171,10 @@ _V1_16 = _after(
     absent_messages=frozenset(),
     renamed_events={},
 )
-_V1_17 = _after(_V1_16, (1, 17), {"COM_FLTT_LOW_ACT": 0}, {}, falls_through_without_rc=True)
+# The estimator's two are older, but matter only since home follows a drift of the height by GNSS.
+_V1_17 = _after(
+    _V1_16, (1, 17), {"COM_FLTT_LOW_ACT": 0, "EKF2_GPS_CTRL": 7, "EKF2_HGT_REF": 1}, {}, falls_through_without_rc=True
+)
 _V1_18 = _after(
     _V1_17,
     (1, 18),

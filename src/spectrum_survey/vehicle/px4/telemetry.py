@@ -18,6 +18,7 @@ from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, EVENT, Frame, Par
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.events import Objections
 from spectrum_survey.vehicle.px4.firmware import firmware_of
+from spectrum_survey.vehicle.px4.home_drift import HomeDrift
 from spectrum_survey.vehicle.px4.version import version_in
 
 MULTICOPTERS = {
@@ -69,6 +70,7 @@ class Telemetry:
         self.position = PositionMonitor(safety.max_position_error_m)
         self.objections = Objections()
         self.drag = DragEstimate()
+        self.home_drift = HomeDrift()
         self.system: int | None = None  # set once the autopilot is identified; nothing below is known before
         self.unsupported: str | None = None
         self.armed = False
@@ -126,6 +128,10 @@ class Telemetry:
     @property
     def home(self) -> tuple[float, float] | None:
         return self._home if self._is_fresh(self._home_read, _STALE_HOME_S) else None
+
+    @property
+    def height_drift_m(self) -> float:
+        return self.home_drift.applied_m
 
     @property
     def knows_landed_state(self) -> bool:
@@ -229,7 +235,8 @@ class Telemetry:
         time_s = self._stamp(message.time_boot_ms / 1e3, wall_s)
         if time_s is not None:
             self.height_m = message.relative_alt / 1e3
-            self.position.take_position(message, time_s)
+            self.home_drift.slew(time_s)
+            self.position.take_position(message, time_s, self.height_drift_m)
 
     def _estimator(self, message: Any, wall_s: float) -> None:
         # MAVLink allows the Unix epoch here, though PX4 counts from boot.
@@ -268,6 +275,7 @@ class Telemetry:
 
     def _home_position(self, message: Any, wall_s: float) -> None:
         self._home, self._home_read = (message.latitude / 1e7, message.longitude / 1e7), self.clock.now(wall_s)
+        self.home_drift.take(message)
 
     def _acknowledgement(self, message: Any, wall_s: float) -> None:
         """A refusal is told once, however often the command is repeated."""

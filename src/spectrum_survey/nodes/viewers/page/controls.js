@@ -10,7 +10,7 @@ let news = null, askedAt = -Infinity, rearrangedAt = 0, question = null, shownRe
 const isLive = () => performance.now() - askedAt < 1000 * FRESH_S && !isSilent(news);
 
 function labelOf(name) {
-  if (name === "pause" && news.phase === "waiting") return "Cancel the start";
+  if (name === "pause" && news.start === "asked") return "Cancel the start";
   if (name === "again" && !news.measurements) return "Try again";
   return name === "return" && news.passive ? "Stop recording" : LABELS[name];
 }

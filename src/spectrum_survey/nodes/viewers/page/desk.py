@@ -124,7 +124,7 @@ class Desk:
             return ()
         if figures["passive"]:
             return ("resume", "return")
-        if phase != Phase.WAITING:
+        if phase != Phase.WAITING and figures["start"] != "asked":
             return _IN_FLIGHT
         wishes = () if figures["airborne"] else wishes
         return {"asked": ("pause",), "pilot": wishes}.get(figures["start"], (*wishes, "start"))

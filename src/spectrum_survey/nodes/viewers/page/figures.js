@@ -19,7 +19,7 @@ export function warn(text, stale) {
 
 export function showFigures(news) {
   const budget = news.budget_m, seconds = Math.round(news.survey_s), waiting = news.phase === "waiting" && !isOver(news);
-  const phase = news.is_over && news.phase !== "landed" ? "Ended" : waiting && news.start === "asked" ? "Starting" : PHASES[news.phase];
+  const phase = news.is_over && news.phase !== "landed" ? "Ended" : news.start === "asked" ? "Starting" : PHASES[news.phase];
   show("phase", `${phase}${news.end_reason ? ` (${news.end_reason.replaceAll("_", " ")})` : ""}`);
   document.body.dataset.phase = news.phase;
   // The checks have a place of their own.

@@ -62,6 +62,7 @@ class WayHomeKeeper:
         self._in_force = [] if is_restart else [WayHome(home_m)]
         self._has_stored = self._has_given_up = False
         self._may_be_stored = True
+        self._sent_drift_m = 0.0  # of the heights, as allowed for in the last way
         self._finding: Future[WayHome] | None = None
         self._sending: tuple[Replacement, WayHome] | None = None
         self._clearing: tuple[Replacement, Time] | None = None
@@ -161,9 +162,10 @@ class WayHomeKeeper:
             if self._guidance.adrift:
                 # Outside the area a pilot may be beyond the geofence, and PX4 discards a mission that is.
                 self._sent, places_m = now, self._stretch(0.0)[1]
-                is_due = self._is_bare(0.0) and (not is_piloted or self._sight.holds(places_m))
+                is_due = (self._has_drifted or self._is_bare(0.0)) and (not is_piloted or self._sight.holds(places_m))
             else:
-                is_due = not self._has_stored or self._room_m < _RENEW_S * self._speed_mps or self._review.due(now)
+                is_short = self._room_m < _RENEW_S * self._speed_mps
+                is_due = not self._has_stored or self._has_drifted or is_short or self._review.due(now)
             if is_due:
                 search = partial(self._finder.covering, self._stretch(_STRETCH_S)[1])
                 self._sent, self._finding = now, self._guidance.routing.find(search)
@@ -174,9 +176,15 @@ class WayHomeKeeper:
                 way = found.result()
                 heights_m = way.points_m[:, 2] if self._axes == 3 else np.full(len(way.points_m), self._height_m)
                 places = [self._frame.to_geo(*point_m) for point_m in way.points_m[:, :2]]
-                items = items_of(places, (self._ground_m + heights_m).tolist())
+                self._sent_drift_m = self._vehicle.home_drift.target_m
+                items = items_of(places, (self._ground_m + self._sent_drift_m + heights_m).tolist())
                 self._sending = Replacement(self._commands, items, way.entry), way
                 self._in_force = self._in_force and [*self._in_force, way]
+
+    @property
+    def _has_drifted(self) -> bool:
+        """The items are above sea level, so that no ground station's home moves them, and PX4 corrects none."""
+        return self._vehicle.home_drift.target_m != self._sent_drift_m
 
     def _is_bare(self, span_s: float) -> bool:
         return self._covered_to_m(self._in_force, None, span_s) < math.inf
@@ -187,7 +195,7 @@ class WayHomeKeeper:
         stop_m = 0.0 if self._guidance.adrift else min(follower.stop_m, self._guidance.cleared_to_m)
         if self._covered_to_m([way], way, 0.0) < max(stop_m, follower.flown_m * (not self._guidance.adrift)):
             return False
-        if not self._has_stored or self._is_bare(_RENEW_S):
+        if not self._has_stored or self._has_drifted or self._is_bare(_RENEW_S):
             return True
         place_m = np.array(self._guidance.position_m[: self._axes])
         old_m, new_m = (self._sight.length_m(each, place_m) for each in (self._in_force[-1], way))
@@ -210,6 +218,7 @@ class WayHomeKeeper:
     def _break_off(self) -> None:
         if self._sending is not None:
             self._sending[0].cancel()
+            self._sent_drift_m = math.nan  # either way may be in force
         self._sending = self._finding = None
 
     def _give_up(self, why: str) -> None:
