@@ -32,10 +32,10 @@ def command(
     from spectrum_survey.runs.folder import locked, prepare_folder
 
     mission = load_mission(mission_file)
-    site = lay_site(mission)
+    site = lay_site(mission, to_fly=False)
     grid, airspace = site.grid, site.airspace
-    cells_m = grid.points_m[: int(grid.mask.sum()), :2]
-    zones = shapely.union_all([airspace.zones, *(each.outline for each in site.obstacles)])
+    cells_m = grid.places_m
+    zones = shapely.union_all([shapely.Polygon(), *(each.outline for each in site.obstacles)])
     clear = ~shapely.intersects_xy(zones.buffer(mission.clearance_m + 1e-3), *cells_m.T)
     spacing_m = SPACING_CELLS * grid.cell_m if spacing_m is None else spacing_m
     places_m = place_sensors(cells_m[clear], count, spacing_m, method or DEFAULT_METHOD, mission.seed)

@@ -32,7 +32,7 @@ class FieldModel:
 
 @dataclass(frozen=True, eq=False)
 class MapEstimate:
-    """Arrays are (channels, layers, ny, nx), NaN outside `grid.mask`. `std_db` is that of the local mean."""
+    """Arrays are (channels, layers, ny, nx), NaN outside `grid.mapped`. `std_db` is that of the local mean."""
 
     grid: Grid
     channels: tuple[str, ...]
@@ -59,7 +59,7 @@ class MapEstimate:
 
     def total_std_db(self) -> float:
         """The root of the variance averaged over channels and mapped cells: the RMSE that the map expects."""
-        return float(np.sqrt(np.mean(self.variance_db2()[:, self.grid.mask])))
+        return float(np.sqrt(np.mean(self.variance_db2()[self.grid.mapped])))
 
 
 def _across_channels(values: Floats, combine: Combine) -> Floats:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,14 +26,22 @@ class Grid:
     y0_m: float
     cell_m: float
     z_m: tuple[float, ...]
-    mask: Bools  # (ny, nx): the cells that are mapped
-    blocked: Bools  # (ny, nx): the cells in buildings and no-fly zones
+    mask: Bools  # (ny, nx): the cells that are mapped, on one layer at least
+    blocked: Bools  # (ny, nx): the cells in buildings and no-fly zones, likewise
+    blocked_by_layer: Bools | None = None  # (layers, ny, nx), where a higher layer passes over some of them
 
     @classmethod
     def over(
-        cls, area: BaseGeometry, cell_m: float, z_m: Sequence[float] = (0.0,), zones: BaseGeometry | None = None
+        cls,
+        area: BaseGeometry,
+        cell_m: float,
+        z_m: Sequence[float] = (0.0,),
+        zones: BaseGeometry | Callable[[float], BaseGeometry] | None = None,
     ) -> Grid:
-        """Cell centres from the south-west corner of the area's bounds; those on its edge count as inside."""
+        """Cell centres from the south-west corner of the area's bounds; those on its edge count as inside.
+
+        `zones` may be a function of a layer's height.
+        """
         west, south, east, north = area.bounds
         nx, ny = (math.floor(span_m / cell_m + 1e-6) + 1 for span_m in (east - west, north - south))
         if nx * ny * len(z_m) > MAX_CELLS:
@@ -44,8 +52,11 @@ class Grid:
                 place="cell_m",
             )
         x_m, y_m = np.meshgrid(west + cell_m * np.arange(nx), south + cell_m * np.arange(ny))
-        blocked = np.zeros((ny, nx), dtype=bool) if zones is None else _covers(zones, x_m, y_m)
-        return cls(west, south, cell_m, tuple(map(float, z_m)), _covers(area, x_m, y_m) & ~blocked, blocked)
+        shapes = [zones(each_m) if callable(zones) else zones or shapely.Polygon() for each_m in z_m]
+        covered = {shape: _covers(shape, x_m, y_m) for shape in set(shapes)}
+        blocked = np.array([covered[shape] for shape in shapes])
+        mask, by_layer = _covers(area, x_m, y_m) & ~blocked.all(axis=0), blocked if len(covered) > 1 else None
+        return cls(west, south, cell_m, tuple(map(float, z_m)), mask, np.asarray(blocked.any(axis=0)), by_layer)
 
     @classmethod
     def regular(cls, nx: int, ny: int, cell_m: float, z_m: Sequence[float] = (0.0,)) -> Grid:
@@ -71,17 +82,34 @@ class Grid:
         return self.x0_m - half_m, self.x_m[-1] + half_m, self.y0_m - half_m, self.y_m[-1] + half_m
 
     @cached_property
+    def mapped(self) -> Bools:
+        """(layers, ny, nx): the cells that are mapped. `array[..., mapped]` gives the values at `points_m`."""
+        if self.blocked_by_layer is None:
+            return np.broadcast_to(self.mask, self.shape)
+        return self.mask & ~self.blocked_by_layer
+
+    @cached_property
     def points_m(self) -> Floats:
         """(N, 3) centres of the mapped cells, layer by layer and row by row."""
+        layers, rows, columns = np.nonzero(self.mapped)
+        return np.column_stack([self.x_m[columns], self.y_m[rows], np.array(self.z_m, dtype=float)[layers]])
+
+    @property
+    def places_m(self) -> Floats:
+        """(N, 2) centres of the cells of `mask`, row by row."""
         rows, columns = np.nonzero(self.mask)
-        flat = np.column_stack([self.x_m[columns], self.y_m[rows]])
-        return np.vstack([np.column_stack([flat, np.full(len(flat), z_m)]) for z_m in self.z_m])
+        return np.column_stack([self.x_m[columns], self.y_m[rows]])
 
     def spread(self, values: Floats) -> Floats:
-        """Values at `points_m` as a (layers, ny, nx) array, NaN elsewhere. `array[:, mask].ravel()` undoes it."""
+        """Values at `points_m` as a (layers, ny, nx) array, NaN elsewhere."""
         cells = np.full(self.shape, np.nan)
-        cells[:, self.mask] = np.reshape(values, (len(self.z_m), -1))
+        cells[self.mapped] = np.ravel(values)
         return cells
+
+    def layer(self, index: int) -> Grid:
+        """One layer alone, with the zones that reach it."""
+        blocked = self.blocked if self.blocked_by_layer is None else self.blocked_by_layer[index]
+        return replace(self, z_m=(self.z_m[index],), mask=self.mapped[index], blocked=blocked, blocked_by_layer=None)
 
     def nearest(self, points_m: ArrayLike) -> tuple[Ints, Ints, Ints]:
         """Layer, row and column of the cell nearest to each of (N, 3) points."""

@@ -26,6 +26,7 @@ _NAMES = {
     "height_m": ("height_m", "height_ft"),
     "frequency_hz": ("frequency_hz", "frequency_khz", "frequency_mhz", "frequency_ghz"),
     "azimuth_deg": ("azimuth_deg",),
+    "keep_out_m": ("keep_out_m", "keep_out_ft"),
 }
 _FACTORS = {"ft": 0.3048, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
@@ -38,6 +39,7 @@ class Transmitter:
     height_m: float | None = None  # above its ground
     frequency_hz: float | None = None
     azimuth_deg: float | None = None  # clockwise from north
+    keep_out_m: float | None = None  # the radius that is flown round; None is the default
 
     def serves(self, channel: str) -> bool:
         return self.channel is None or self.channel.casefold() == channel.casefold()
@@ -52,6 +54,7 @@ class TransmitterKeys(Options):
     height_m: float | None = Field(None, ge=0, le=10_000)
     frequency_hz: float | None = Field(None, gt=0)
     azimuth_deg: float | None = Field(None, ge=-360, le=360)
+    keep_out_m: float | None = Field(None, ge=0, le=10_000)
 
     @model_validator(mode="after")
     def _has_a_place(self) -> TransmitterKeys:
@@ -76,7 +79,7 @@ def place_transmitters(given: Path | Sequence[TransmitterKeys], frame: LocalFram
         if not (distance_m := math.hypot(x_m, y_m)) <= MAX_DISTANCE_M:
             cause = f"lies {distance_m / 1000:,.0f} km from the site; are latitude and longitude swapped?"
             raise InputError(cause, file, place)
-        placed.append(Transmitter(x_m, y_m, row.channel, row.height_m, row.frequency_hz, row.azimuth_deg))
+        placed.append(Transmitter(x_m, y_m, **row.model_dump(exclude={"lat", "lon", "x_m", "y_m"})))
     return tuple(placed)
 
 

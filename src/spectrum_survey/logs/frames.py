@@ -44,7 +44,7 @@ def _laid_frame(
 ) -> tuple[LocalFrame | None, Site | None]:
     first = next((each.lat_lon[0].tolist() for each in places if each.lat_lon is not None), None)
     if mission is not None and (first is None or lay_frame(mission) is not None):
-        site = lay_site(mission)
+        site = lay_site(mission, to_fly=False)
         return site.frame, site
     if first is None:
         return None, None
@@ -53,7 +53,7 @@ def _laid_frame(
         return implied or LocalFrame(*start), None
     if implied is None:
         account.note(mission.source, "has no origin, so the first position of the log is taken to be at home_m")
-    site = lay_site(mission, start if implied is None else implied.to_geo(*mission.home_m))
+    site = lay_site(mission, start if implied is None else implied.to_geo(*mission.home_m), to_fly=False)
     return site.frame, site
 
 

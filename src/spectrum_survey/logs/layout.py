@@ -54,7 +54,13 @@ def lay_out(
             except InputError as error:
                 refusal = InputError(error.cause, error.file, "--cell-m" if error.place == "cell_m" else error.place)
         raise refusal
-    area, zones, flown_m = _outlines(log, log.site)
+    sites = _sites(log, log.site)
+    area = shapely.union_all([_moved(each.airspace.area, each.frame, log.frame) for each in sites])
+    flown_m = tuple(dict.fromkeys(z_m for each in sites for z_m in each.altitudes_m))
+
+    def zones_at(z_m: float) -> BaseGeometry:
+        return shapely.union_all([_moved(each.zones_at(z_m), each.frame, log.frame) for each in sites])
+
     only_runs = all(path.parent in log.runs for path, _ in log.files)
     # Flights that held a height above take-off were at no set height above the ground.
     as_flown = log.terrain is None or (log.mission is not None and log.mission.terrain is not None)
@@ -65,11 +71,11 @@ def lay_out(
             layers = find_layers(log)  # another mission's altitudes say nothing about these flights
     else:
         layers = find_layers(log, altitudes_m)
-    grid = Grid.over(area, cell_m or log.site.grid.cell_m, layers.z_m, zones)
+    grid = Grid.over(area, cell_m or log.site.grid.cell_m, layers.z_m, zones_at)
     if not grid.mask.any():
         raise InputError(f"no cell of {grid.cell_m:g} m falls inside the area", place="--cell-m")
     _check_overlap(log, area)
-    return MapLayout(grid, layers, area, zones)
+    return MapLayout(grid, layers, area, zones_at(-math.inf))
 
 
 def _default_cells_m(points_m: Floats) -> Iterator[float]:
@@ -88,15 +94,10 @@ def _extent(points_m: Floats, cell_m: float) -> BaseGeometry:
     return shapely.box(*(low * cell_m), *(high * cell_m))
 
 
-def _outlines(log: Log, site: Site) -> tuple[BaseGeometry, BaseGeometry, tuple[float, ...]]:
-    """The area, zones and altitudes of the mission, and of every further run folder unless a mission was given."""
-    areas, zones, altitudes_m = [site.airspace.area], [site.airspace.zones], list(site.altitudes_m)
-    for run in log.runs[1:] if log.mission_is_flown else ():
-        other = lay_site(load_mission(run / MISSION))
-        areas.append(_moved(other.airspace.area, other.frame, log.frame))
-        zones.append(_moved(other.airspace.zones, other.frame, log.frame))
-        altitudes_m += other.altitudes_m
-    return shapely.union_all(areas), shapely.union_all(zones), tuple(dict.fromkeys(altitudes_m))
+def _sites(log: Log, site: Site) -> list[Site]:
+    """That of the mission, in the log's frame, and of every further run folder unless a mission was given."""
+    others = log.runs[1:] if log.mission_is_flown else ()
+    return [replace(site, frame=log.frame), *(lay_site(load_mission(run / MISSION), to_fly=False) for run in others)]
 
 
 def _moved(shape: BaseGeometry, source: LocalFrame | None, target: LocalFrame | None) -> BaseGeometry:

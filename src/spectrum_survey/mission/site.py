@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,24 +16,21 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation import ESTIMATORS
-from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.airspace import Airspace, check_takeoff
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.profile import floor_m
+from spectrum_survey.geo.skyline import Solid
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.transmitters import Transmitter, place_transmitters
-from spectrum_survey.mission.ground import check_cover, lay_terrain, relief_m
+from spectrum_survey.mission.ground import check_cover, lay_terrain
+from spectrum_survey.mission.obstacles import Obstacle, lay_airspace, solid_of
 from spectrum_survey.mission.schema import Mission, Outline, Zone
 
 MAX_REACH_M = 100_000.0  # of any outline from the origin
 NEARBY_M = 1000.0
 LAYER_TOLERANCE_M = 2.0
 LOWEST_SHARE_OF_LAYER = 0.8  # over terrain
-
-
-@dataclass(frozen=True)
-class Obstacle:
-    outline: BaseGeometry
-    height_m: float | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,13 @@ class Site:
     rise_m: float = 0.0  # of this flight's take-off point above the run's first
     transmitters: tuple[Transmitter, ...] = ()
     basemap: Path | None = None
+    keep_outs: tuple[Obstacle, ...] = ()  # round the transmitters. They are mapped, and cast no shadow.
+    notes: tuple[str, ...] = ()  # on keep-outs that were made smaller
+    buildings: tuple[Solid, ...] = ()  # the obstacles, on their ground
+
+    def zones_at(self, z_m: float) -> BaseGeometry:
+        """The zones that a layer at this height leaves out of its map."""
+        return _reaching(self.buildings, max(z_m, min(self.altitudes_m)) - self.airspace.clearance_m)
 
     @cached_property
     def ground(self) -> Terrain | None:
@@ -76,8 +81,13 @@ class Site:
         if self.terrain is None:
             return measurements[(z_m >= lowest_m) & (z_m <= highest_m)]
         # The aircraft keeps its height over the highest ground nearby, so on a slope it flies above its layer.
-        flown = _at_heights(measurements, np.clip(z_m, layers_m.min(), layers_m.max()))
-        return flown[z_m >= min(lowest_m, LOWEST_SHARE_OF_LAYER * layers_m.min())]
+        places_m = measurements.position_m
+        rise_m = floor_m(places_m, self.terrain, self.airspace.clearance_m) - self.terrain.height_m(places_m)
+        over_floor_m = z_m - np.nan_to_num(rise_m)
+        is_flown = (z_m >= min(lowest_m, LOWEST_SHARE_OF_LAYER * layers_m.min())) & (
+            over_floor_m <= highest_m + LAYER_TOLERANCE_M
+        )
+        return _at_heights(measurements, np.clip(z_m, layers_m.min(), layers_m.max()))[is_flown]
 
     def warnings(self) -> list[str]:
         pockets = [pocket for pocket in self.airspace.pockets if pocket.area >= 1]
@@ -90,15 +100,19 @@ class Site:
             from spectrum_survey.geo.area_files import shape_warnings
 
             found = [*(text for file in self.zone_files for text in shape_warnings(file, "no_fly")), *found]
-        return found + ([f"{len(pockets) - 5} smaller pockets are unreachable too"] if len(pockets) > 5 else [])
+        found += [f"{len(pockets) - 5} smaller pockets are unreachable too"] if len(pockets) > 5 else []
+        return [*self.notes, *found]
 
 
 def _at_heights(measurements: Measurements, z_m: Floats) -> Measurements:
     return replace(measurements, position_m=np.column_stack([measurements.position_m[:, :2], z_m]))
 
 
-def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Site:
-    """`takeoff` is the aircraft's (lat, lon), which overrides `home_m`; without it the mission is taken at its word."""
+def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None, to_fly: bool = True) -> Site:
+    """`takeoff` is the aircraft's (lat, lon), which overrides `home_m`; without it the mission is taken at its word.
+
+    A site that is only mapped, and not `to_fly`, is not refused for a take-off beside a zone below its layers.
+    """
     try:
         frame = lay_frame(mission, takeoff)
         home_m = mission.home_m
@@ -111,19 +125,17 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         near = (area | Point(home_m)).convex_hull.buffer(NEARBY_M + mission.clearance_m)
         obstacles = [obstacle for obstacle in obstacles if near.intersects(obstacle.outline)]
         terrain = lay_terrain(mission, frame, area, home_m)
-        room_m = min(mission.altitude_m) - mission.clearance_m
-        zones = [
-            o.outline for o in obstacles if o.height_m is None or o.height_m + relief_m(o.outline, terrain) > room_m
-        ]
-        airspace = Airspace(area, zones, mission.clearance_m, home_m)
-        if any(obstacle.outline.intersects(Point(home_m)) for obstacle in obstacles):
-            raise InputError("the take-off point is inside a no-fly zone", place="home_m")
-        grid = Grid.over(area, mission.cell_m, mission.altitude_m, airspace.zones)
+        known, clearance_m = mission.transmitters, mission.clearance_m
+        transmitters = place_transmitters(known.file or known.listed, frame) if known else ()
+        is_flown = to_fly and not mission.passive
+        check_takeoff(home_m, [each.outline for each in obstacles], clearance_m * is_flown)
+        buildings = [solid_of(each, terrain) for each in obstacles]
+        masts = [each for each in transmitters if near.distance(Point(each.x_m, each.y_m)) <= (each.keep_out_m or 0)]
+        airspace, kept_out, notes = lay_airspace(mission, area, home_m, terrain, buildings, masts)
+        grid = Grid.over(area, mission.cell_m, mission.altitude_m, lambda z_m: _reaching(buildings, z_m - clearance_m))
         if not grid.mask.any():
             raise InputError(f"no cell of {mission.cell_m:g} m falls inside the area", place="cell_m")
-        check_cover(mission, frame, airspace, terrain)
-        known = mission.transmitters
-        transmitters = place_transmitters(known.file or known.listed, frame) if known else ()
+        check_cover(mission, frame, airspace.top if terrain else airspace, terrain)
     except InputError as error:
         raise InputError(error.cause, error.file or mission.source, error.place) from None
     zone_files = tuple(zone.file for zone in mission.no_fly if zone.file is not None)
@@ -142,7 +154,15 @@ def lay_site(mission: Mission, takeoff: tuple[float, float] | None = None) -> Si
         rise_m=0.0 if terrain is None or first_m is None else terrain.datum_m - first_m,
         transmitters=transmitters,
         basemap=mission.basemap.file if mission.basemap else None,
+        keep_outs=tuple(kept_out),
+        notes=tuple(notes),
+        buildings=tuple(buildings),
     )
+
+
+def _reaching(solids: Sequence[Solid], above_m: float) -> BaseGeometry:
+    outlines = [solid.outline for solid in solids if solid.top_m > above_m]
+    return shapely.union_all(outlines) if outlines else Polygon()
 
 
 def lay_frame(mission: Mission, takeoff: tuple[float, float] | None = None) -> LocalFrame | None:

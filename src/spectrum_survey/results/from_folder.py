@@ -78,6 +78,10 @@ def _maps(table: Table) -> list[tuple[float, MapEstimate]]:
     grid = Grid(x_m.min(), y_m.min(), cell_m, tuple(dict.fromkeys(z_m.tolist())), mask, mask.copy())
     layer, row, column = grid.nearest(np.column_stack([x_m, y_m, z_m]))
     mask[row, column] = True
+    absent = np.ones(grid.shape, dtype=bool)
+    absent[layer, row, column] = False
+    if absent[:, mask].any():
+        grid = replace(grid, blocked_by_layer=absent)
     values = np.full((len(times_s), len(channels), *grid.shape, 2), np.nan)
     values[slot, [channels[name] for name in names], layer, row, column] = np.column_stack([mean_db, std_db])
     maps = (MapEstimate(grid, tuple(map(cell_text, channels)), each[..., 0], each[..., 1]) for each in values)

@@ -44,7 +44,8 @@ class SurveyResult:
         self.measurements, self.predictions, self.slots = measurements, predictions, results.slots
         self.ground_m: Floats | None = None
         if results.terrain is not None:
-            self.ground_m = grid.spread(results.terrain.height_m(grid.points_m))[0]
+            self.ground_m = np.full(grid.mask.shape, np.nan)
+            self.ground_m[grid.mask] = results.terrain.height_m(grid.places_m)
         self.emitters = []
         for each in results.strongest_emitters():
             lat, lon = self.to_geo(each.x_m, each.y_m)

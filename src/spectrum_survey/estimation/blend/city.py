@@ -71,13 +71,14 @@ class CityEstimator(CorrectedKriging):
         return {layer: learnt.weights for layer, learnt in self._layers.items()}
 
     def _correct(self, layer: int, points_m: Floats, rss_db: Floats) -> Correction | None:
-        canvas = Canvas(self.context.grid, len(rss_db), True, LARGEST_SIDE)
+        grid = self.context.grid.layer(layer)
+        canvas = Canvas(grid, len(rss_db), True, LARGEST_SIDE)
         inside = canvas.outside_m(points_m) < canvas.cell_m
-        if not inside.any():
+        if not (inside.any() and grid.blocked.any()):
             return None
         places = Places.of(canvas, points_m[inside], rss_db[inside])
         learnt = self._weighed(layer, canvas, places)
-        if learnt.weights[0] > np.interp(self.context.grid.blocked.mean(), *KRIGING_ALONE):
+        if learnt.weights[0] > np.interp(grid.blocked.mean(), *KRIGING_ALONE):
             return None
         if learnt.sight is None or len(places.counts) > SEARCH_GROWTH * learnt.searched:
             learnt.sight, learnt.searched = self._sight(canvas, places, CHAINS), len(places.counts)

@@ -50,7 +50,7 @@ class BayesEstimator(Estimator):
     @classmethod
     def check_size(cls, options: GudmundsonOptions, context: EstimatorContext, channels: int) -> None:
         grid = context.grid
-        cells = int(grid.mask.sum()) * len(grid.z_m)
+        cells = int(grid.mapped.sum())
         limit = math.isqrt(MAX_COVARIANCE_BYTES // (8 * channels))
         if cells > limit:
             each = f" on each of {channels} channels" if channels > 1 else ""

@@ -46,7 +46,9 @@ class DrueEstimator(Estimator):
             grid = self.context.grid
             found = by_layer(grid, self._history.points_m, self._history.rss_db, self.context.floor_db)
             self._layers = [
-                _Layer(self._model, Canvas(grid, len(each[1]), self.options.buildings), grid.z_m[layer], *each)
+                _Layer(
+                    self._model, Canvas(grid.layer(layer), len(each[1]), self.options.buildings), grid.z_m[layer], *each
+                )
                 for layer, each in found.items()
             ]
         if not self._layers or not len(points_m):

@@ -35,7 +35,7 @@ class HybridEstimator(CorrectedKriging):
 
     def _correct(self, layer: int, points_m: Floats, rss_db: Floats) -> Correction | None:
         grid = self.context.grid
-        canvas = Canvas(grid, len(rss_db), self.options.buildings)
+        canvas = Canvas(grid.layer(layer), len(rss_db), self.options.buildings)
         inside = canvas.outside_m(points_m) < canvas.cell_m
         if not inside.any():
             return None

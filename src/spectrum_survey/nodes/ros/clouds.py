@@ -70,7 +70,7 @@ def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None
     if threshold_db is not None:
         layers["service_probability"] = estimate.service_probability(threshold_db)
     columns = _xyz(np.tile(grid.points_m, (channels, 1)))
-    columns |= {name: values[..., grid.mask].ravel().astype("<f4") for name, values in layers.items()}
+    columns |= {name: values[..., grid.mapped].ravel().astype("<f4") for name, values in layers.items()}
     columns["channel"] = np.repeat(np.arange(channels, dtype="<u4"), len(grid.points_m))
     if estimate.model is not None:
         # A cloud has no place for values of its own. One field for all four keeps a large map small.

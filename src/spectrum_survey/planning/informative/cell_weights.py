@@ -18,6 +18,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.paths import at_height
 from spectrum_survey.gp.bins import group_means
 from spectrum_survey.planning.base import PlannerContext, SurveyState
 from spectrum_survey.planning.informative.belief import Belief, Readings
@@ -63,8 +64,9 @@ class Interest:
         sampled = ((rows - rows[0]) % stride == 0) & ((columns - columns[0]) % stride == 0)
         self._rows, self._columns, self._cell_m = rows[sampled], columns[sampled], stride * grid.cell_m
         flat_m = np.column_stack([grid.x_m[self._columns], grid.y_m[self._rows]])
-        self._cells_m = np.vstack([np.column_stack([flat_m, np.full(len(flat_m), z_m)]) for z_m in grid.z_m])
-        self._weights = np.tile(weights[self._rows, self._columns], len(grid.z_m))
+        self._mapped = grid.mapped[:, self._rows, self._columns]
+        self._cells_m = np.array([at_height(flat_m, z_m) for z_m in grid.z_m])[self._mapped]
+        self._weights = np.tile(weights[self._rows, self._columns], (len(grid.z_m), 1))[self._mapped]
         self._layer_m = float(np.diff(np.sort(grid.z_m)).min()) if len(grid.z_m) > 1 else math.inf
         self._nearest: tuple[Grid, Ints] | None = None  # a coarser grid, and its cell for each of these
 
@@ -116,10 +118,10 @@ class Interest:
         """At this object's cells, from a map on the survey's grid or on a coarser one."""
         grid = estimate.grid
         if grid.mask.shape == self._context.grid.mask.shape:
-            return cells[:, :, self._rows, self._columns].reshape(len(cells), -1)
+            return cells[:, :, self._rows, self._columns][:, self._mapped]
         if self._nearest is None or self._nearest[0] is not grid:
             self._nearest = grid, cKDTree(grid.points_m).query(self._cells_m)[1]
-        return cells[:, :, grid.mask].reshape(len(cells), -1)[:, self._nearest[1]]
+        return cells[:, grid.mapped][:, self._nearest[1]]
 
     def _model(self, estimate: MapEstimate, variance_db2: Floats) -> FieldModel:
         model = estimate.model

@@ -56,7 +56,7 @@ class InformativePlanner(Planner):
         super().__init__(options, context)
         layers = len(context.grid.z_m)
         self._interest = Interest(options.objective, options.weights, context)
-        self._roadmap = Roadmap(context.airspace, min(_PLACES, 2 * _PLACES // layers))
+        self._roadmap = Roadmap(context.airspace.top, min(_PLACES, 2 * _PLACES // layers))
         self._side_m = math.sqrt(max(context.airspace.flyable.area, self._interest.area_m2) * layers)
         self._scouting_m = self._scouting_length_m()
         self._searches = Searches(

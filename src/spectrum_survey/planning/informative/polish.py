@@ -12,6 +12,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import along_m, points_at, without_repeats
 from spectrum_survey.planning.informative.path_score import Judge
+from spectrum_survey.planning.routes import sees
 
 _MOMENTUM = 0.7
 _SPARE = 1.002  # a little over the budget, so that no scrap of it needs a plan of its own
@@ -77,17 +78,19 @@ def _thinned(airspace: Airspace, path_m: Floats, tolerance_m: float) -> Floats:
         chord_m = after_m - before_m
         shares = ((at_m - before_m) * chord_m).sum(axis=1) / np.maximum((chord_m**2).sum(axis=1), 1e-18)
         off_m = np.linalg.norm(before_m + np.clip(shares, 0, 1)[:, None] * chord_m - at_m, axis=1)
-        path_m = np.delete(path_m, middle[(off_m < tolerance_m) & airspace.sees(before_m, after_m)], axis=0)
+        path_m = np.delete(path_m, middle[(off_m < tolerance_m) & sees(airspace, before_m, after_m)], axis=0)
     return path_m
 
 
 def _moved(airspace: Airspace, path_m: Floats, move_m: Floats) -> Floats:
     """Vertices slide along the walls that they meet, and stay put where a leg would be cut."""
-    moved_m = np.column_stack([airspace.nearest_each(path_m[:, :2] + move_m), path_m[:, 2]])
+    moved_m = path_m.copy()
+    for level, rows in airspace.by_level(path_m[:, 2]):
+        moved_m[rows, :2] = level.nearest_each(path_m[rows, :2] + move_m[rows])
     moved_m[0] = path_m[0]
     doubtful = np.arange(len(path_m) - 1)
     while len(doubtful):
-        cut = doubtful[~airspace.sees(moved_m[doubtful], moved_m[doubtful + 1])]
+        cut = doubtful[~sees(airspace, moved_m[doubtful], moved_m[doubtful + 1])]
         ends = np.union1d(cut, cut + 1)
         ends = ends[(moved_m[ends] != path_m[ends]).any(axis=1)]
         moved_m[ends] = path_m[ends]

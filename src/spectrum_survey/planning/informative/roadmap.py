@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import takewhile
 
 import numpy as np
 import shapely
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import length_m, without_repeats
 
@@ -22,11 +23,24 @@ _LOOK_AHEAD = 24
 class Roadmap:
     """`places_m` is (N, 2), the end of the transit first. `between_m` is within a few percent of the shortest."""
 
-    def __init__(self, airspace: Airspace, count: int) -> None:
-        self._airspace = airspace
+    def __init__(self, airspace: Airspace, count: int, above: Roadmap | None = None) -> None:
+        """One below another has the places of the one `above`, and `reached` says which of them it can use."""
+        self.airspace = airspace
+        self.places_m: Floats = (
+            above.places_m if above else np.vstack([airspace.transit_m[-1], _spread(airspace, count)])
+        )
+        self._join(airspace, keeps_places=above is not None)
+        self.reached: Bools = np.isfinite(self.between_m[0]) & (above.reached if above else True)
+        lower = list(takewhile(lambda level: level is not airspace, map(airspace.at, airspace.layers_m)))
+        self._below = Roadmap(lower[-1], count, self) if lower else None
+
+    def at(self, z_m: float) -> Roadmap:
+        """That of the layer at this height, which must not be above this one's."""
+        return self if self._below is None or self.airspace.at(z_m) is self.airspace else self._below.at(z_m)
+
+    def _join(self, airspace: Airspace, keeps_places: bool) -> None:
         flyable = airspace.flyable
-        self._open = flyable.area >= flyable.convex_hull.area * (1 - 1e-12)
-        self.places_m: Floats = np.vstack([airspace.transit_m[-1], _spread(airspace, count)])
+        self._open = flyable.area >= flyable.convex_hull.area * (1 - 1e-12) and not keeps_places
         if self._open:
             self.between_m: Floats = cdist(self.places_m, self.places_m)
             return
@@ -39,20 +53,20 @@ class Roadmap:
             indices=np.arange(len(self.places_m)),
             return_predecessors=True,
         )
-        joined = np.flatnonzero(np.isfinite(between_m[0, : len(self.places_m)]))
+        joined = np.flatnonzero(np.isfinite(between_m[0, : len(self.places_m)]) | keeps_places)
         self._vertex, self._came_from = joined, came_from[joined]
         self.places_m, self.between_m = self.places_m[joined], between_m[np.ix_(joined, joined)]
 
     def from_point(self, point_m: Floats) -> tuple[Floats, Floats, Ints]:
         """From a flyable point: the length to each place, a way onto the roadmap, and where each route joins it."""
         straight_m = np.linalg.norm(self.places_m - point_m, axis=1)
-        seen = np.arange(len(straight_m)) if self._open else np.flatnonzero(self._airspace.sees(point_m, self.places_m))
+        seen = np.flatnonzero(self.reached & (self._open or self.airspace.sees(point_m, self.places_m)))
         way_m = point_m[None]
         if self._open:
             return straight_m, way_m, seen
         if not len(seen):
-            seen = straight_m.argmin()[None]
-            way_m = self._airspace.route(point_m, self.places_m[seen[0]])
+            seen = np.array([np.where(self.reached, straight_m, np.inf).argmin()])
+            way_m = self.airspace.route(point_m, self.places_m[seen[0]])
             straight_m[seen] = length_m(way_m)
         via_m = straight_m[seen, None] + self.between_m[seen]
         return via_m.min(axis=0), way_m, seen[via_m.argmin(axis=0)]
@@ -77,7 +91,7 @@ class Roadmap:
         kept = [0]
         while kept[-1] < len(path_m) - 2:
             ahead = kept[-1] + 2
-            seen = np.flatnonzero(self._airspace.sees(path_m[kept[-1]], path_m[ahead : ahead + _LOOK_AHEAD]))
+            seen = np.flatnonzero(self.airspace.sees(path_m[kept[-1]], path_m[ahead : ahead + _LOOK_AHEAD]))
             kept.append(ahead + seen[-1] if len(seen) else ahead - 1)
         return path_m[sorted({*kept, len(path_m) - 1})]
 
@@ -94,7 +108,7 @@ class Roadmap:
             pairs.append(first + np.column_stack([np.arange(size), np.roll(np.arange(size), 1)]))
         ends = np.sort(np.vstack(pairs), axis=1)
         low, high = np.divmod(np.unique(ends[:, 0] * count + ends[:, 1]), count)
-        clear = (low != high) & self._airspace.sees(points_m[low], points_m[high])
+        clear = (low != high) & self.airspace.sees(points_m[low], points_m[high])
         low, high = low[clear], high[clear]
         lengths_m = np.maximum(np.linalg.norm(points_m[low] - points_m[high], axis=1), 1e-9)
         return csr_matrix((lengths_m, (low, high)), shape=(count, count))

@@ -79,5 +79,5 @@ class Starts:
         if sorties is None or not self._is_open:
             return []
         airspace, path_m = self._context.airspace, section(sorties.figure_m(state), length_m(lead_m), math.inf)
-        back_m = at_height(airspace.route(path_m[-1], airspace.transit_m[-1]), path_m[-1, 2])
+        back_m = at_height(airspace.at(path_m[-1, 2]).route(path_m[-1], airspace.transit_m[-1]), path_m[-1, 2])
         return [np.vstack([lead_m[-1], path_m[1:], back_m[1:]])]

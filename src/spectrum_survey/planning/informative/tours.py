@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.paths import with_heights, without_repeats
+from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.geo.paths import without_repeats
 from spectrum_survey.planning.informative.belief import Belief
 from spectrum_survey.planning.informative.roadmap import Roadmap
+from spectrum_survey.planning.routes import sloped
 
 MAX_STOPS = 250
 _CLIMB_COST = 3.0  # a multicopter climbs this many times slower than it flies
@@ -35,25 +36,30 @@ class Tours:
         """
         self._closed = closed
         self._roadmap, self._start_m = roadmap, start_m
-        self._place = np.tile(np.arange(len(roadmap.places_m)), len(layers_m))
-        z_m = np.repeat(layers_m, len(roadmap.places_m))
+        layer, self._place = np.nonzero([roadmap.at(z_m).reached for z_m in layers_m])
+        self._first, z_m = np.searchsorted(layer, layer), np.array(layers_m, dtype=float)[layer]
         self.stops_m: Floats = np.column_stack([roadmap.places_m[self._place], z_m])
         self._among, self._cross = belief.covariances(self.stops_m)
         self._products = self._cross @ self._cross.T
         self._noise = belief.noise / count + 1e-3
         self._start, self._home = len(z_m), len(z_m) + 1
 
-        from_start_m, self._lead_m, self._joins = roadmap.from_point(start_m[:2])
-        between_m = roadmap.between_m
-        if steepness is not None:
-            between_m, from_start_m = between_m * steepness[0], from_start_m * steepness[1]
-        flat_m = np.zeros((len(z_m) + 2, len(z_m) + 2))
-        flat_m[:-2, :-2] = between_m[np.ix_(self._place, self._place)]
-        flat_m[self._start, :-2] = flat_m[:-2, self._start] = from_start_m[self._place]
+        flat_m, home_m = np.zeros((len(z_m) + 2, len(z_m) + 2)), np.zeros(len(z_m) + 1)
+        self._leads: dict[Roadmap, tuple[Floats, Floats, Ints]] = {}
+        among, to_each = steepness or (1.0, 1.0)
+        # The way between two heights is that of the higher one.
+        for height_m in sorted({*layers_m, start_m[2]}, reverse=True):
+            roads, rows = roadmap.at(height_m), np.flatnonzero(z_m <= height_m)
+            between_m, places = roads.between_m * among, self._place[rows]
+            flat_m[np.ix_(rows, rows)], home_m[rows] = between_m[np.ix_(places, places)], between_m[0, places]
+            if height_m >= start_m[2]:
+                self._leads[roads] = self._leads.get(roads) or roads.from_point(start_m[:2])
+                from_start_m = self._leads[roads][0] * to_each
+                flat_m[self._start, rows] = flat_m[rows, self._start] = from_start_m[places]
+                home_m[-1] = from_start_m[0]
         z_m = np.append(z_m, [start_m[2], start_m[2]])
         climb_m = z_m[:, None] - z_m
         self._length_m, self._cost_m = (np.sqrt(flat_m**2 + (factor * climb_m) ** 2) for factor in (1, _CLIMB_COST))
-        home_m = np.append(between_m[0, self._place], from_start_m[0])
         self._length_m[:-1, self._home], self._cost_m[:-1, self._home] = closed * home_m, home_weight * home_m
         self._ways: dict[tuple[int, int], Floats] = {}
 
@@ -88,19 +94,21 @@ class Tours:
     def path_m(self, stops: Sequence[int]) -> Floats:
         """The safe (N, 3) path from the aircraft through these stops."""
         if self._closed and stops:
-            stops = [*stops, stops[-1] - self._place[stops[-1]]]  # the first place, on the last layer
+            stops = [*stops, int(self._first[stops[-1]])]  # the first place, on the last layer
         pairs = zip([self._start, *stops], stops, strict=False)
         return without_repeats(np.vstack([self._start_m[None], *(self._way(*pair) for pair in pairs)]))
 
     def _way(self, start: int, end: int) -> Floats:
         if (start, end) not in self._ways:
-            place = self._place[end]
+            start_m = self._start_m if start == self._start else self.stops_m[start]
+            place, heights_m = self._place[end], (start_m[2], self.stops_m[end, 2])
+            roads = self._roadmap.at(max(heights_m))
             if start == self._start:
-                way_m, z_m = self._roadmap.way(self._lead_m, self._joins[place], place), self._start_m[2]
+                _, lead_m, joins = self._leads[roads]
+                way_m = roads.way(lead_m, joins[place], place)
             else:
-                way_m = self._roadmap.way(self.stops_m[None, start, :2], self._place[start], place)
-                z_m = self.stops_m[start, 2]
-            self._ways[start, end] = with_heights(way_m, z_m, self.stops_m[end, 2])
+                way_m = roads.way(start_m[None, :2], self._place[start], place)
+            self._ways[start, end] = sloped(roads.airspace, way_m, *heights_m, max(heights_m))
         return self._ways[start, end]
 
     def _untangled(self, tour: list[int]) -> list[int]:

@@ -34,8 +34,8 @@ class Coverage:
         `phases` are worth trying besides the centred one.
         """
         self.phases, self.steepness = phases, 1.0 if battery is None else battery.steepness
-        self._airspace, self._battery, self._home_share = airspace, battery, home_share
-        cells_m = grid.points_m[: grid.mask.sum(), :2]
+        self.airspace, self._battery, self._home_share = airspace, battery, home_share
+        cells_m = grid.places_m
         self._cells_m = cells_m[np.random.default_rng(0).permutation(len(cells_m))[:_SCORED_CELLS]]
         self._before_m = np.inf if taken_m is None else cKDTree(taken_m[:, :2]).query(self._cells_m)[0]
 
@@ -49,7 +49,7 @@ class Coverage:
         path_m = section(path_m, 0.0, budget_m / per_m)
         if self._home_share:
             # It is cut where the battery turns for home.
-            entry_m, at_m = self._airspace.transit_m[-1], np.linspace(0.0, length_m(path_m), 400)
+            entry_m, at_m = self.airspace.transit_m[-1], np.linspace(0.0, length_m(path_m), 400)
             home_m = self._home_share * self.steepness * np.linalg.norm(points_at(path_m, at_m) - entry_m, axis=1)
             cut_m = at_m[at_m * per_m + home_m <= budget_m].max(initial=0.0)
             path_m = np.vstack([section(path_m, 0.0, cut_m), entry_m])
@@ -59,12 +59,12 @@ class Coverage:
     def _one_way_m(self, path_m: Floats) -> float:
         if self._battery is None or self._battery.terrain is None:
             return length_m(path_m)
-        if not self._airspace.sees(path_m[:-1], path_m[1:]).all():  # the ground under a zone may be unknown
+        if not self.airspace.sees(path_m[:-1], path_m[1:]).all():  # the ground under a zone may be unknown
             return float(self._battery.legs_m(path_m[:-1], path_m[1:], 32).sum())
         return self._battery.cost_m(at_height(path_m, 0.0))
 
     def _home_m(self, end_m: Floats) -> float:
         if not self._home_share:
             return 0.0
-        way_m = np.array([end_m, self._airspace.transit_m[-1]])
-        return self._home_share * self._one_way_m(way_m) * (1.0 if self._airspace.sees(*way_m)[0] else DETOUR)
+        way_m = np.array([end_m, self.airspace.transit_m[-1]])
+        return self._home_share * self._one_way_m(way_m) * (1.0 if self.airspace.sees(*way_m)[0] else DETOUR)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from copy import copy
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,11 +14,12 @@ from pydantic import Field
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import Options
+from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import at_height, length_m, points_at, section
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
 from spectrum_survey.planning.patterns.coverage import Coverage
 from spectrum_survey.planning.patterns.sorties import Sorties
-from spectrum_survey.planning.routes import MIN_LEG_M, leg, merged, moving, progress_m
+from spectrum_survey.planning.routes import MIN_LEG_M, leg, merged, moving, progress_m, stacked
 
 MAX_LANES = 2000
 OPEN_ENDED_SPACING_CELLS = 4  # when no distance or time limits the survey
@@ -40,7 +43,7 @@ class PatternPlanner(Planner):
 
     def __init__(self, options: PatternOptions, context: PlannerContext) -> None:
         super().__init__(options, context)
-        west, south, east, north = context.airspace.flyable.bounds
+        west, south, east, north = context.airspace.top.flyable.bounds
         self.span_m = math.hypot(east - west, north - south)
         if options.spacing_m is not None and self.span_m / options.spacing_m > MAX_LANES:
             raise InputError(
@@ -52,7 +55,7 @@ class PatternPlanner(Planner):
         self.sorties: Sorties | None = None
         self._by_battery = False
         if options.spacing_m is None and (battery := context.battery) is not None:
-            self.sorties = Sorties(context, battery, lambda *wish: self.fitted(*wish)[0], self.refits)
+            self.sorties = Sorties(context, battery, self._fitted_for, self.refits)
             whole_m = context.budget_m * (1.0 if context.timed else battery.steepness)
             self._by_battery = battery.limits(self._path_m[0], whole_m, battery.full_m)
 
@@ -93,26 +96,35 @@ class PatternPlanner(Planner):
     def _extend(self, reach_m: float) -> None:
         while self._passes == 0 or (self.options.spacing_m is None and length_m(self._path_m) < reach_m):
             start_m, layers_m = self._path_m[-1], self.context.grid.z_m[:: -1 if self._passes % 2 else 1]
-            figure_m = moving(self.context.airspace, self._next_figure(start_m[:2]))
-            stacked_m = [at_height(figure_m[:: -1 if i % 2 else 1], z_m) for i, z_m in enumerate(layers_m)]
-            self._path_m = merged(np.vstack([self._path_m, *stacked_m]))
+            pass_m = stacked(self.context.airspace, start_m, layers_m, self._next_figure)
+            self._path_m = merged(np.vstack([self._path_m, pass_m]))
             self._passes += 1
 
-    def _next_figure(self, start_m: Floats) -> Floats:
-        grid = self.context.grid
+    def _on(self, level: Airspace) -> PatternPlanner:
+        """This pattern, for the layers that have this airspace."""
+        pattern, context = copy(self), self.context
+        layer = next(index for index, z_m in enumerate(context.grid.z_m) if context.airspace.at(z_m) is level)
+        pattern.context = replace(context, airspace=level, grid=context.grid.layer(layer))
+        return pattern
+
+    def _fitted_for(self, start_m: Floats, budget_m: float, coverage: Coverage) -> Floats:
+        return self._on(coverage.airspace).fitted(start_m, budget_m, coverage)[0]
+
+    def _next_figure(self, level: Airspace, start_m: Floats, _: list[float]) -> Floats:
+        grid, pattern = self.context.grid, self._on(level)
         if self._passes == 0:
             if self.options.spacing_m is None and math.isfinite(self.context.budget_m):
                 level_m = self.context.budget_m - length_m(self._path_m) - np.abs(np.diff(grid.z_m)).sum()
                 level_m = max(level_m / len(grid.z_m), MIN_LEG_M)
                 battery = self.context.battery
                 if battery is not None and battery.terrain is not None and self.context.timed:
-                    coverage = Coverage(self.context.airspace, grid, battery)
-                    figure_m, self._spacing_m = self.fitted(start_m, level_m, coverage)
+                    coverage = Coverage(level, pattern.context.grid, battery)
+                    figure_m, self._spacing_m = pattern.fitted(start_m, level_m, coverage)
                 else:
-                    figure_m, self._spacing_m = self.fitted(start_m, level_m)
+                    figure_m, self._spacing_m = pattern.fitted(start_m, level_m)
                 return figure_m
             self._spacing_m = self.options.spacing_m or OPEN_ENDED_SPACING_CELLS * grid.cell_m
-        return self.figure(start_m, self._spacing_m, _PHASES[self._passes % len(_PHASES)])
+        return pattern.figure(start_m, self._spacing_m, _PHASES[self._passes % len(_PHASES)])
 
     def _place_m(self, state: SurveyState) -> float:
         """How much of the pattern is done."""

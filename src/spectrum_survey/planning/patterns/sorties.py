@@ -8,11 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.paths import along_m, at_height, length_m
+from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.paths import along_m, length_m
 from spectrum_survey.planning.base import Plan, PlannerContext, SurveyState
 from spectrum_survey.planning.battery import Battery
 from spectrum_survey.planning.patterns.coverage import Coverage
-from spectrum_survey.planning.routes import MIN_LEG_M, ahead_of, lead_in, merged, moving, spaced
+from spectrum_survey.planning.routes import MIN_LEG_M, ahead_of, lead_in, merged, spaced, stacked
 
 Fit = Callable[[Floats, float, Coverage], Floats]  # a safe (N, 2) figure from a start, for a budget
 _REFIT = 0.06  # of a battery: a figure that misses the range by more is fitted again
@@ -53,13 +54,16 @@ class Sorties:
         if closed:
             left_m = min(state.range_m - battery.transit_m[1], left_m + battery.furthest_m)
         level_m = (left_m - battery.cost_m(lead_m) - np.abs(np.diff(layers_m)).sum()) / len(layers_m)
-        # Over an even number of layers the figure is flown back to its start.
-        home_share = closed * (len(layers_m) % 2) / len(layers_m)
         taken_m = self._taken_m(state)
-        coverage = Coverage(context.airspace, context.grid, battery, home_share, taken_m, self._phases(taken_m))
-        figure_m = moving(context.airspace, self._fit(lead_m[-1, :2], max(level_m, MIN_LEG_M), coverage))
-        stacked_m = [at_height(figure_m[:: -1 if i % 2 else 1], z_m) for i, z_m in enumerate(layers_m)]
-        return merged(np.vstack([lead_m, *stacked_m]))
+
+        def figure(level: Airspace, start_m: Floats, heights_m: list[float]) -> Floats:
+            # Over an even number of layers the figure is flown back to its start.
+            home_share = (closed and heights_m[-1] == layers_m[-1]) * (len(heights_m) % 2) / len(heights_m)
+            grid = context.grid.layer(int(context.grid.nearest([*start_m, heights_m[0]])[0][0]))
+            coverage = Coverage(level, grid, battery, home_share, taken_m, self._phases(taken_m))
+            return self._fit(start_m, max(level_m, MIN_LEG_M), coverage)
+
+        return merged(np.vstack([lead_m, stacked(context.airspace, lead_m[-1], layers_m, figure)]))
 
     def _slack_m(self, path_m: Floats, state: SurveyState) -> float:
         """It stays the same for as long as the battery drains as it was expected to."""

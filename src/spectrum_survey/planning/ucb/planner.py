@@ -13,9 +13,10 @@ from pydantic import Field, model_validator
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.options import Options
+from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.paths import along_m, at_height, length_m, points_at, section
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
-from spectrum_survey.planning.routes import merged, moving
+from spectrum_survey.planning.routes import leg, merged, moving
 from spectrum_survey.planning.ucb.cross_entropy import CrossEntropy
 from spectrum_survey.planning.ucb.field import Memory, SignalField
 from spectrum_survey.planning.ucb.found import FoundPeaks
@@ -62,7 +63,7 @@ class UcbPlanner(Planner):
 
     def __init__(self, options: UcbOptions, context: PlannerContext) -> None:
         super().__init__(options, context)
-        flyable, top_mps = context.airspace.flyable, context.speed_mps
+        flyable, top_mps = context.airspace.top.flyable, context.speed_mps
         low_m, high_m = np.reshape(flyable.bounds, (2, 2))
         self._span_m = float((high_m - low_m).max())
         self._step_m = top_mps * options.step_s
@@ -70,19 +71,21 @@ class UcbPlanner(Planner):
         low_mps = min(options.min_speed_mps, top_mps)
         self._middle = np.array([(top_mps + low_mps) / 2, 0.0])
         self._half_range = np.array([(top_mps - low_mps) / 2, min(options.max_turn_rad_s, 3 / options.step_s)])
-        self._walls = Walls(flyable, self._horizon_m)
-        self._goals_m = _spread_over(context, low_m, high_m)
+        self._enter(context.airspace.top)
         self._memory, self.field = Memory(), SignalField(self._span_m)
         self._found = FoundPeaks(options.dwell_m, self._span_m)
         self._rng = np.random.default_rng([context.seed, 8])
         self._seen, self._heading_rad = 0, 0.0
-        self._route_m: Floats = np.empty((0, 2))  # to the goal
         self._of_mean, self._of_std = float(options.reward == "ucb"), 1.0
 
     def plan(self, state: SurveyState) -> Plan:
-        airspace, here_m = self.context.airspace, state.position_m
-        if abs(here_m[2] - (z_m := self._altitude_m(state.flown_m))) > 0.1:
-            return Plan(np.array([here_m, [*here_m[:2], z_m]]))
+        here_m, z_m = state.position_m, self._altitude_m(state.flown_m)
+        if (airspace := self.context.airspace.at(z_m)) is not self._level:
+            self._enter(airspace)
+        if abs(here_m[2] - z_m) > 0.1 or self.context.airspace.at(here_m[2]) is not airspace:
+            change_m = np.array([here_m, [*here_m[:2], z_m]])
+            sinks_among_zones = z_m < here_m[2] and airspace is not airspace.top
+            return Plan(merged(leg(airspace, *change_m)) if sinks_among_zones else change_m)
         if not airspace.contains(here_m)[0] and length_m(way_m := airspace.route(here_m, here_m)) > 0.1:
             return Plan(merged(at_height(way_m, here_m[2])))
         rows = self._update(state)
@@ -119,6 +122,11 @@ class UcbPlanner(Planner):
         by_points[:, -1] -= pull_db_m * left_m / distance_m[:, None]
         return score, rollout.by_controls(by_points) * self._half_range
 
+    def _enter(self, level: Airspace) -> None:
+        """Take up the airspace of another layer."""
+        self._level, self._walls, self._goals_m = level, Walls(level.flyable, self._horizon_m), _spread_over(level)
+        self._route_m: Floats = np.empty((0, 2))  # to the goal
+
     def _roll(self, start_m: Floats, controls: Floats) -> Rollout:
         return Rollout(start_m, self._heading_rad, self._middle + self._half_range * controls, self.options.step_s)
 
@@ -128,7 +136,7 @@ class UcbPlanner(Planner):
         straight = np.zeros((self.options.horizon_steps, 2))
         controls = OPTIMISERS[self.options.optimiser].maximise(objective, straight, self._rng)[0][:40]
         paths_m = np.insert(self._roll(start_m, controls).points_m, 0, start_m, axis=1)
-        clear = self.context.airspace.sees(paths_m[:, :-1].reshape(-1, 2), paths_m[:, 1:].reshape(-1, 2))
+        clear = self._level.sees(paths_m[:, :-1].reshape(-1, 2), paths_m[:, 1:].reshape(-1, 2))
         safe = np.flatnonzero(clear.reshape(len(paths_m), -1).all(axis=1))
         return paths_m[safe[0]] if len(safe) else None
 
@@ -160,7 +168,7 @@ class UcbPlanner(Planner):
 
     def _aim(self, here_m: Floats) -> tuple[Floats, float]:
         """The next corner on the way to the best place in the area, and the reward for each metre gained on it."""
-        airspace = self.context.airspace
+        airspace = self._level
         goals_m = np.vstack([self._route_m[-1:], self._goals_m])
         value_db = self.field.bound(np.vstack([here_m, goals_m]), self._of_mean, self._of_std, False)[0]
         distance_m = np.linalg.norm(goals_m - here_m, axis=1)
@@ -183,13 +191,14 @@ class UcbPlanner(Planner):
         return heights_m[min(int(len(heights_m) * flown_m / budget_m), len(heights_m) - 1)]
 
 
-def _spread_over(context: PlannerContext, low_m: Floats, high_m: Floats) -> Floats:
+def _spread_over(airspace: Airspace) -> Floats:
     """A lattice of flyable goals, and enough of the outline that a thin area has some too."""
-    step_m = max(math.sqrt(context.airspace.flyable.area / _GOALS), float((high_m - low_m).max()) / 100)
+    low_m, high_m = np.reshape(airspace.flyable.bounds, (2, 2))
+    step_m = max(math.sqrt(airspace.flyable.area / _GOALS), float((high_m - low_m).max()) / 100)
     axes_m = (np.arange(low + step_m / 2, high, step_m) for low, high in zip(low_m, high_m, strict=True))
     lattice_m = np.stack(np.meshgrid(*axes_m), axis=-1).reshape(-1, 2)
-    lattice_m = lattice_m[context.airspace.contains(lattice_m)][: 2 * _GOALS]
+    lattice_m = lattice_m[airspace.contains(lattice_m)][: 2 * _GOALS]
     if len(lattice_m) >= _GOALS / 10:
         return lattice_m
-    outline_m = shapely.get_coordinates(context.airspace.flyable.exterior)
+    outline_m = shapely.get_coordinates(airspace.flyable.exterior)
     return np.vstack([lattice_m, points_at(outline_m, np.linspace(0, length_m(outline_m), 40))])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -10,9 +11,17 @@ import shapely
 from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.paths import at_height
 
 MAX_NODES = 300_000  # a finer grid is thinned to this
 _FORWARD = ((0, 1), (1, -1), (1, 0), (1, 1))  # rows and columns; the other four moves are these reversed
+
+
+class _Plane(NamedTuple):
+    mask: Bools
+    points_m: Floats
+    neighbours: Ints
+    lengths_m: Floats
 
 
 class Lattice:
@@ -25,17 +34,25 @@ class Lattice:
     def __init__(self, airspace: Airspace, grid: Grid) -> None:
         self._stride = max(1, math.ceil(math.sqrt(math.prod(grid.shape) / MAX_NODES)))
         self.step_m = grid.cell_m * self._stride
-        self._mask, flat_m, deep = self._place(airspace, grid)
-        neighbours, lengths_m = self._join(airspace, flat_m, deep)
-        self.points_m: Floats = np.vstack([np.column_stack([flat_m, np.full(len(flat_m), z)]) for z in grid.z_m])
-        self.neighbours, self.lengths_m = _stack(neighbours, lengths_m, np.array(grid.z_m))
+        levels = {airspace.at(z_m): index for index, z_m in enumerate(grid.z_m)}
+        planes = {level: self._plane(level, grid.layer(index)) for level, index in levels.items()}
+        layers = [planes[airspace.at(z_m)] for z_m in grid.z_m]
+        self._masks = np.array([layer.mask for layer in layers])
+        self.points_m: Floats = np.vstack(
+            [at_height(each.points_m, z) for each, z in zip(layers, grid.z_m, strict=True)]
+        )
+        self.neighbours, self.lengths_m = self._stack(layers, np.array(grid.z_m))
 
     def __len__(self) -> int:
         return len(self.points_m)
 
     def at_nodes(self, cells: Floats) -> Floats:
         """A (layers, ny, nx) array as a value per node."""
-        return cells[:, :: self._stride, :: self._stride][:, self._mask].ravel()
+        return cells[:, :: self._stride, :: self._stride][self._masks]
+
+    def _plane(self, airspace: Airspace, grid: Grid) -> _Plane:
+        mask, points_m, deep = self._place(airspace, grid)
+        return _Plane(mask, points_m, *self._join(airspace, mask, points_m, deep))
 
     def _place(self, airspace: Airspace, grid: Grid) -> tuple[Bools, Floats, Bools]:
         mask = grid.mask[:: self._stride, :: self._stride].copy()
@@ -51,10 +68,10 @@ class Lattice:
         mask[rows[~kept], columns[~kept]] = False
         return mask, points_m[kept], deep[kept]
 
-    def _join(self, airspace: Airspace, points_m: Floats, deep: Bools) -> tuple[Ints, Floats]:
+    def _join(self, airspace: Airspace, mask: Bools, points_m: Floats, deep: Bools) -> tuple[Ints, Floats]:
         count = len(points_m)
-        index = np.full((self._mask.shape[0] + 2, self._mask.shape[1] + 2), -1)
-        rows, columns = (axis + 1 for axis in np.nonzero(self._mask))
+        index = np.full((mask.shape[0] + 2, mask.shape[1] + 2), -1)
+        rows, columns = (axis + 1 for axis in np.nonzero(mask))
         index[rows, columns] = np.arange(count)
         neighbours, lengths_m = np.tile(np.arange(count)[:, None], 8), np.full((count, 8), np.inf)
         for move, (up, right) in enumerate(_FORWARD):
@@ -69,16 +86,18 @@ class Lattice:
             lengths_m[starts, move] = lengths_m[ends, move + 4] = steps_m
         return neighbours, lengths_m
 
-
-def _stack(neighbours: Ints, lengths_m: Floats, z_m: Floats) -> tuple[Ints, Floats]:
-    """One layer's moves on every layer, with two more to the next layers down and up."""
-    if len(z_m) == 1:
-        return neighbours, lengths_m
-    count, by_height = len(neighbours), np.argsort(z_m)
-    all_neighbours, all_lengths_m = [], []
-    for layer, rank in enumerate(np.argsort(by_height)):
-        others = by_height[np.clip([rank - 1, rank + 1], 0, len(z_m) - 1)]
-        climbs_m = np.where(others == layer, np.inf, np.abs(z_m[others] - z_m[layer]))
-        all_neighbours.append(np.hstack([neighbours + layer * count, np.arange(count)[:, None] + others * count]))
-        all_lengths_m.append(np.hstack([lengths_m, np.tile(climbs_m, (count, 1))]))
-    return np.vstack(all_neighbours), np.vstack(all_lengths_m)
+    def _stack(self, layers: list[_Plane], z_m: Floats) -> tuple[Ints, Floats]:
+        """Each layer's moves, with two more to the nodes straight below and above."""
+        if len(layers) == 1:
+            return layers[0].neighbours, layers[0].lengths_m
+        index = np.full(self._masks.shape, -1)
+        index[self._masks] = np.arange(len(self))
+        by_height, all_neighbours, all_lengths_m = np.argsort(z_m), [], []
+        for layer, (plane, rank) in enumerate(zip(layers, np.argsort(by_height), strict=True)):
+            own = index[layer][plane.mask][:, None]
+            others = index[by_height[np.clip([rank - 1, rank + 1], 0, len(z_m) - 1)]][:, plane.mask].T
+            steps_m = self.points_m[others] - self.points_m[own]
+            allowed = (others >= 0) & (others != own) & ~steps_m[..., :2].any(axis=2)
+            all_neighbours.append(np.hstack([own[plane.neighbours, 0], np.where(allowed, others, own)]))
+            all_lengths_m.append(np.hstack([plane.lengths_m, np.where(allowed, np.abs(steps_m[..., 2]), np.inf)]))
+        return np.vstack(all_neighbours), np.vstack(all_lengths_m)

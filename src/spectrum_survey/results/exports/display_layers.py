@@ -97,7 +97,7 @@ class Shown:
 
     def served_share(self, threshold_db: float) -> float:
         """Of all mapped cells, unknown ones included, those where the best channel reaches the threshold."""
-        return float(np.mean(self.best_server.mean_db[:, self.grid.mask] >= threshold_db))
+        return float(np.mean(self.best_server.mean_db[self.grid.mapped] >= threshold_db))
 
     @cached_property
     def known_levels_db(self) -> Floats:
@@ -205,9 +205,8 @@ class Shown:
         if len(rows):
             x_m, y_m = self.results.measurements.position_m[rows, :2].T
             _, first = np.unique(np.rint(x_m / grain_m) * 2.0**26 + np.rint(y_m / grain_m), return_index=True)
-            cells_m = self.grid.points_m[: np.count_nonzero(self.grid.mask), :2]
             tree = KDTree(np.column_stack([x_m[first], y_m[first]]), balanced_tree=False)
-            gap_m[self.grid.mask] = tree.query(cells_m, distance_upper_bound=limit_m * (1 + 1e-9))[0]
+            gap_m[self.grid.mask] = tree.query(self.grid.places_m, distance_upper_bound=limit_m * (1 + 1e-9))[0]
         return gap_m
 
 

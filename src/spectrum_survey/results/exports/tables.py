@@ -92,7 +92,7 @@ class CellRows:
 
     def of(self, layers: Sequence[Floats | Ints]) -> Iterator[tuple[str, tuple[Any, ...]]]:
         """Each cell's columns, and its value in each of these (layers, ny, nx) arrays."""
-        columns = [values[:, self._grid.mask].ravel() for values in layers]
+        columns = [values[self._grid.mapped] for values in layers]
         for number, block in enumerate(self._blocks):
             values = (column[number * _BLOCK : (number + 1) * _BLOCK].tolist() for column in columns)
             yield from zip(block.split("\n"), zip(*values, strict=True), strict=True)

@@ -48,7 +48,7 @@ def served_interval(shown: Shown) -> tuple[float, float]:
     """
     from scipy.special import ndtri
 
-    chance = shown.served_chance[:, shown.grid.mask].ravel()
+    chance = shown.served_chance[shown.grid.mapped]
     doubtful = np.flatnonzero(np.abs(chance - 0.5) < 0.5 - _SETTLED)
     known, certain = np.count_nonzero(np.isfinite(chance)), np.count_nonzero(chance >= 1 - _SETTLED)
     if not len(doubtful):

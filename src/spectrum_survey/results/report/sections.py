@@ -122,11 +122,14 @@ def _accuracy(shown: Shown) -> Markup:
 
 
 def _channels(shown: Shown) -> Markup:
-    estimate, threshold_db, mask = shown.estimate, shown.results.threshold_db, shown.grid.mask
+    estimate, threshold_db, mapped = shown.estimate, shown.results.threshold_db, shown.grid.mapped
     rows = []
     for channel, layer in shown.sheets(_MAX_ROWS):
         levels_db = _finite(estimate.mean_db[channel, layer])
-        row = [shown.sheet_name(channel, layer) or "All readings", words.percent(len(levels_db) / mask.sum())]
+        row = [
+            shown.sheet_name(channel, layer) or "All readings",
+            words.percent(len(levels_db) / max(mapped[layer].sum(), 1)),
+        ]
         if threshold_db is not None:
             row.append(words.percent(float(np.mean(levels_db >= threshold_db))) if len(levels_db) else "\N{EN DASH}")
         numbers = np.quantile(levels_db, [0, 0.5, 1]) if len(levels_db) else [math.nan] * 3

@@ -23,7 +23,7 @@ _MAX_AHEAD_S = 2.0
 class PathGate:
     def __init__(self, airspace: Airspace, altitudes_m: tuple[float, ...], terrain: Terrain | None = None) -> None:
         self.accepted_s = -1.0
-        self._airspace, self._terrain = airspace, terrain
+        self._airspace, self._terrain = airspace.top, terrain  # a path with heights is judged at those
         self._lowest_m, self._highest_m = min(altitudes_m), max(altitudes_m)
         self._recent: deque[Time] = deque()
 

@@ -52,7 +52,9 @@ def build(
     """The fence, and how many zones did not fit in it.
 
     PX4 intersects inclusion polygons and drops one that lacks home, so there is a single one, round the transit too.
+    An exclusion has no top, so only the zones that reach the highest layer can be one.
     """
+    airspace = airspace.top
     flown = _flown(airspace)
     outer = _outer(flown, margin_m)
     zones = [Polygon(zone.exterior) for zone in shapely.get_parts(airspace.zones) if zone.intersects(outer)]
@@ -74,7 +76,7 @@ def build(
 
 def conflicts(items: list[Item], airspace: Airspace, frame: LocalFrame) -> list[Finding]:
     """Where the user's own fence would stop the survey."""
-    flown, found = _flown(airspace), []
+    flown, found = _flown(airspace.top), []
     for includes, shape in shapes(items, frame):
         if includes != shape.intersects(Point(airspace.home_m)):
             found.append(Finding("warning", "PX4 ignores a part of its geofence that the take-off point violates"))
