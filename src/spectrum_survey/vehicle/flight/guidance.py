@@ -24,10 +24,12 @@ _MAX_STEP_S = 1.0
 _ESTIMATE_S, _MAX_AGE_S = 3.0, 30.0
 _JOIN_M = 0.05
 _NEAR_M = 0.7
+_LANDING_CLEARANCES = 0.5  # from a zone below; the aircraft may stand this much off a take-off point that keeps it all
 # The setpoint slows when the aircraft trails by more than a slow link explains, and stops a few metres later.
 _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
 
 _OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
+_IN_ZONE = Refusal("the aircraft is inside a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
 _NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 
 
@@ -45,6 +47,7 @@ class Guidance:
     ) -> None:
         self.adrift = True
         self.has_route = False  # a restarted bridge has none to go back to
+        self._has_gone_aside = False
         self.error_m = 0.0  # of the aircraft from the setpoint
         self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
         self.climbed_m = 0.0  # by the setpoint, in all
@@ -95,11 +98,19 @@ class Guidance:
 
     @property
     def over_zone(self) -> bool:
-        return self.airspace.zones.intersects(shapely.Point(self.position_m[:2]))
+        """One that no layer flies over."""
+        return self.airspace.top.zones.intersects(shapely.Point(self.position_m[:2]))
+
+    @property
+    def is_going_aside(self) -> bool:
+        return self._has_gone_aside and not (self.adrift or self.arrived)
 
     @property
     def bad_place(self) -> Refusal | None:
         """Why no route can begin where the aircraft is."""
+        skyline, here_m = self.airspace.skyline, np.array(self.position_m)
+        if (skyline.roofs_m[skyline.near(here_m)] >= here_m[2]).any():
+            return _IN_ZONE
         return _OVER_ZONE if self.over_zone else _NO_GROUND if self._is_over_unknown_ground else None
 
     @property
@@ -177,9 +188,18 @@ class Guidance:
         self.stop()
         self._awaited = self.routing.home(self.follower.end_m)
 
+    def go_aside(self) -> bool:
+        """Stop where a descent meets no zone, and say whether that takes a detour."""
+        self.stop()
+        end_m, airspace = self.follower.end_m, self.airspace
+        is_above = len(airspace.skyline.near(np.array(end_m), _LANDING_CLEARANCES * airspace.clearance_m)) > 0
+        if is_above and math.dist(end_m[:2], airspace.home_m) > 2 * _NEAR_M:
+            self._awaited, self._has_gone_aside = self.routing.aside(end_m), True
+        return self._has_gone_aside
+
     def stop(self) -> None:
         self.follower.cut()
-        self._awaited = None
+        self._awaited, self._has_gone_aside = None, False
 
     def take_route(self) -> str | None:
         """Join on a route that has been found meanwhile, or say why there is none."""

@@ -348,7 +348,7 @@ class Flight:
             why = f"{self._vehicle.name} no longer reports the battery's charge"
             self.end(Phase.RETURN, "battery_lost", why, "error")
         if self._timers.lasted("stuck", guidance.held_back, _STUCK_S):
-            self.end(Phase.LAND, "off_course", "the aircraft cannot follow its route", "error")
+            self._land_here("the aircraft cannot follow its route")
         if self._timers.lasted("idle", self.phase is Phase.SURVEY and guidance.arrived, _IDLE_S, wall_s=_IDLE_S):
             self.end(Phase.RETURN, "node_lost", "the planner sends no path that can be flown", "error")
         guidance.adrift |= doubt is not None
@@ -367,7 +367,7 @@ class Flight:
             had_route, rest_m = guidance.has_route, guidance.anchor()
             self._lay_route(rest_m if had_route else None)
         if no_route := guidance.take_route():
-            self.end(Phase.LAND, "off_course", no_route, "error")
+            self._land_here(no_route)
         if self.task is Phase.LAND:
             self._land()
             return
@@ -388,6 +388,10 @@ class Flight:
             else:
                 self.end(Phase.LAND, "", "above the take-off point")
 
+    def _land_here(self, why: str) -> None:
+        self.end(Phase.LAND, "off_course", why, "error")
+        self.guidance.stop()
+
     def _land(self) -> None:
         self.phase, vehicle = Phase.LAND, self._vehicle
         is_down = vehicle.control is Control.LANDING and vehicle.on_ground
@@ -399,6 +403,8 @@ class Flight:
             if not vehicle.on_ground:
                 self.yield_reason = "pilot"
                 self._yield(f"someone else chose {vehicle.mode_name} mode")
+        elif self._landing is _Landing.NOT_ASKED and self.guidance.is_going_aside:
+            self.guidance.steer(self._now, moving=True)
         else:
             self.guidance.steer(self._now, moving=False)
             is_due = self._landing is _Landing.ASKED or self._has_settled(self.guidance.follower.stopped)
@@ -417,8 +423,10 @@ class Flight:
             self.guidance.enter_area()
         elif self.task is Phase.RETURN:
             self.guidance.go_home()
-        else:
+        elif self._landing is not _Landing.NOT_ASKED:
             self.guidance.stop()
+        elif self.guidance.go_aside():
+            self._say("warning", "a no-fly zone lies below; landing beside it")
 
     def _has_settled(self, setpoint_still: bool) -> bool:
         near = self.guidance.on_point or self.guidance.adrift

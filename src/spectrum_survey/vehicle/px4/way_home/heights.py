@@ -24,11 +24,17 @@ class Heights:
         self._terrain, self._clearance_m, self._step_m = terrain, clearance_m, sample_step_m(terrain)
         self._lowest_m, self._highest_m = min(altitudes_m), max(altitudes_m)
 
-    def chain(self, places_m: Floats, tail_m: Floats) -> Floats:
-        """The flattened way through (N, 3) places of a route, and on through the (M, 2) corners of a route home."""
+    def flattened(self, places_m: Floats) -> Floats:
+        """No lower than the lowest layer."""
         flat_m = flatten(places_m, self._terrain, self._clearance_m)
         flat_m[:, 2] = np.maximum(flat_m[:, 2], self._lowest_m)
-        return np.vstack([flat_m, at_height(tail_m, min(flat_m[-1, 2], self._highest_m))])
+        return flat_m
+
+    def chain(self, places_m: Floats, tail_m: Floats) -> Floats:
+        """The flattened way through (N, 3) places of a route, and on through the corners of a route home."""
+        flat_m = self.flattened(places_m)
+        height_m = tail_m[:, 2:].max(initial=flat_m[-1, 2])
+        return np.vstack([flat_m, at_height(tail_m, min(height_m, self._highest_m))])
 
     def stairs(self, way_m: Floats, stair_m: float = STAIR_M) -> Floats:
         """Items along a flattened way, each as high as the hops to both of its neighbours need."""

@@ -77,24 +77,24 @@ class WayHomeKeeper:
 
     def step(self, now: Time) -> None:
         vehicle, flight = self._vehicle, self._flight
-        self._timers.now = now
+        self._timers.now, is_landing = now, flight.task is Phase.LAND and not self._guidance.is_going_aside
         if self._has_given_up:
             return
         if vehicle.mode in _READS_THE_MISSION:
             # PX4 1.14 looks for the nearest item only once after each upload, and only after one in the air.
             self._break_off()
             self._in_force, self._has_stored = [], False
-        elif not vehicle.airborne or flight.task is Phase.LAND:
+        elif not vehicle.airborne or is_landing:
             self._break_off()
         elif self._sending is not None:
             self._send(now, *self._sending)
         elif vehicle.position.doubt(now.survey_s) is None:
             self._renew(now)
-        if flight.task is Phase.LAND or self._has_given_up:
+        if is_landing or self._has_given_up:
             self._guidance.cleared_to_m = math.inf
             return
         self._check_route()
-        patience_s = _PATIENCE_RETURNING_S if flight.task is Phase.RETURN else _PATIENCE_S
+        patience_s = _PATIENCE_RETURNING_S if flight.task in (Phase.RETURN, Phase.LAND) else _PATIENCE_S
         is_kept_waiting = flight.phase is flight.task and self._room_m < STEP_M and self._guidance.follower.stopped
         if self._timers.lasted("waiting", is_kept_waiting, patience_s):
             self._give_up("it takes too long")
@@ -132,8 +132,8 @@ class WayHomeKeeper:
         """Distances along the route from the setpoint on, and the places there."""
         follower = self._guidance.follower
         if self._guidance.adrift:
-            return np.zeros(1), np.array([self._guidance.position_m[: self._axes]])
-        distances_m, places_m = places_along(follower.ahead(self._braking_m + span_s * self._speed_mps), self._axes)
+            return np.zeros(1), np.array([self._guidance.position_m])
+        distances_m, places_m = places_along(follower.ahead(self._braking_m + span_s * self._speed_mps), axes=3)
         return follower.flown_m + distances_m, places_m
 
     @property
@@ -197,7 +197,7 @@ class WayHomeKeeper:
             return False
         if not self._has_stored or self._has_drifted or self._is_bare(_RENEW_S):
             return True
-        place_m = np.array(self._guidance.position_m[: self._axes])
+        place_m = np.array(self._guidance.position_m)
         old_m, new_m = (self._sight.length_m(each, place_m) for each in (self._in_force[-1], way))
         return old_m > _DETOUR * new_m + _DETOUR_M
 
@@ -225,7 +225,7 @@ class WayHomeKeeper:
         self._break_off()
         self._has_given_up, self._guidance.cleared_to_m = True, math.inf
         text = f"PX4 did not take the way home: {why}"
-        if self._flight.task is Phase.RETURN or self._flight.phase is Phase.PILOT:
+        if self._flight.task in (Phase.RETURN, Phase.LAND) or self._flight.phase is Phase.PILOT:
             self._say("warning", text)
         else:
             self._flight.end(Phase.RETURN, "refused", text, "error")
