@@ -14,7 +14,6 @@ from shapely.geometry import Point, Polygon
 
 from spectrum_survey.bench.campaign.solids import footprint, solids_of
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.transmitters import TransmitterKeys
 from spectrum_survey.mission import Mission, parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.faults import Fault
@@ -131,8 +130,7 @@ def _wall_m(rng: random.Random, clearance_m: float) -> list[list[float]]:
 
 def _mast(rng: random.Random, spot_m: list[float], height_m: float | None) -> dict[str, float | None]:
     keep_out_m = rng.choice([None, None, between(rng, 3, 12)])
-    named = {"keep_out_m": keep_out_m} if keep_out_m and "keep_out_m" in TransmitterKeys.model_fields else {}
-    return {"x_m": spot_m[0], "y_m": spot_m[1], "height_m": height_m, **named}
+    return {"x_m": spot_m[0], "y_m": spot_m[1], "height_m": height_m, "keep_out_m": keep_out_m}
 
 
 def _has_room(mission: Mission) -> bool:

@@ -50,7 +50,7 @@ def solids_of(mission: Mission, terrain: Terrain | None = None) -> list[Solid]:
         under_m = shapely.get_coordinates([outline.segmentize(1.0), outline.representative_point()])
         solids.append(Solid(outline, zone.height_m or math.inf, ground_m(terrain, under_m).max()))
     for mast in mission.transmitters.listed if mission.transmitters else ():
-        foot_m, given_m = np.array([[mast.x_m, mast.y_m]]), getattr(mast, "keep_out_m", None)
+        foot_m, given_m = np.array([[mast.x_m, mast.y_m]]), mast.keep_out_m
         # The default gives way to the take-off point and its clearance.
         room_m = max(math.dist(foot_m[0], mission.home_m) - mission.clearance_m - 1.5, 1.0)
         if radius_m := min(KEEP_OUT_M, room_m) if given_m is None else given_m:
