@@ -8,10 +8,12 @@ import pytest
 from PIL import Image, ImageColor
 
 from basemaps import write_basemap
+from browser import PHONE, chromium, errors
+from heights import AMONG_HEIGHTS
 from missions import write_mission
 from spectrum_survey.cli import check
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.drawing.colours import FLIGHTS, GROUND, REFUSED
+from spectrum_survey.drawing.colours import FLIGHTS, GROUND, KEEP_OUT, REFUSED
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import load_mission
 from spectrum_survey.runs.folder import check_folder
@@ -126,3 +128,18 @@ def test_a_refusal_leaves_other_files_of_those_names_alone(tmp_path):
     with pytest.raises(InputError):
         check.command(tmp_path / "missing.yaml", out=tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_keep_outs_and_low_zones_are_counted_and_drawn_with_a_key(tmp_path, capsys):
+    check.command(write_mission(tmp_path, planner="lawnmower", **AMONG_HEIGHTS), out=tmp_path)
+    assert "with 2 no-fly zones and 2 keep-outs round transmitters" in capsys.readouterr().out
+    data = json.loads(re.search(r'id="data">(.*?)</script>', (tmp_path / "preview.html").read_text())[1])
+    drawn = [(each["keep_out"], each["height_m"], each["over_m"]) for each in data["obstacles"]]
+    assert drawn == [(False, 10, 20), (False, 2, 6), (True, 45, None), (True, None, None)]
+    the_map = Image.open(tmp_path / "preview.png").crop((0, 0, 780, 800))  # without its key
+    assert ImageColor.getrgb(KEEP_OUT) in {colour for _, colour in the_map.getcolors(1 << 20)}
+    with chromium(*PHONE) as browser:
+        browser.get((tmp_path / "preview.html").as_uri())
+        key = browser.find_element("id", "legend").text
+        assert all(name in key for name in ("No-fly zone", "Zone that is flown over", "Keep-out round a transmitter"))
+        assert not errors(browser)

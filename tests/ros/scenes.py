@@ -45,8 +45,8 @@ def measured(channel="rss"):
     return Measurements.of(TRACK_M, level_db(*TRACK_M.T[:2]), 5.0, channel)
 
 
-def scene_of(channels=("rss",)):
-    scene, site = Scene(), site_of()
+def scene_of(channels=("rss",), **changes):
+    scene, site = Scene(), site_of(**changes)
     scene.set_layout(SiteSummary.of(site, channels, -60.0, 200.0))
     scene.set_status(STATUS)
     scene.set_cells(pack(estimate_of(site, channels)))

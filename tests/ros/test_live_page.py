@@ -11,6 +11,7 @@ from desks import TOKEN, ControlledPage
 from scenes import STATUS, level_db, scene_of
 
 from browser import PHONE, chromium, errors, resize, tap, wait_for
+from heights import AMONG_HEIGHTS
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen, url_of
@@ -104,6 +105,23 @@ def test_the_page_shows_the_survey_and_fits_a_tablet(page, browser, tmp_path):
     requested = browser.execute_script("return performance.getEntriesByType('resource').map((entry) => entry.name)")
     assert requested and all(url.startswith(page.url) for url in requested)
     assert not errors(browser)
+
+
+def test_a_layer_shows_its_map_over_the_zones_that_it_flies_over(page, browser):
+    from selenium.webdriver.support.select import Select
+
+    page.scene = scene_of(**AMONG_HEIGHTS)
+    browser.get(page.url)
+    wait_for(browser, "obstacles", "no-fly zone")
+    assert "keep-out round a transmitter" in browser.find_element("id", "obstacles").text
+    Select(browser.find_element("id", "layer")).select_by_index(1)
+    wait_for(browser, "power", "Power at 20 m")
+    assert "no-fly zone" not in browser.find_element("id", "obstacles").text
+    # The view's middle, which lies within the zone, is that of the canvas less its gutters.
+    script = """const canvas = document.querySelector('#power canvas'), {width, height} = canvas;
+        return [...canvas.getContext('2d').getImageData((width - 52) / 2 + 4, (height - 30) / 2 - 4, 1, 1).data]"""
+    colour = page.scene.pictures(0, 1)["power"].scale.colours(level_db(32, 32))
+    assert math.dist(browser.execute_script(script)[:3], colour) < 5 and not errors(browser)
 
 
 def test_a_drag_moves_the_map_and_only_a_tap_reads_it(page, browser):

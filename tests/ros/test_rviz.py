@@ -1,5 +1,6 @@
 """The RViz configuration, against RViz's source and against what is really published."""
 
+import json
 import os
 import re
 import sys
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from rviz_config import config, drawn, projected, spin_until, subscribe_like_rviz
 from scenes import EMITTERS, PLAN_M, STATUS, TRACK_M, estimate_of, hillside, level_db, measured, scene_of, site_of
 
+from heights import AMONG_HEIGHTS
 from missions import keys
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import parse_mission
@@ -209,6 +211,31 @@ def test_with_terrain_the_map_and_the_site_lie_on_the_ground():
     for z_m in (0, 15.6, -30):  # above the take-off point, as on the topic
         found = EMITTERS + np.array([0, 0, z_m, 0, 0])
         assert above_ground_m([markers.emitters(layout, found).markers[1].pose.position]) == {0}
+
+
+def test_keep_outs_are_named_solids_and_zones_are_cages_each_up_to_its_height():
+    pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
+    from spectrum_survey.nodes.viewers import markers
+
+    layout = SiteSummary.from_json(SiteSummary.of(site_of(**AMONG_HEIGHTS), (), None, 100).to_json())
+    _, _, _, zones, mast, name, unknown, its_name = parts = markers.site(layout).markers
+    assert {round(point.z) for point in zones.points} == {0, 2, 10} and len({part.id for part in parts}) == len(parts)
+    assert (name.text, its_name.text) == ("keep-out, 45 m", "keep-out, all heights")
+    assert mast.type == mast.CYLINDER and 0 < mast.color.a < 0.5 and unknown.scale.z > 20
+    at, size = mast.pose.position, mast.scale
+    assert (at.x, at.y, at.z, size.x, size.y, size.z) == pytest.approx((48, 20, 22.5, 10.2, 10.2, 45), abs=0.05)
+
+    # On the hillside it reaches from the lowest ground under it to its height above the highest.
+    mast, rise_m = markers.site(replace(layout, ground=hillside().ground)).markers[-4], 5.1 * np.hypot(0.5, 0.2)
+    assert (mast.pose.position.z, mast.scale.z) == pytest.approx((28 + 22.5, 45 + 2 * rise_m), abs=0.2)
+
+
+def test_the_zones_of_a_site_that_gives_no_heights_are_still_drawn():
+    sent = json.loads(SiteSummary.of(site_of(), (), None, 100).to_json())
+    obstacles = sent.pop("obstacles")
+    assert SiteSummary.from_json(json.dumps(sent)).obstacles == obstacles and len(obstacles) == 1
+    with pytest.raises(ValueError, match="not a site"):
+        SiteSummary.from_json(json.dumps(sent | {"obstacles": [obstacles[0] | {"polygons": []}]}))
 
 
 def test_the_views_come_back_after_a_reset_and_a_new_survey_resets_rviz(ros):

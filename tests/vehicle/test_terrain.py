@@ -22,7 +22,7 @@ from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR
 from spectrum_survey.vehicle.flight.path_gate import PathGate
 from spectrum_survey.vehicle.flight.reach import Reach
 from spectrum_survey.vehicle.flight.routing import Routing
-from spectrum_survey.vehicle.preflight.ground import datum_findings, ground_findings
+from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.way_home.heights import Heights
 
@@ -146,3 +146,8 @@ def test_a_height_over_120_m_and_another_datum_are_warned_of(ridge):
     ((_, text),) = ground_findings(config, site)
     assert re.search(r"over 120 m above the ground, up to 1[23]\d m at 47.39\d+, 8.54\d+ \((2\d|7\d), ", text)
     assert not datum_findings(site, 910.0) and " m and PX4 has 950 m" in datum_findings(site, 950.0)[0].text
+
+
+def test_the_ceiling_counts_the_ground_under_a_zone_that_only_a_higher_layer_crosses(ridge):
+    across = {"polygon_m": [[20, -30], [80, -30], [80, 30], [20, 30]], "height_m": 10}
+    assert ceiling_m(*site_of(ridge, no_fly=[across], altitude_m=[8, 70])) == pytest.approx(70 + 45 + 2, abs=3)

@@ -115,7 +115,10 @@ def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
     heights = ", ".join(f"{altitude_m:g}" for altitude_m in site.altitudes_m)
     heights += " m above the ground" if site.terrain else " m"
     budget = budget_of(mission, site).model_dump(exclude_none=True)
-    say(f"Area: {site.airspace.area.area:,.0f} m2 with {len(site.obstacles)} no-fly zones, at {heights}")
+    avoided = f"{len(site.obstacles)} no-fly zones"
+    if count := len(site.keep_outs):
+        avoided += " and 1 keep-out round a transmitter" if count == 1 else f" and {count} keep-outs round transmitters"
+    say(f"Area: {site.airspace.area.area:,.0f} m2 with {avoided}, at {heights}")
     say(f"Map: {len(site.grid.points_m):,} cells of {mission.cell_m:g} m")
     say(f"Estimator {mission.estimator.name}, planner {mission.planner.name}, sensor {mission.sensor.name}")
     say(f"Budget: {', '.join(f'{key} {value:g}' for key, value in budget.items())}")

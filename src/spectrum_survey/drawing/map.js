@@ -2,7 +2,7 @@
 // The map of every page. A place is [east, north] in metres. Names reach the page as text nodes only.
 
 const byId = (id) => document.getElementById(id);
-const [INK, ZONE, TRACK, EMITTER, DRONE] = ["ink", "zone", "track", "emitter", "drone"].map((name) =>
+const [INK, ZONE, KEEP_OUT, TRACK, EMITTER, DRONE] = ["ink", "zone", "keep-out", "track", "emitter", "drone"].map((name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
 const FLIGHTS = getComputedStyle(document.documentElement).getPropertyValue("--flights").trim().split(" ");
 const ZOOM_STEP = 1.6;
@@ -19,6 +19,14 @@ const LINES = {
   trails: { line: EMITTER, width: 2, halo: "#fff" },
   bearings: { line: EMITTER, width: 2, dash: [8, 5], halo: "#fff" },
 };
+// What a layer flies over has no fill, which would tint that layer's map.
+const OBSTACLES = {
+  zone: { ...LINES.zones, name: "No-fly zone" },
+  lowZone: { line: ZONE, width: 1.5, dash: [2, 3], halo: "#fff9", name: "Zone that is flown over" },
+  keepOut: { fill: hatching(KEEP_OUT), line: KEEP_OUT, width: 2, halo: "#fff", name: "Keep-out round a transmitter, with its height" },
+  lowKeepOut: { line: KEEP_OUT, width: 2, dash: [2, 3], halo: "#fff", name: "Keep-out that is flown over" },
+};
+const MAX_LABELS = 20; // of keep-outs in view
 // A place or a list of places, above the lines. A place of `emitters` goes on with its circle's radius and its name,
 // and one of `labels` with its words.
 const MARKERS = {
@@ -74,6 +82,21 @@ const shade = (colours, share) => colours[Math.round(255 * Math.min(Math.max(sha
 const flightColour = (index) => FLIGHTS[index % FLIGHTS.length];
 const swatch = (colour, name) => element("span", styled(element("i"), { background: colour }), name);
 
+// An obstacle is a `Drawn` of obstacles.py. It is seen from the layer at `z_m`.
+function obstacleStyle({ keep_out, over_m }, z_m) {
+  const isBelow = over_m !== null && z_m >= over_m;
+  return OBSTACLES[keep_out ? (isBelow ? "lowKeepOut" : "keepOut") : isBelow ? "lowZone" : "zone"];
+}
+
+function obstacleKey(obstacles, z_m) {
+  const used = new Set(obstacles.map((each) => obstacleStyle(each, z_m)));
+  return Object.values(OBSTACLES).filter((style) => used.has(style)).map(({ fill, line, dash, name }) => {
+    const stripes = `repeating-linear-gradient(135deg, ${line} 0 1px, #fff 1px 4px)`;
+    const background = typeof fill === "object" ? stripes : fill ?? "none", borderRadius = line === KEEP_OUT ? "50%" : 0;
+    return element("span", styled(element("i"), { background, borderRadius, border: `2px ${dash ? "dotted" : "solid"} ${line}` }), name);
+  });
+}
+
 function ramp(colours, [low, high], ticks, words) {
   const labels = ticks.map((tick) => styled(element("span", words(tick)), { left: `${(100 * (tick - low)) / (high - low)}%` }));
   const background = `linear-gradient(to right, ${colours.map((colour) => `rgb(${colour})`)})`;
@@ -117,6 +140,7 @@ class MapView {
 
   // `view` is [west, east, south, north]. `raster`, `legend` (elements) and the keys of LINES and MARKERS are optional,
   // as are `heat`, rasters that lie over the map, and `flights`: for each battery its lines, in that battery's colour.
+  // `obstacles` are drawn as the layer at `z_m` meets them.
   show(content) {
     this.content = content;
     this.legend.replaceChildren(...(content.legend ?? []));
@@ -193,6 +217,7 @@ class MapView {
     for (const cells of content.heat ?? []) this.lay(cells, 1, true);
     for (const [key, style] of Object.entries(LINES)) {
       this.trace(content[key], style);
+      if (key === "zones") content.obstacles?.forEach((each) => this.trace(each.polygons.flat(), obstacleStyle(each, content.z_m)));
       if (key === "track") content.flights?.forEach((lines, i) => this.trace(lines, { ...style, line: flightColour(i) }));
     }
     for (const [x, y, radius] of content.emitters ?? []) {
@@ -202,12 +227,26 @@ class MapView {
       const places = typeof content[key]?.[0] === "number" ? [content[key]] : content[key] ?? [];
       for (const place of places) this.paint(this.pixels(place), style, { emitters: place[3], labels: place[2] }[key]);
     }
+    this.labelKeepOuts(width, height);
     // The ruler is the longest round length of up to 130 pixels.
     const power = 10 ** Math.floor(Math.log10(130 / scale));
     const length = Number((power * [5, 2, 1].find((factor) => factor * power * scale <= 130.1)).toPrecision(1));
     const ruler = { shape: new Path2D(`M0 -5V0H${length * scale}V-5`), line: INK, width: 1.5, halo: "#fff" };
     this.paint([14, height - 8], ruler, length < 1000 ? `${length} m` : `${length / 1000} km`);
     this.paint([width - 34, height - 8], { ...ruler, shape: new Path2D("M0 0V-16m-4 5l4 -5l4 5") }, "N");
+  }
+
+  // Each height stands above its keep-out, clear of the transmitter's marker.
+  labelKeepOuts(width, height) {
+    const labels = (this.content.obstacles ?? []).filter((each) => each.keep_out).map(({ polygons, height_m }) => {
+      const [lefts, tops] = [0, 1].map((axis) => polygons[0][0].map((corner) => this.pixels(corner)[axis]));
+      const [left, top] = [lefts, tops].map((values) => (Math.min(...values) + Math.max(...values)) / 2);
+      return [left, Math.min(...tops, top - 8), height_m === null ? "all heights" : `${height_m} m`];
+    }).filter(([left, top]) => left > 0 && left < width && top > -20 && top < height);
+    for (const [left, top, words] of labels.length > MAX_LABELS ? [] : labels) {
+      const half = this.pen.measureText(words).width / 2;
+      this.paint([Math.max(left, half) - half - 9, Math.max(top, 18)], { shape: new Path2D() }, words);
+    }
   }
 
   // The pen, with its origin at a point of the canvas.

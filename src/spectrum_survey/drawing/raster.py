@@ -27,6 +27,7 @@ from spectrum_survey.drawing.colours import (
 )
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.paths import along_m, section
 
 _LEAST = 200  # pixels, of the map's shorter side
 _LEFT, _TOP, _BOTTOM = 72, 54, 52
@@ -72,6 +73,22 @@ class MapImage:
     def line(self, points_m: Floats, colour: str, width: int) -> None:
         self._pen.line(self._pixels(points_m), colour, width)
 
+    def dashes(self, points_m: Floats, colour: str, width: int) -> None:
+        length_m = along_m(points_m)[-1]
+        dash_m = max(5 / self._per_m, length_m / 2000)
+        for start_m in np.arange(0, length_m, 2 * dash_m):
+            self.line(section(points_m, start_m, start_m + dash_m), colour, width)
+
+    def hatching(self, ring_m: Floats, colour: str) -> None:
+        """Within a ring."""
+        corners = np.array(self._pixels(ring_m))
+        low, high = np.clip([corners.min(axis=0), corners.max(axis=0) + 1], 0, self._map.size).astype(int)
+        inside = Image.new("1", tuple((high - low).tolist()))
+        ImageDraw.Draw(inside).polygon((corners - low).ravel().tolist(), 1)
+        stripes = np.indices((inside.height, inside.width)).sum(axis=0) % 14 < 3
+        if stripes.size:
+            self._map.paste(colour, tuple(low.tolist()), Image.fromarray(np.array(inside) & stripes))
+
     def dots(self, points_m: Floats, colour: str, radius: int) -> None:
         for x, y in self._pixels(points_m):
             self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour)
@@ -85,7 +102,9 @@ class MapImage:
 
     def label(self, at_m: Sequence[float], text: str) -> None:
         ((x, y),) = self._pixels(np.array([at_m]))
-        self._pen.text((x + 16, y - 8), text, INK, font(26), "lm", stroke_width=3, stroke_fill="white")
+        is_cut = x < self._map.width < x + 16 + font(26).getlength(text)
+        x, anchor = (x - 16, "rm") if is_cut else (x + 16, "lm")
+        self._pen.text((x, y - 8), text, INK, font(26), anchor, stroke_width=3, stroke_fill="white")
 
     def with_scale(self, quantity: Quantity) -> Image.Image:
         image = self.framed(_SCALE_WIDTH)

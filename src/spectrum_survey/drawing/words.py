@@ -52,3 +52,7 @@ def place(frame: LocalFrame, x_m: float, y_m: float) -> str:
 
 def compass(bearing_deg: float) -> str:
     return _POINTS[round(bearing_deg / 45) % 8]
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith((".", "?")) else f"{text}."

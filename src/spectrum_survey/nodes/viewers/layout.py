@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.drawing.obstacles import Drawn, Polygons, drawn_obstacles, label, polygons
 from spectrum_survey.geo.paths import along_m, points_at
 from spectrum_survey.geo.terrain import Terrain
 
@@ -26,7 +27,6 @@ PER_DB = 100
 UNMAPPED = -32768
 _MAX_DRAPED = 2000
 Cells = NDArray[np.int16]  # (mean and std, channels, layers, ny, nx)
-Polygons = list[list[list[list[float]]]]  # as in GeoJSON: polygon, ring, corner, (x_m, y_m)
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,13 @@ class SiteSummary:
     passive: bool = False
     ground: dict[str, Any] | None = None  # x0_m, y0_m, step_m, and rows of heights_m above the first take-off point
     tile_m: float | None = None  # RViz learns it once, so unlike cell_m it does not grow with the number of channels
+    obstacles: list[Drawn] = field(default_factory=list)  # low ones too; `zones` are what the lowest layer goes round
+
+    def __post_init__(self) -> None:
+        if self.zones and not self.obstacles:  # an older release sends none
+            object.__setattr__(
+                self, "obstacles", [Drawn(polygons=self.zones, keep_out=False, height_m=None, over_m=None)]
+            )
 
     @classmethod
     def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> SiteSummary:
@@ -60,8 +67,8 @@ class SiteSummary:
         reach = area | shapely.Point(site.home_m)
         nearby = reach.envelope.buffer(0.25 * math.sqrt(area.area), join_style="mitre")
         return cls(
-            area=_polygons(area, grid.cell_m / 10),
-            zones=_polygons(site.airspace.zones & nearby, grid.cell_m / 10),
+            area=polygons(area, grid.cell_m / 10),
+            zones=polygons(site.airspace.zones & nearby, grid.cell_m / 10),
             home_m=list(map(float, site.home_m)),
             x0_m=float(grid.x0_m),
             y0_m=float(grid.y0_m),
@@ -76,6 +83,7 @@ class SiteSummary:
             passive=site.passive,
             ground=None if site.ground is None else _coarse(site.ground, nearby.bounds),
             tile_m=float(grid.cell_m * math.ceil(math.sqrt(grid.mask.size / MAX_TILES))),
+            obstacles=drawn_obstacles(site, nearby, grid.cell_m / 10),
         )
 
     @classmethod
@@ -89,6 +97,8 @@ class SiteSummary:
             ):
                 raise ValueError("the site has no extent")
             layout.lifted([[*layout.home_m, 0.0]])
+            for each in layout.obstacles:
+                label(each)
         except (TypeError, IndexError) as error:
             raise ValueError(f"not a site: {error}") from None
         return layout
@@ -185,13 +195,3 @@ def _coarse(ground: Terrain, bounds_m: tuple[float, float, float, float]) -> dic
     heights_m = ground.height_m(np.column_stack([x_m.ravel(), y_m.ravel()])).reshape(x_m.shape).round(1)
     rows = [[None if math.isnan(height_m) else height_m for height_m in row] for row in heights_m.tolist()]
     return {"x0_m": west, "y0_m": south, "step_m": step_m, "heights_m": rows}
-
-
-def _polygons(shape: Any, tolerance_m: float) -> Polygons:
-    import shapely
-
-    return [
-        [shapely.get_coordinates(ring).round(2).tolist() for ring in shapely.get_rings(part)]
-        for part in shapely.get_parts(shape.simplify(tolerance_m))
-        if part.area
-    ]

@@ -18,17 +18,18 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.drawing.colours import DRONE, TRACK, ZONE, Scale, round_values
+from spectrum_survey.drawing.colours import DRONE, KEEP_OUT, TRACK, ZONE, Scale, round_values
+from spectrum_survey.drawing.obstacles import Drawn, Polygons, label
 from spectrum_survey.geo.paths import along_m
 from spectrum_survey.nodes.ros.clouds import cloud_message
 from spectrum_survey.nodes.ros.messages import header
-from spectrum_survey.nodes.viewers.layout import Polygons, SiteSummary
+from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.scene import KINDS, Picture, Scene
 
 Colour = tuple[float, float, float]
-WHITE, SKY, ORANGE, VERMILION = (
+WHITE, SKY, ORANGE, VERMILION, MAGENTA = (
     (red / 255, green / 255, blue / 255)
-    for red, green, blue in (bytes.fromhex(colour[1:]) for colour in ("#ffffff", TRACK, DRONE, ZONE))
+    for red, green, blue in (bytes.fromhex(colour[1:]) for colour in ("#ffffff", TRACK, DRONE, ZONE, KEEP_OUT))
 )
 _BAR_STEPS = 48
 _CONTOURS = 12  # at most
@@ -77,15 +78,14 @@ def legend(layout: SiteSummary, kind: str, picture: Picture | None, caption: str
 
 
 def site(layout: SiteSummary) -> MarkerArray:
-    """The area on the ground, each zone as a cage up to the highest layer, the take-off point and the contours."""
-    width_m, top_m, low_m = layout.span_m / 300, max(layout.z_m), _above_map_m(layout)
+    """The area on the ground, the take-off point, each zone as a cage up to its height, contours and keep-outs."""
+    width_m, low_m = layout.span_m / 300, _above_map_m(layout)
     area, zones = _marker(Marker.LINE_LIST, WHITE, width_m), _marker(Marker.LINE_LIST, VERMILION, width_m)
     area.points = _points(_edges(layout, layout.area, low_m))
-    corners_m = [corner for polygon in layout.zones for ring in polygon for corner in ring[1:]]
-    posts_m = layout.lifted([(*corner, z_m) for corner in corners_m for z_m in (0, top_m)])
-    zones.points = _points([*_edges(layout, layout.zones, low_m), *_edges(layout, layout.zones, top_m), *posts_m])
+    zones.points = _points(end for each in layout.obstacles if not each["keep_out"] for end in _cage(layout, each))
     home = _text("H", layout.lifted([*layout.home_m, low_m + 3 * width_m])[0].tolist(), layout.span_m / 30)
-    return _replacing([area, home, *(lines for lines in (zones, _contours(layout)) if lines.points)])
+    keep_outs = [marker for each in layout.obstacles if each["keep_out"] for marker in _keep_out(layout, each)]
+    return _replacing([area, home, *(lines for lines in (zones, _contours(layout)) if lines.points), *keep_outs])
 
 
 def line(layout: SiteSummary, points_m: Iterable[Sequence[float]], colour: Colour) -> MarkerArray:
@@ -125,6 +125,26 @@ def emitters(layout: SiteSummary, found: Floats) -> MarkerArray:
             rim_m = [(x_m + radius_m * np.cos(a), y_m + radius_m * np.sin(a), _above_map_m(layout)) for a in turn]
             circle.points = _points(layout.lifted(rim_m))
     return _replacing(markers)
+
+
+def _cage(layout: SiteSummary, zone: Drawn) -> list[Sequence[float]]:
+    """Lines alone, which hide none of the map below. One at all heights reaches the highest layer."""
+    rings, top_m = zone["polygons"], zone["height_m"] or max(layout.z_m)
+    corners_m = [corner for polygon in rings for ring in polygon for corner in ring[1:]]
+    posts_m = layout.lifted([(*corner, z_m) for corner in corners_m for z_m in (0, top_m)])
+    return [*_edges(layout, rings, _above_map_m(layout)), *_edges(layout, rings, top_m), *posts_m.tolist()]
+
+
+def _keep_out(layout: SiteSummary, keep_out: Drawn) -> list[Marker]:
+    """A cylinder through which the map shows, and its name. One at all heights stands out above the highest layer."""
+    (middle_m, height), corners_m = label(keep_out), np.array(keep_out["polygons"][0][0])
+    ground_m = layout.lifted([(*place_m, 0.0) for place_m in (middle_m, *corners_m)])[:, 2]
+    foot_m, top_m = float(ground_m.min()), float(ground_m.max()) + (keep_out["height_m"] or 1.25 * max(layout.z_m))
+    solid = _marker(Marker.CYLINDER, MAGENTA, np.ptp(corners_m[:, 0]), (*middle_m, (foot_m + top_m) / 2))
+    solid.scale.z, solid.color.a = top_m - foot_m, 0.4
+    name = _text(f"keep-out, {height}", (*middle_m, top_m + layout.span_m / 40), layout.span_m / 50)
+    solid.ns = name.ns = "keep-outs"
+    return [solid, name]
 
 
 def _contours(layout: SiteSummary) -> Marker:

@@ -13,6 +13,7 @@ import shapely
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing import words
 from spectrum_survey.drawing.backdrop import Backdrop, backdrop_or_warning
+from spectrum_survey.drawing.obstacles import drawn_obstacles
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.paths import along_m
 from spectrum_survey.geo.profile import along_lines, drape, sample_step_m
@@ -23,6 +24,8 @@ from spectrum_survey.vehicle.px4 import fence
 
 if TYPE_CHECKING:
     from spectrum_survey.simulation.forecast import Forecast
+
+_DETAIL = 4000  # steps across the view, to which a zone's outline is simplified
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class Preview:
         self.backdrop: Backdrop | None = backdrop_or_warning(
             site.frame, (west, south, east, north), site.basemap, site.terrain, self.warnings
         )
+        span_m = max(east - west, north - south)
+        self.obstacles = drawn_obstacles(site, shapely.box(west, south, east, north).buffer(span_m), span_m / _DETAIL)
         self.verdict = Verdict.of(errors, self.warnings, unchecked)
 
     @cached_property

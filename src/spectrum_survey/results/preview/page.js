@@ -10,7 +10,7 @@ function draw() {
   const shown = (index) => byId("battery").selectedIndex < 1 || byId("battery").selectedIndex === index + 1;
   const legend = [
     stroke(`2px solid ${INK}`, "Area"),
-    data.zones.length && swatch(`${ZONE}70`, "No-fly zone"),
+    ...obstacleKey(data.obstacles, data.z_m),
     data.fence.length && stroke(`2px dashed ${ZONE}`, "Geofence"),
     element("span", element("b", "H"), " Take-off"),
     data.masts.length && element("span", "△ Transmitter"),

@@ -23,7 +23,8 @@ def preview_page(preview: Preview) -> str:
         "view": preview.view_m,
         "ground": ground_data(site.frame, preview.backdrop),
         "area": outlines(site.airspace.area),
-        "zones": outlines(site.airspace.zones),
+        "obstacles": preview.obstacles,
+        "z_m": min(site.altitudes_m),
         "fence": [page.listed(ring_m) for ring_m in preview.fence_m],
         "home": site.home_m,
         "masts": [[each.x_m, each.y_m] for each in site.transmitters[:MAX_DOTS]],
@@ -34,7 +35,10 @@ def preview_page(preview: Preview) -> str:
         _TITLE,
         preview.subtitle,
         data,
-        alerts=joined([_verdict(preview.verdict), page.warnings(f"Warning: {text}." for text in preview.warnings)]),
+        alerts=joined(
+            [_verdict(preview.verdict), page.warnings(words.sentence(f"Warning: {text}") for text in preview.warnings)]
+        ),
+        layers=_layers(preview),
         headlines=_headlines(preview),
         details=joined([_batteries(preview), *_profiles(preview)]),
     )
@@ -47,6 +51,13 @@ def refusal_page(subtitle: str, verdict: Verdict) -> str:
 def _verdict(verdict: Verdict) -> Markup:
     lines = (tag("p", line) for line in verdict.lines)
     return tag("section", tag("h2", verdict.title), *lines, id="verdict", class_=f"wide {verdict.level}")
+
+
+def _layers(preview: Preview) -> str:
+    lowest_m = min(preview.site.altitudes_m)
+    if all(each["over_m"] in (None, lowest_m) for each in preview.obstacles):
+        return ""
+    return f"Zones and keep-outs are drawn for the layer at {lowest_m:g} m; a higher layer flies over some of them. "
 
 
 def _headlines(preview: Preview) -> Markup:

@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image, ImageDraw, PngImagePlugin
 
 from spectrum_survey.drawing import words
-from spectrum_survey.drawing.colours import GROUND, INK, REFUSED, UNKNOWN, ZONE, flight_colour, round_values
+from spectrum_survey.drawing.colours import GROUND, INK, KEEP_OUT, REFUSED, UNKNOWN, ZONE, flight_colour, round_values
 from spectrum_survey.drawing.markup import printable
+from spectrum_survey.drawing.obstacles import label
 from spectrum_survey.drawing.raster import MapImage, font
 from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.results.preview.contents import Preview
@@ -18,7 +19,7 @@ from spectrum_survey.results.preview.verdict import Verdict
 
 SOFTWARE = "Spectrum Survey preview"
 _SIDE, _LEAST_WIDTH, _LEFT = 720, 900, 72  # pixels
-_MAX_PROFILES, _MAX_KEYED, _MAX_WARNINGS = 3, 6, 12  # the page has more
+_MAX_PROFILES, _MAX_KEYED, _MAX_WARNINGS, _MAX_LABELS = 3, 6, 12, 20  # the page has more
 _AMBER, _PALE_GREEN = "#fff4dc", "#e3f4ec"
 
 
@@ -51,17 +52,21 @@ def _map(preview: Preview) -> Image.Image:
     picture.ground(preview.backdrop)
     for ring_m in preview.fence_m:
         picture.line(ring_m, ZONE, 2)
-    picture.outlines(rings_m(site.airspace.area), rings_m(site.airspace.zones))
+    picture.outlines(rings_m(site.airspace.area), [])
+    obstacle_key = _obstacles(picture, preview)
     for number, route_m in enumerate(preview.routes_m, start=1):
         picture.line(route_m, INK, 6)
         picture.line(route_m, flight_colour(number), 4)
     for mast in site.transmitters:
         picture.marker((mast.x_m, mast.y_m), "", colour=INK)
+    keep_outs = [each for each in preview.obstacles if each["keep_out"]]
+    for each in keep_outs if len(keep_outs) <= _MAX_LABELS else ():
+        picture.label(*label(each))
     picture.dots(np.array([site.home_m]), INK, 13)
     picture.dots(np.array([site.home_m]), "white", 9)
     picture.label(site.home_m, "Take-off")
     key = [("Area" + ", and transmitters" * bool(site.transmitters), INK)]
-    key += [("No-fly zones", ZONE)] * (not site.airspace.zones.is_empty)
+    key += obstacle_key
     key += [("Geofence (thin line)", ZONE)] * bool(preview.fence_m)
     for number, flight in enumerate(preview.flights[:_MAX_KEYED], start=1):
         about = f"{words.duration(flight.duration_s)}, then ± {words.number(flight.std_db, 1)} dB"
@@ -70,6 +75,20 @@ def _map(preview: Preview) -> Image.Image:
         )
     key += [(f"and {count - _MAX_KEYED} more batteries", "white")] * (count > _MAX_KEYED)
     return picture.with_key(key, "north is up")
+
+
+def _obstacles(picture: MapImage, preview: Preview) -> list[tuple[str, str]]:
+    """Draw them as the lowest layer meets them, and give their key."""
+    key = {}
+    for each in preview.obstacles:
+        name, colour = ("Keep-outs", KEEP_OUT) if each["keep_out"] else ("No-fly zones", ZONE)
+        is_below = each["over_m"] == min(preview.site.altitudes_m)
+        for ring_m in (np.array(ring) for polygon in each["polygons"] for ring in polygon):
+            (picture.dashes if is_below else picture.line)(ring_m, colour, 3)
+            if each["keep_out"] and not is_below:
+                picture.hatching(ring_m, colour)
+        key[name + (" flown over (dashed)" if is_below else ", with their heights" * each["keep_out"])] = colour
+    return list(key.items())
 
 
 def _profile(preview: Preview, index: int, width: int) -> Image.Image:
@@ -105,7 +124,7 @@ def _verdict(verdict: Verdict, width: int) -> Image.Image:
 
 
 def _warnings(preview: Preview, width: int) -> list[Image.Image]:
-    texts = [f"Warning: {text}." for text in preview.warnings[:_MAX_WARNINGS]]
+    texts = [words.sentence(f"Warning: {text}") for text in preview.warnings[:_MAX_WARNINGS]]
     texts += ["preview.html has more warnings."] * (len(preview.warnings) > _MAX_WARNINGS)
     return [_words(texts, width, _AMBER, INK)] if texts else []
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spectrum_survey.core.flight import Level
+from spectrum_survey.drawing.words import sentence
 
 
 class Verdict(NamedTuple):
@@ -16,7 +17,7 @@ class Verdict(NamedTuple):
     @classmethod
     def of(cls, errors: Sequence[str], warnings: Sequence[str], unchecked: Sequence[str]) -> Verdict:
         """`unchecked` names what the check did not see: the aircraft, the radio, or both."""
-        lines = [f"Error: {text}." for text in errors]
+        lines = [sentence(f"Error: {text}") for text in errors]
         if unchecked:
             remedy = "run check with --link and the aircraft's address before you fly"
             lines.append(f"{' and '.join(unchecked).capitalize()} not checked: {remedy}.")
@@ -30,5 +31,5 @@ class Verdict(NamedTuple):
     @classmethod
     def refusal(cls, reason: str) -> Verdict:
         """Of a check that ended before it had anything to draw."""
-        lines = [f"Error: {reason.rstrip('.')}.", "The earlier preview was removed. Run check again for a new one."]
+        lines = [sentence(f"Error: {reason}"), "The earlier preview was removed. Run check again for a new one."]
         return cls("error", "Not ready to fly", lines)

@@ -112,12 +112,12 @@ def _straight_return(
 
 
 def _flown(site: FlightSite) -> BaseGeometry:
-    return site.airspace.flyable | as_shape(site.airspace.transit_m)
+    return site.airspace.top.flyable | as_shape(site.airspace.transit_m)
 
 
 def _places_m(site: FlightSite, terrain: Terrain) -> Floats:
-    """Points all over the flyable space, on its edge and on the transit."""
-    flyable, transit_m = site.airspace.flyable, site.airspace.transit_m
+    """Points all over the highest layer's flyable space, on its edge and on the transit."""
+    flyable, transit_m = site.airspace.top.flyable, site.airspace.transit_m
     west, south, east, north = flyable.bounds
     step_m = max(terrain.cell_m / 2, math.sqrt((east - west) * (north - south) / _MAX_PLACES))
     grid_m = np.mgrid[west:east:step_m, south:north:step_m].reshape(2, -1).T

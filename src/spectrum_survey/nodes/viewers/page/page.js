@@ -7,7 +7,7 @@ const buttons = [...document.querySelectorAll("[data-kind]")], ground = new Grou
 const views = [["power", "Map of power"], ["second", "Map of uncertainty or service"]].map(([id, name]) =>
   new MapView(byId(id).querySelector(".map"), byId(id).querySelector(".legend"), name, pick, ground));
 let state = null, site = null, bounds = null, maps = {}, second = "uncertainty", probe = null;
-let news = null, heardAt = performance.now(), hasDesk = false, isRefused = false, groundOf = null, earlier = [];
+let news = null, heardAt = performance.now(), hasDesk = false, isRefused = false, groundOf = null, earlier = [], z_m = 0;
 
 async function read(route, patience_ms) {
   const answer = await ask(route, patience_ms);
@@ -70,6 +70,8 @@ function takeMaps(channel, layer) {
   [site, bounds] = [state.site, state.bounds_m];
   maps = Object.fromEntries(Object.entries(state.maps).map(([kind, map]) => [kind, decode(map)]));
   if (!site) return;
+  z_m = site.z_m[layer];
+  byId("obstacles").replaceChildren(...obstacleKey(site.obstacles, z_m));
   offer(byId("channel"), site.channels);
   offer(byId("layer"), site.z_m.map((height) => `${height} m`));
   const name = site.channels.length ? `, channel ${site.channels[channel]}` : "";
@@ -83,7 +85,7 @@ function draw() {
   const [west, south, east, north] = bounds, margin = 0.03 * Math.max(east - west, north - south) + site.cell_m / 2;
   [maps.power, maps[second] ?? maps.uncertainty].forEach((map, index) => views[index].show({
     view: [west - margin, east + margin, south - margin, north + margin], raster: map?.raster, legend: map && [map.legend],
-    area: site.area.flat(), zones: site.zones.flat(), track: [...earlier, state.track_m], plan: [state.plan_m], dots: state.dots_m,
+    area: site.area.flat(), obstacles: site.obstacles, z_m, track: [...earlier, state.track_m], plan: [state.plan_m], dots: state.dots_m,
     emitters: state.emitters.map(([x, y, , , radius]) => [x, y, radius]),
     home: site.home_m, destination: state.destination_m, drone: state.position_m, probe,
   }));
