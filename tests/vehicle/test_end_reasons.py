@@ -47,3 +47,10 @@ def test_the_planners_verdict_waits_for_a_fault_to_clear(lasts_s, end_reason):
     rig.run(lambda: rig.status.end_reason, lasts_s)
     rig.failing.clear()
     assert rig.finish() == end_reason
+
+
+def test_a_passive_survey_does_not_take_a_reboot_in_the_air_for_a_landing():
+    rig = Rig(BuiltInAircraft(faults=[Fault("reboot", 10)]), arm=False, passive=True)
+    rig.until_phase(Phase.PILOT)
+    rig.aircraft.take_off_by_hand()
+    assert rig.finish() == "autopilot_reboot"

@@ -102,8 +102,9 @@ def mission_to_fly(
     from spectrum_survey.mission import load_mission
     from spectrum_survey.runs.mission_snapshot import resumed_mission
 
-    mission = resumed_mission(load_mission(source), out) if resume else load_mission(source)
+    mission = load_mission(source)
     mission = mission.model_copy(update={"passive": mission.passive or passive or link == NO_LINK})
+    mission = resumed_mission(mission, out) if resume else mission
     refuse_contradictions(mission, link, arm, speedup, resume and force)
     return mission, inspect_mission(mission)
 

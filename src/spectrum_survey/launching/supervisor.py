@@ -12,10 +12,13 @@ from launch.logging import get_logger
 from spectrum_survey.cli.console import describe_end
 from spectrum_survey.cli.fly import read_summary
 from spectrum_survey.core.errors import SetupError
-from spectrum_survey.core.flight import COMPLETE_REASONS
+from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.launching.processes import Processes
+from spectrum_survey.mission import load_mission
 from spectrum_survey.nodes.ros.base import ros_session
 from spectrum_survey.nodes.ros.supervisor import TICK_S, Supervisor
+from spectrum_survey.runs.folder import MISSION
+from spectrum_survey.runs.journal import current_flight
 from spectrum_survey.supervision.child import describe_exit
 from spectrum_survey.supervision.node_table import RECORDER, NodeSpec
 
@@ -31,6 +34,7 @@ class LaunchSupervisor(Supervisor):
         self._records = any(spec.name == RECORDER for spec in nodes)
         self._actions: list[Any] = []  # for launch to carry out
         self._executor: Any = None
+        self._ending = FlightStatus()  # the first with an end reason, as the way home drains the battery further
 
     def start(self) -> list[Any]:
         with self._processes.as_a_node() as arguments:
@@ -51,6 +55,17 @@ class LaunchSupervisor(Supervisor):
 
     def pid(self, name: str) -> int | None:
         return self._processes.pid(name)
+
+    def on_flight(self, status: FlightStatus) -> None:
+        if not self._ending.end_reason:
+            self._ending = status
+        super().on_flight(status)
+
+    def _heard_summary(self) -> dict[str, Any]:
+        """The verdict that the recorder on the other computer comes to."""
+        budget, reason = load_mission(self.folder / MISSION, only=()).budget, self._ending.end_reason or "interrupted"
+        complete = budget.is_complete(reason, current_flight(self.folder), self._ending.battery_pct)
+        return {"end_reason": reason, "complete": complete}
 
     def _turn(self) -> None:
         self._timer = self._loop.call_later(TICK_S, self._turn)
@@ -84,10 +99,10 @@ class LaunchSupervisor(Supervisor):
                     return
                 above = SetupError("the survey did not start; the reason is above")
                 raise above if policy.failure else policy.why_not_started()
-            end_reason = policy.status.end_reason or "interrupted"
             if self._records:
                 describe_end(summary := read_summary(self.folder), self.folder)
-                end_reason = summary["end_reason"]
-        if end_reason not in COMPLETE_REASONS and not was_stopped:
+            else:
+                summary = self._heard_summary()
+        if not summary["complete"] and not was_stopped:
             # This sets the launch's exit status. Raising would also shut down RViz, and any other survey in it.
-            self._loop.call_exception_handler({"message": f"the survey ended early ({end_reason})"})
+            self._loop.call_exception_handler({"message": f"the survey ended early ({summary['end_reason']})"})

@@ -8,9 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+import shapely
 import yaml
 
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.flight import Phase
+from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.mission.schema import Origin
@@ -28,7 +32,7 @@ from spectrum_survey.runs.folder import (
     write_run_info,
 )
 from spectrum_survey.runs.inputs import copy_in, with_rasters_cropped
-from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements
+from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements, read_track
 from spectrum_survey.runs.journal_file import HEADERS
 from spectrum_survey.runs.owned import LOGS
 
@@ -63,7 +67,44 @@ def resumed_mission(mission: Mission, folder: Path) -> Mission:
         assert here.terrain is not None
         terrain = mission.terrain.model_copy(update={"first_takeoff_m": here.terrain.datum_m - last.rise_m})
         mission = mission.model_copy(update={"terrain": terrain})
+    _refuse_to_drop_readings(mission, flown, folder)
     return mission
+
+
+def _refuse_to_drop_readings(mission: Mission, flown: Mission, folder: Path) -> None:
+    """The results map every flight by the last mission alone."""
+    readings = _surveyed(folder)
+    if not len(readings):
+        return
+    before, after = lay_site(flown), lay_site(mission)
+    mapped = before.for_map(readings)
+
+    def refuse(key: str, lost: int, remedy: str) -> None:
+        if lost:
+            cause = f"the map would lose {lost} readings of the run in {folder}; {remedy}, or fly into another --out"
+            raise InputError(cause, mission.source, key)
+
+    if not (flown.passive and mission.passive):  # whose readings join whichever layer is nearest
+        layers_m = np.array(flown.altitude_m)
+        layer_m = layers_m[np.abs(mapped.position_m[:, 2:] - layers_m).argmin(axis=1)]
+        both = ", ".join(f"{z_m:g}" for z_m in dict.fromkeys([*mission.altitude_m, *np.unique(layer_m)]))
+        refuse(
+            "altitude_m", int((~np.isin(layer_m, mission.altitude_m)).sum()), f"keep the heights flown, as in [{both}]"
+        )
+    places = shapely.points(mapped.position_m[:, :2])
+    was_in, is_near = before.airspace.area.intersects(places), after.airspace.area.distance(places) <= mission.cell_m
+    refuse("area", int((was_in & ~is_near).sum()), "keep the area and close that part with no_fly")
+    key = "passive" if flown.passive != mission.passive else "terrain" if mission.terrain else "estimator"
+    refuse(key, int((~np.isin(mapped.time_s, after.for_map(readings).time_s)).sum()), "leave it as it was")
+
+
+def _surveyed(folder: Path) -> Measurements:
+    """The readings but for those on the way up, home and down, which pass through heights that nobody surveyed."""
+    readings, track = read_measurements(folder, lambda damage: None), read_track(folder, lambda damage: None)
+    if not len(track.time_s):
+        return readings
+    phase = track.phase[np.searchsorted(track.time_s, readings.time_s).clip(max=len(track.time_s) - 1)]
+    return readings[~np.isin(phase, [Phase.TAKEOFF.value, Phase.RETURN.value, Phase.LAND.value, Phase.LANDED.value])]
 
 
 def resume_run(mission: Mission, site: Site, folder: Path) -> None:

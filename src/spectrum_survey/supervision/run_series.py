@@ -16,7 +16,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.mission import Mission, lay_site
 from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.runs.folder import SUMMARY, locked, read_run_info, spare_others, write_run_info
-from spectrum_survey.runs.journal import flights_flown, read_measurements, read_progress
+from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements, read_progress, read_track
 from spectrum_survey.runs.journal_file import TRACK
 from spectrum_survey.runs.mission_snapshot import resumed_mission
 
@@ -78,12 +78,16 @@ class RunSeries:
 
 def is_unfinished(mission: Mission, folder: Path) -> bool:
     """From the journal, as a power cut leaves no summary. After `return` or `land` the operator may want to go on."""
+    from spectrum_survey.results.from_readings import journal_summary
+
     if mission.passive:  # it records without a start, so nobody could say that this is another place
         return False
     done, budget = read_progress(folder), budget_of(mission, lay_site(mission))
-    flights, reason = flights_flown(folder), done.end_reason
-    is_spent = budget.is_spent(done.distance_m, done.survey_s, mission.speed_mps, flights, reason)
-    return not (is_spent or budget.is_complete(reason, flights, done.battery_pct))
+    is_spent = budget.is_spent(
+        done.distance_m, done.survey_s, mission.speed_mps, flights_flown(folder), done.end_reason
+    )
+    journal = read_track(folder, lambda damage: None), read_history(folder, lambda damage: None)
+    return not (is_spent or journal_summary(*journal, mission.model_copy(update={"budget": budget}))["complete"])
 
 
 def subject_of(mission: Mission) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.vehicle.bridge import Bridge
+from spectrum_survey.vehicle.clock import Timers
 from spectrum_survey.vehicle.config import Home
 from spectrum_survey.vehicle.flight.position import Fix, offset_m
 
@@ -21,6 +22,7 @@ class PassiveBridge(Bridge):
     def _begin(self) -> None:
         self.vehicle.position.report_age_s = _REPORT_AGE_S
         self._has_flown = False
+        self._reboots, self._timers = 0, Timers()
         self._distance_m, self._began_s = 0.0, math.inf
         self._last: Fix | None = None
         self._say("ok", "listening; waiting for a position")
@@ -65,7 +67,12 @@ class PassiveBridge(Bridge):
                 self._say("ok", "recording")
             self._count(fix)
         self._has_flown |= vehicle.airborne and vehicle.knows_landed_state
-        if self._has_flown and not vehicle.armed:
+        self._timers.now, is_down = now, self._has_flown and not vehicle.armed
+        self._reboots = self._reboots if self._has_flown else vehicle.clock.reboots
+        if vehicle.clock.reboots > self._reboots:
+            self._finish("autopilot_reboot", "the autopilot rebooted", "error")
+        # The wait lets a reboot, which also disarms, show itself.
+        elif self._timers.lasted("disarmed", is_down, 3.0, either=True):
             self._finish("complete", "landed", "ok")
         elif home and vehicle.system and wall_s - vehicle.heard_wall_s > self._config.safety.link_timeout_s:
             self._finish("link_lost", "the link is lost", "error")

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.gp.conditioning import factorise
 from spectrum_survey.gp.kernels import squared_gaps
 
 EXACT_READINGS = 320  # up to here all readings form one block
@@ -44,9 +45,12 @@ def invert(covariance: Floats, own_db2: Floats) -> tuple[Floats, float]:
     roots = covariance + LEVEL_DB2
     diagonal = np.einsum("bii->bi", roots)
     diagonal += own_db2
-    for block in roots:
-        lapack.dpotrf(block.T, lower=1, overwrite_a=1)
-        lapack.dtrtri(block.T, lower=1, overwrite_c=1)
+    for index, block in enumerate(roots):
+        if lapack.dpotrf(block.T, lower=1, overwrite_a=1)[1]:
+            # The jitter goes by the level: readings that are ignored make the diagonal's largest far too large.
+            own = np.diag(np.broadcast_to(own_db2, diagonal.shape)[index])
+            block.T[:] = factorise(covariance[index] + LEVEL_DB2 + own, LEVEL_DB2)
+        lapack.dtrtri(block.T, lower=1, overwrite_c=1)  # fails only on a zero in the diagonal, which no root has
     return roots @ roots.transpose(0, 2, 1), -2 * float(np.log(diagonal).sum())
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -34,6 +35,13 @@ class TopicNode(Node):
     """A node that uses the table of topics."""
 
     _outlets: tuple[Outlet, ...] = ()
+
+    def create_timer(
+        self, timer_period_sec: float, callback: Any, callback_group: Any = None, clock: Any = None, **more: Any
+    ) -> Any:
+        """On the steady clock. ROS's own can be set back, and with `use_sim_time` it stands still without /clock."""
+        clock = clock or Clock(clock_type=ClockType.STEADY_TIME)
+        return super().create_timer(timer_period_sec, callback, callback_group, clock, **more)
 
     def publisher(self, topic: topics.Topic) -> Outlet:
         if not self._outlets:
