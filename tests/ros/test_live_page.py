@@ -195,6 +195,15 @@ def test_a_start_is_confirmed_and_its_refusal_is_shown_as_text(phone, browser):
     assert phone.orders == ["start"] and not browser.find_elements("id", "planted")
 
 
+def test_a_start_can_be_cancelled_while_arming_and_a_cancel_that_came_too_late_says_so(phone, browser):
+    phone.scene.set_status(FlightStatus(phase=Phase.TAKEOFF, start="asked"))
+    phone.reply = True, "pause: accepted"
+    browser.get(phone.url)
+    wait_for(browser, "pause", "Cancel the start")
+    tap(browser, "pause")
+    wait_for(browser, "reply", "Too late to cancel")
+
+
 def test_a_dropped_connection_takes_the_buttons_and_the_question_away(phone, browser):
     browser.get(phone.url)
     tap(browser, "land")

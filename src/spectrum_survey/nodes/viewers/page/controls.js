@@ -54,6 +54,8 @@ async function send(name) {
     const answer = await ask(name, ANSWER_MS, { method: "POST", headers: { Ticket: news.ticket } });
     const words = await answer.text();
     if (!answer.ok) return tell(`${label} refused: ${words}`, "error"); // stays until it is tapped
+    // A cancel is a pause, and is taken as one if the aircraft has armed meanwhile.
+    if (label !== LABELS[name] && words === "pause: accepted") return tell("Too late to cancel: the aircraft has armed, and is paused.", "error");
     tell(`${label}: ${words.replace(`${name}: `, "")}`, "");
     setTimeout(() => tell("", ""), REPLY_SHOWN_MS);
   } catch {
