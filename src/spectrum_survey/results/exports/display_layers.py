@@ -147,8 +147,16 @@ class Shown:
         """The rows of the readings to draw."""
         return self.rows[channel][:: 1 + len(self.rows[channel]) // at_most]
 
-    def readings_m(self, channel: int) -> Floats:
-        return self.results.measurements.position_m[self.dots(channel), :2]
+    def readings_m(self, channel: int, layer: int | None = None) -> Floats:
+        points_m = self.results.measurements.position_m[self.dots(channel)]
+        return (points_m if layer is None else points_m[self.grid.nearest(points_m)[0] == layer])[:, :2]
+
+    def is_on(self, layer: int | None, flown_m: Floats) -> Bools:
+        """Whether this layer is the nearest to each point of a track."""
+        if layer is None or len(self.grid.z_m) == 1:
+            return np.ones(len(flown_m), dtype=bool)
+        terrain = self.results.terrain
+        return np.asarray(self.grid.nearest(terrain.above_ground(flown_m) if terrain else flown_m)[0] == layer)
 
     @cached_property
     def stretches(self) -> list[Stretch]:

@@ -30,9 +30,14 @@ class Panel(MapImage):
         self.cells(pixels, self._shown.grid)
         self.outlines(rings_m(self._shown.results.area), rings_m(self._shown.results.zones))
 
-    def add_track(self, readings_m: Floats) -> None:
+    def add_track(self, readings_m: Floats, layer: int | None = None) -> None:
+        """With a `layer`, only what was flown nearest to it: a higher one passes over this one's zones."""
         for stretch in self._shown.stretches:
-            self.line(stretch.position_m, flight_colour(stretch.flight), 3 if stretch.phase == "survey" else 1)
+            is_here = self._shown.is_on(layer, stretch.position_m)
+            for rows in np.split(np.arange(len(is_here)), np.flatnonzero(np.diff(is_here)) + 1):
+                if is_here[rows].any():
+                    width = 3 if stretch.phase == "survey" else 1
+                    self.line(stretch.position_m[rows], flight_colour(stretch.flight), width)
         self.dots(readings_m, "white", 3 if len(readings_m) < 600 else 1)
 
     def add_emitters(self, channel: str | None = None) -> None:
@@ -59,7 +64,7 @@ def write_picture(shown: Shown, path: Path) -> None:
             panel = Panel(shown, quantity.title, shown.sheet_name(channel, layer))
             panel.add_cells(paint(quantity.values[channel, layer], quantity.palette, quantity.limits))
             if quantity.key == "std_db":
-                panel.add_track(shown.readings_m(channel))
+                panel.add_track(shown.readings_m(channel, layer), layer)
             else:
                 panel.add_emitters(estimate.channels[channel])
             row.append(panel.with_scale(quantity))
