@@ -97,5 +97,5 @@ def topics(module):
 
 if __name__ == "__main__":
     parts = {"flags": flags(), "mission_keys": mission_keys(), "scripts": scripts()}
-    parts |= {"topics": topics(import_module("spectrum_survey.nodes.topics")), "modules": modules()}
+    parts |= {"topics": topics(import_module("spectrum_survey.nodes.ros.topics")), "modules": modules()}
     json.dump(parts, sys.stdout, indent=0)
