@@ -1,5 +1,7 @@
 """Each layer keeps out of what reaches it, and flies over and maps the rest."""
 
+import itertools
+
 import numpy as np
 import pytest
 import shapely
@@ -10,9 +12,14 @@ from shapely.geometry import Point, box
 from missions import rows, run, write_mission
 from spectrum_survey.api import open_run
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.paths import at_height
+from spectrum_survey.geo.profile import drape
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.planning.routes import leg, spaced
+from spectrum_survey.results.exports.plan import flight_plans
 from spectrum_survey.simulation.survey import simulate_survey
+from terrains import FRAME, ORIGIN, write_dem
 
 BARN, MAST = box(55, 10, 110, 60), Point(40, 90)
 SITE = {
@@ -148,3 +155,35 @@ def test_a_mast_does_not_wall_in_a_take_off_in_the_corner(at_m):
     assert site.airspace.flyable.area > 0.85 * 120**2
     assert site.airspace.flyable.distance(Point(80, 80)) >= 15
     assert len([text for text in site.warnings() if "keep-out" in text]) == 1
+
+
+def test_an_exported_plan_keeps_out_too_whatever_pace_px4_changes_height_at():
+    mission = parse_mission(SITE | {"origin": ORIGIN, "planner": "lawnmower"})
+    (plan,) = flight_plans(mission, lay_site(mission), FRAME)
+    items = [item["params"][4:] for item in plan.document["mission"]["items"] if item["command"] == 16]
+    path_m = np.array([[*FRAME.to_local(lat, lon), z_m] for lat, lon, z_m in items])
+    for start_m, end_m in itertools.pairwise(path_m):
+        line = shapely.multipoints([start_m[:2], end_m[:2]]).convex_hull
+        assert line.distance(MAST) >= 15 and (line.distance(BARN) >= 3 or min(start_m[2], end_m[2]) >= 28)
+    assert least_gap_m(path_m, BARN, 41) == 0
+
+
+def on_a_slope(folder, **keys):
+    """It rises by a fifth to the east."""
+    terrain = write_dem(folder / "slope.tif", lambda x_m, y_m: 500 + 0.2 * x_m)
+    return lay_site(parse_mission(SITE | {"origin": ORIGIN, "terrain": terrain} | keys))
+
+
+def test_a_roof_on_a_slope_is_level_so_it_stands_higher_over_the_ground_below(tmp_path):
+    over_m = np.array([[50.0, 30, 0], [115, 30, 0]])
+    airspace = on_a_slope(tmp_path).airspace
+    assert airspace.violation(at_height(over_m, 25 + 11 + 3.5)) is None
+    assert airspace.violation(at_height(over_m, 25 + 11 + 2.5)) == "crosses a no-fly zone"
+
+
+def test_over_terrain_a_reading_is_on_a_layer_only_as_far_above_it_as_the_ground_explains(tmp_path):
+    site = on_a_slope(tmp_path, altitude_m=15, no_fly=[], transmitters=None)
+    flown_m = drape(np.array([[30.0, 30, 15]]), site.terrain, 3.0)[0]
+    heights_m = [flown_m[2], flown_m[2] + 1.5, flown_m[2] + 8, 120]
+    mapped = site.for_map(Measurements.of([[30, 30, z_m] for z_m in heights_m], heights_m))
+    assert mapped.rss_db.tolist() == heights_m[:2] and mapped.position_m[:, 2].tolist() == [15, 15]
