@@ -33,14 +33,14 @@ def with_battery(terrain=None, **keys):
 
 def fly(planner, budget, flight=1, range_at=lambda flown_m: 500.0):
     """A bridge that flies each leg at once. `range_at` is what it believes the whole battery gives."""
-    context, legs_m = planner.context, []
+    context, legs_m, used_m = planner.context, [], 0.0
     dispatcher, end_m = Dispatcher(budget, 5.0, context.battery, flight), above_home(context)
     status = FlightStatus(phase=Phase.SURVEY, route_end_m=tuple(end_m))
     while True:
-        status = replace(status, time_s=status.time_s + 1, range_m=range_at(status.distance_m) - status.distance_m)
+        status = replace(status, time_s=status.time_s + 1, range_m=range_at(status.distance_m) - used_m)
         dispatcher.observe(status, math.nan, 0)
         if dispatcher.end_reason:
-            return np.vstack(legs_m), dispatcher.end_reason
+            return np.vstack(legs_m), dispatcher.end_reason, used_m
         assert dispatcher.due(0.0, 1.0)
         taken_m = spaced(np.vstack(legs_m), 7.0) if legs_m else np.empty((0, 3))
         estimate, readings = (
@@ -51,6 +51,7 @@ def fly(planner, budget, flight=1, range_at=lambda flown_m: 500.0):
         stamp_s = dispatcher.offer(leg and leg.path_m, 0.0)
         if leg is not None:
             legs_m.append(leg.path_m)
+            used_m += context.battery.needed_m(leg.path_m)
             flown_m = status.distance_m + length_m(leg.path_m)
             status = replace(status, distance_m=flown_m, route_end_m=tuple(leg.path_m[-1]), path_stamp_s=stamp_s)
 
@@ -68,18 +69,18 @@ class Wanderer(Planner):
 @given(st.integers(0, 1000), st.sampled_from(["zone", "outside", "concave"]), st.floats(250, 600))
 def test_any_planner_is_brought_home_within_the_range(seed, site, range_m):
     context = with_battery(**SITES[site])
-    track_m, reason = fly(Wanderer(seed, context), Budget(flights=2), range_at=lambda _: range_m)
+    track_m, reason, used_m = fly(Wanderer(seed, context), Budget(flights=2), range_at=lambda _: range_m)
     assert (reason, context.airspace.violation(track_m)) == ("battery", None)
     assert track_m[-1] == pytest.approx(above_home(context), abs=0.06)
-    assert range_m - 2 * context.battery.spare_m <= length_m(track_m) <= range_m
+    assert 0.9 * range_m <= used_m <= range_m
 
 
 @pytest.mark.parametrize("name", ["informative", "lawnmower"])
 @pytest.mark.parametrize(("true_m", "gap_m"), [(335.0, 11.5), (665.0, 6.0)])
 def test_the_tour_shrinks_or_grows_with_the_measured_range(name, true_m, gap_m):
     context = with_battery(cell_m=9.0)
-    track_m, reason = fly(planner_of(name, context), Budget(flights=1), 1, lambda m: true_m if m > 0 else 500.0)
-    assert reason == "budget" and 0.95 * true_m < length_m(track_m) <= true_m
+    track_m, reason, used_m = fly(planner_of(name, context), Budget(flights=1), 1, lambda m: true_m if m > 0 else 500.0)
+    assert reason == "budget" and 0.95 * true_m < used_m <= true_m
     assert track_m[-1] == pytest.approx(above_home(context), abs=0.06)
     assert cKDTree(spaced(track_m, 1.0)).query(context.grid.points_m)[0].mean() < gap_m
 
@@ -95,7 +96,8 @@ def test_the_tour_shrinks_or_grows_with_the_measured_range(name, true_m, gap_m):
         ({"distance_m": 9000}, "battery", 5, False, False),
         ({"target_std_db": 2}, "battery", 5, False, False),
         ({"battery_pct": 40}, "battery", 1, True, False),
-        ({"battery_pct": 30}, "battery", 1, False, False),
+        ({"battery_pct": 30}, "battery", 1, True, False),  # the reserve turned it back first
+        ({"battery_pct": 30}, "operator", 1, False, False),
         ({"battery_pct": 40, "flights": 2}, "battery", 1, False, False),
     ],
 )

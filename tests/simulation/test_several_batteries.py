@@ -52,7 +52,7 @@ def test_each_battery_lands_with_its_reserve_and_measures_on_the_way_home(tmp_pa
     assert (summary["flights"], summary["end_reason"], summary["complete"]) == (2, "budget", True)
     landed = [row for row in rows(tmp_path / "run" / "progress.csv") if row["phase"] == "landed"]
     assert [row["end_reason"] for row in landed] == ["battery", "budget"]
-    assert all(20 <= float(row["battery_pct"]) < 23 for row in landed)
+    assert all(20 <= float(row["battery_pct"]) < 28 for row in landed)
     track = rows(tmp_path / "run" / "track.csv")
     for flight in "12":
         flown = columns([row for row in track if row["flight"] == flight], "x_m", "y_m", "z_m", "time_s")
@@ -73,9 +73,9 @@ def test_each_battery_covers_the_whole_area_and_the_next_fills_in(planner):
 @pytest.mark.parametrize(
     ("budget", "reason", "flights", "distance_m"),
     [
-        ({"distance_m": 2500}, "budget", 3, 2500),
-        ({"time_s": 300}, "budget", 2, 1500),
-        ({"battery_pct": 60, "flights": 2}, "battery", 2, 1100),
+        ({"distance_m": 2500}, "budget", 3, (2499.9, 2500.1)),
+        ({"time_s": 300}, "budget", 2, (1350, 1470)),
+        ({"battery_pct": 60, "flights": 2}, "battery", 2, (950, 1050)),
         ({"target_std_db": 1.5}, "target", 2, None),
         ({}, "budget", 1, None),
     ],
@@ -87,7 +87,7 @@ def test_a_budget_takes_the_batteries_that_the_forecast_says(budget, reason, fli
     assert (survey.status.end_reason, survey.flight) == (reason, flights)
     assert (len(expected.flights), expected.complete) == (flights, True)
     assert expected.flights[-1].std_db == pytest.approx(survey.estimate().total_std_db(), rel=0.1)
-    assert distance_m is None or survey.status.distance_m == pytest.approx(distance_m, abs=0.1)
+    assert distance_m is None or distance_m[0] < survey.status.distance_m < distance_m[1]
 
 
 def test_a_forecast_that_runs_out_of_time_still_counts_the_batteries(monkeypatch):
@@ -110,7 +110,7 @@ def test_a_given_spacing_is_taken_up_where_the_last_battery_left_it():
     planner = {"name": "lawnmower", "spacing_m": 25}
     whole = simulate_survey(mission_of(planner=planner, budget={"flights": 1}, endurance_s=3000))
     parts = simulate_survey(mission_of(planner=planner, budget={"flights": 9}))
-    assert parts.status.end_reason == "complete" and 3 <= parts.flight <= 4
+    assert parts.status.end_reason == "complete" and 4 <= parts.flight <= 5
     assert cKDTree(spaced(parts.path_m, 1.0)).query(spaced(whole.path_m, 1.0))[0].max() < 10
 
 

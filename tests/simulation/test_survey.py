@@ -27,7 +27,8 @@ def test_every_planner_spends_the_budget_inside_the_limits(planner):
 
 def test_each_budget_ends_the_survey():
     timed = flown(budget={"time_s": 20, "distance_m": 500})
-    assert (timed.status.end_reason, length_m(timed.path_m)) == ("budget", pytest.approx(100))
+    assert (timed.status.end_reason, timed.status.survey_s) == ("budget", pytest.approx(20, abs=0.01))
+    assert 75 < length_m(timed.path_m) < 95  # at 5 m/s, less the start and the corners
     drained = flown(budget={"battery_pct": 97})
     assert (drained.status.end_reason, drained.status.battery_pct) == ("battery", pytest.approx(97, abs=0.01))
     sure = flown(budget={"target_std_db": 3.0})

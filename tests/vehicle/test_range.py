@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.flight_cost import SAFETY_FACTOR, Tours
 from spectrum_survey.mission.factories import flight_config
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.flight.battery import BatteryGauge, way_home_s
+from spectrum_survey.vehicle.flight.battery import BatteryGauge
 from spectrum_survey.vehicle.flight.reach import Reach, full_range_m
 
 CONFIG = FlightConfig(speed_mps=8.0, altitudes_m=(60.0,))
@@ -41,11 +42,12 @@ def test_a_tour_out_and_back_within_the_range_is_not_cut_short_and_uses_most_of_
     gauge, reach = BatteryGauge(20.0), Reach(CONFIG, FIELD)
     *_, began_s = drained(gauge, battery_s, 0, 120)
     tour_m, left_s = reach.range_m(gauge.left_s(began_s, 1500.0)), 0.8 * battery_s - began_s
-    for time_s in range(began_s, began_s + int(tour_m / 7.2)):
+    made_mps, cost = Tours(CONFIG.cost, FIELD, (60.0,), None).speed_mps, CONFIG.cost
+    for time_s in range(began_s, began_s + int(tour_m / made_mps)):
         gauge.take(time_s, math.ceil(100 - 100 * time_s / battery_s))
-        away_m = min(7.2 * (time_s - began_s), tour_m - 7.2 * (time_s - began_s))
-        assert not gauge.must_leave(time_s, way_home_s(np.array([[away_m, 0], [0, 0]]), 60.0, 8.0) + 6)
-    assert tour_m / 7.2 > 0.7 * (left_s - 130)
+        away_m = min(made_mps * (time_s - began_s), tour_m - made_mps * (time_s - began_s))
+        assert not gauge.must_leave(time_s, (cost.set_aside_s(away_m / made_mps, 60.0) + 6) / SAFETY_FACTOR)
+    assert tour_m / made_mps > 0.7 * (left_s - 60)
 
 
 def test_a_dip_in_the_charge_is_forgotten_once_it_has_passed():

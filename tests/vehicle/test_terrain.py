@@ -12,13 +12,13 @@ from px4_sitl import HOME
 from spectrum_survey.bench.campaign.hills import with_ground
 from spectrum_survey.bench.campaign.scenarios import RETURNS, Scenario
 from spectrum_survey.core.flight import Phase
+from spectrum_survey.geo.flight_cost import NOTICE_S, Tours
 from spectrum_survey.geo.profile import drape, level_equivalent_m
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.mission.factories import flight_config
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.flight.battery import SAFETY_FACTOR
 from spectrum_survey.vehicle.flight.path_gate import PathGate
 from spectrum_survey.vehicle.flight.reach import Reach
 from spectrum_survey.vehicle.flight.routing import Routing
@@ -98,10 +98,12 @@ def test_the_range_no_longer_covers_the_way_home_over_the_ridge_when_the_bridge_
     reach, routing = Reach(config, site.airspace, site.terrain), Routing(site.airspace, config, None, site.terrain)
     for time_s in range(600):  # at the best pace, which gives the longest range
         reach.take(time_s, (5.0 * time_s, 0.0, 8.0), 0.0)
+    pace = Tours(config.cost, site.airspace, config.altitudes_m, site.terrain).pace
     for x_m in (30, 60, 105):
         way_m = drape(np.array([[x_m, 0, 8.0], [0, 0, 8]]), site.terrain, 3.0)
-        left_s = SAFETY_FACTOR * (routing.way_home_s(tuple(way_m[0])).result() + 6)
-        assert 0.85 < reach.range_m(left_s) / level_equivalent_m(way_m, 5.0) <= 1
+        route_m = routing.home(tuple(way_m[0])).result()
+        left_s = config.cost.set_aside_s(config.cost.path_s(route_m), route_m[-1, 2]) + 2.5 + NOTICE_S
+        assert 0.85 < reach.range_m(left_s) / (5.0 * config.cost.path_s(way_m)) / pace <= 1
 
 
 def test_a_mission_uses_its_height_band_to_spend_less_on_a_ridge(ridge):

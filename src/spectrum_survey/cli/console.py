@@ -39,7 +39,7 @@ class ProgressLine:
     """One line that updates in place on a terminal; in a log, a line per phase and every few seconds."""
 
     def __init__(self, budget_m: float) -> None:
-        self._of_budget = "" if math.isinf(budget_m) else f" of {budget_m:.0f}"
+        self._budget_m = budget_m
         self._shown: tuple[str, float] = ("", -math.inf)
 
     def show(self, status: FlightStatus, std_db: float) -> None:
@@ -47,7 +47,8 @@ class ProgressLine:
         if phase == self._shown[0] and time.monotonic() - self._shown[1] < (0.1 if live else 5.0):
             return
         self._shown = phase, time.monotonic()
-        parts = [f"{phase:<8}", f"{status.distance_m:5.0f}{self._of_budget} m"]
+        of = "" if math.isinf(self._budget_m) else f" of {max(self._budget_m, status.distance_m):.0f}"
+        parts = [f"{phase:<8}", f"{status.distance_m:5.0f}{of} m"]
         parts += [] if math.isnan(std_db) else [f"uncertainty {std_db:.2f} dB"]
         parts += [] if math.isnan(status.battery_pct) else [f"battery {status.battery_pct:.0f}%"]
         line = "  ".join(parts)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import EstimatorContext
@@ -41,7 +42,8 @@ def make_mapper(mission: Mission, grid: Grid, site: Site | None = None) -> Mappe
 
 def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Planner:
     kind, budget = PLANNERS.get(mission.planner.name), budget_of(mission, site)
-    battery, budget_m = battery_of(mission, site), budget_m_of(mission, site)
+    battery = battery_of(mission, site)
+    budget_m = min(budget.remaining_m(0.0, 0.0, mission.speed_mps), _batteries_m(budget, battery, battery.full_m))
     if not mission.passive:
         _check_reach(mission, battery)
     context = PlannerContext(
@@ -73,10 +75,16 @@ def make_sensor(mission: Mission) -> Sensor:
 
 
 def flight_config(mission: Mission) -> FlightConfig:
+    budget, budget_m = mission.budget, mission.budget.distance_m or math.inf
+    has_rivals = budget.batteries is not None or budget.time_s is not None
+    if has_rivals and math.isfinite(budget_m) and not mission.passive:
+        # The bridge counts towards a distance only if that is what ends the survey.
+        with suppress(InputError):  # it may have a site only once the take-off point is known
+            budget_m = budget_m if budget_m_of(mission, lay_site(mission)) == budget_m else math.inf
     return FlightConfig(
         speed_mps=mission.speed_mps,
         altitudes_m=tuple(mission.altitude_m),
-        budget_m=mission.budget.distance_m or math.inf,
+        budget_m=budget_m,
         budget_s=mission.budget.time_s or math.inf,
         safety=mission.safety,
         endurance_s=mission.endurance_s,
@@ -103,21 +111,37 @@ def budget_of(mission: Mission, site: Site) -> Budget:
 
 
 def budget_m_of(mission: Mission, site: Site) -> float:
-    """The length of the whole survey, with batteries that last as `endurance_s` says. Infinite for a target alone."""
+    """About what will be flown, with batteries that last as `endurance_s` says. Infinite for a target alone."""
     budget, battery = budget_of(mission, site), battery_of(mission, site)
+    by_time_m = math.inf if budget.time_s is None else budget.time_s * battery.tours.speed_mps
+    cost_m = min(by_time_m, _batteries_m(budget, battery, battery.usual_m))
+    if math.isfinite(cost_m):
+        cost_m /= _cost_per_m(mission.planner.name, battery.slopes)
+    return min(budget.distance_m or math.inf, cost_m)
+
+
+def _cost_per_m(planner: str, slopes: Floats) -> float:
+    if planner == "informative":  # follows the contours
+        return float(slopes.min(axis=0).mean())
+    if planner == "lawnmower":  # lays its lanes the easiest way, and must cross between them
+        return float(slopes.mean(axis=1).min() + slopes.mean()) / 2
+    return float(slopes.mean())
+
+
+def _batteries_m(budget: Budget, battery: Battery, each_m: float) -> float:
+    """The cost that the budget's batteries allow, if a whole one gives so much."""
+    if budget.batteries is None:
+        return math.inf
     charge_pct = 100 * (1 - battery.climb_s / battery.endurance_s)
-    each_m = flyable_m(budget, battery, budget.flights or 1, battery.full_m, charge_pct)
-    if budget.flights is not None:
-        each_m = min(each_m, battery.full_m) * budget.flights
-    return min(budget.remaining_m(0.0, 0.0, mission.speed_mps), each_m)
+    return budget.batteries * min(flyable_m(budget, battery, budget.batteries, each_m, charge_pct), each_m)
 
 
 def _check_reach(mission: Mission, battery: Battery) -> None:
-    there_and_back_m, full_m = sum(battery.transit_m), battery.full_m
+    there_and_back_m, full_m = battery.round_trip_m, battery.full_m
     if full_m <= 0 or there_and_back_m > (1 - _LEAST_USE) * full_m:
         cause = (
-            f"one battery cannot reach the area and return: after the take-off, the landing and the reserve of "
-            f"{battery.reserve_pct:g}%, {mission.endurance_s:g} s at {mission.speed_mps:g} m/s leave "
+            f"one battery cannot reach the area and return: after the take-off, the landing, the margins and the "
+            f"reserve of {battery.reserve_pct:g}%, {mission.endurance_s:g} s at {mission.speed_mps:g} m/s leave "
             f"{max(full_m, 0):,.0f} m, and the way there and back takes {there_and_back_m:,.0f} m; "
             "take off nearer, fly lower or faster, or correct endurance_s"
         )

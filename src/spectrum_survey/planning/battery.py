@@ -1,4 +1,4 @@
-"""How far a battery goes, and what paths cost it. Costs and ranges are in metres of level flight at survey speed."""
+"""The model of geo/flight_cost.py for planners: costs and ranges in metres of level flight with the usual corners."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ import shapely
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo import paths, profile
 from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.flight_cost import ROUNDING_PCT, SAFETY_FACTOR, FlightCost, Landing, Tours
 from spectrum_survey.geo.terrain import Terrain
 
-VERTICAL_MPS = 1.5  # of the take-off and the landing
+VERTICAL_MPS = Landing.fast_mps
 SIMULATED_LEGS = 5  # of a tour, and so the maps that are made for it
 DETOUR = 1.4  # the usual length of the way round a building, over the straight line
-_MARGIN_PCT = 0.1  # so that rounding never takes a landing below the reserve
 _SPARE = 0.01  # of a battery: less than this is not worth a detour
 
 
@@ -33,19 +33,32 @@ class Battery:
     terrain: Terrain | None = None
     _ways_home_m: dict[tuple[float, ...], Floats] = field(default_factory=dict, init=False, repr=False)
 
-    @property
-    def metres_per_pct(self) -> float:
-        return self.speed_mps * self.endurance_s / 100
+    @cached_property
+    def cost(self) -> FlightCost:
+        return FlightCost(self.speed_mps)
 
     @cached_property
-    def climb_s(self) -> float:
-        top_m = self.flown_m(paths.at_height(self.airspace.home_m[None], self.altitudes_m[0]))
-        return float(top_m[0, 2]) / VERTICAL_MPS
+    def tours(self) -> Tours:
+        return Tours(self.cost, self.airspace, self.altitudes_m, self.terrain)
 
     @property
+    def metres_per_pct(self) -> float:
+        return self.tours.speed_mps * self.endurance_s / 100
+
+    @property
+    def climb_s(self) -> float:
+        """What the take-off costs."""
+        return self.tours.takeoff_s
+
+    @cached_property
     def full_m(self) -> float:
         """The range of a full battery after the take-off."""
         return self.range_m(100 * (1 - self.climb_s / self.endurance_s))
+
+    @property
+    def usual_m(self) -> float:
+        """What a full battery ends up flying."""
+        return min(self.full_m + self.tours.margin_m, SAFETY_FACTOR * self.full_m)
 
     @property
     def spare_m(self) -> float:
@@ -58,6 +71,12 @@ class Battery:
         return self.cost_m(way_m), self.cost_m(way_m[::-1])
 
     @cached_property
+    def round_trip_m(self) -> float:
+        """What it needs to fly into the area and back."""
+        way_m = paths.at_height(self.airspace.transit_m, self.altitudes_m[0])
+        return self.needed_m(way_m, alone=True) + self.needed_m(way_m[::-1], alone=True)
+
+    @cached_property
     def furthest_m(self) -> float:
         """About the cost of the longest way home."""
         airspace = self.airspace
@@ -68,14 +87,14 @@ class Battery:
         return self.transit_m[1] + float((costs_m * detours).max())
 
     def range_m(self, charge_pct: float) -> float:
-        """What is left for the survey and the way home, with the reserve and the landing set aside."""
-        return (charge_pct - self.reserve_pct - _MARGIN_PCT) * self.metres_per_pct - self._landing_m
+        """What is left for the survey and the way home, with the reserve, the landing and the margins set aside."""
+        return self.tours.range_m((charge_pct - ROUNDING_PCT - self.reserve_pct) * self.endurance_s / 100)
 
     def flown_m(self, path_m: Floats) -> Floats:
         return profile.drape(path_m, self.terrain, self.airspace.clearance_m)
 
     def spent_m(self, flown_m: Floats) -> tuple[Floats, Floats]:
-        """The time, in metres at survey speed, and the cost up to each point of a path as it is flown."""
+        """The time, in metres at survey speed, and the cost up to each point of a flown path, corners aside."""
         if self.terrain is None:
             return (paths.along_m(flown_m),) * 2
         # cost = speed * (time + CLIMB_COST * height gained)
@@ -84,7 +103,16 @@ class Battery:
         return self.speed_mps * time_s, self.speed_mps * (time_s + profile.CLIMB_COST_S_PER_M * climbed_m)
 
     def cost_m(self, path_m: Floats) -> float:
+        """With the usual corners, for shaping a tour."""
         return float(self.spent_m(self.flown_m(path_m))[1][-1])
+
+    def needed_m(self, path_m: Floats, alone: bool = False) -> float:
+        """With its own corners, for deciding whether it fits. A path flown `alone` starts and ends at rest."""
+        return self.tours.speed_mps * self.cost.path_s(self.flown_m(path_m), alone, alone)
+
+    def return_m(self, point_m: Floats) -> float:
+        """What the way home needs."""
+        return self.needed_m(self.way_home_m(point_m), alone=True)
 
     def legs_m(self, starts_m: Floats, ends_m: Floats, samples: int) -> Floats:
         """Quickly and roughly, the costs of straight (N, 2) legs: the mean of both directions."""
@@ -92,7 +120,8 @@ class Battery:
         if self.terrain is None:
             return flat_m
         points_m = np.linspace(starts_m, ends_m, samples + 1)
-        ground_m = self.terrain.height_m(points_m.reshape(-1, 2)).reshape(samples + 1, -1)
+        floor_m = profile.floor_m(points_m.reshape(-1, 2), self.terrain, self.airspace.clearance_m)
+        ground_m = floor_m.reshape(samples + 1, -1)
         rise_m = np.nan_to_num(np.abs(np.diff(ground_m, axis=0)))  # unknown ground lies only where no path goes
         slant_m = np.hypot(flat_m / samples, rise_m)
         up_m, down_m = (
@@ -105,7 +134,7 @@ class Battery:
         """The (N, 3) route to above the take-off point. The last is kept, as the next leg starts where this ends."""
         if (key := tuple(np.round(point_m, 6))) not in self._ways_home_m:
             self._ways_home_m.clear()
-            self._ways_home_m[key] = paths.at_height(self.airspace.route_home(point_m), point_m[2])
+            self._ways_home_m[key] = self.airspace.way_home_m(point_m)
         return self._ways_home_m[key]
 
     def limits(self, position_m: Floats, cost_m: float, range_m: float) -> bool:
@@ -118,11 +147,19 @@ class Battery:
         """The usual cost of a metre over this ground."""
         if self.terrain is None:
             return 1.0
-        low_m, high_m = np.reshape(self.airspace.flyable.bounds, (2, 2))
-        ends_m = self.airspace.nearest_each(np.random.default_rng(0).uniform(low_m, high_m, (64, 2)))
+        ends_m = self._places_m
         return float(self.legs_m(ends_m[:-1], ends_m[1:], 64).sum()) / max(paths.length_m(ends_m), 1e-9)
 
     @cached_property
-    def _landing_m(self) -> float:
-        top_m = self.flown_m(paths.at_height(self.airspace.home_m[None], max(self.altitudes_m)))[0, 2]
-        return float(top_m) / VERTICAL_MPS * self.speed_mps
+    def slopes(self) -> Floats:
+        """The cost of a metre, with a row for each of six directions and a column for each of some places."""
+        if self.terrain is None:
+            return np.ones((1, 1))
+        half_m, places_m = max(math.sqrt(self.airspace.flyable.area) / 8, 1.0), self._places_m
+        steps_m = [half_m * np.array([math.cos(rad), math.sin(rad)]) for rad in np.arange(6) * math.pi / 6]
+        return np.array([self.legs_m(places_m - step_m, places_m + step_m, 16) for step_m in steps_m]) / (2 * half_m)
+
+    @cached_property
+    def _places_m(self) -> Floats:
+        low_m, high_m = np.reshape(self.airspace.flyable.bounds, (2, 2))
+        return self.airspace.nearest_each(np.random.default_rng(0).uniform(low_m, high_m, (64, 2)))

@@ -77,7 +77,9 @@ class Dispatcher:
         range_m, left_m = math.inf, self._left_m()
         if self._battery is not None:
             ahead_m = paths.section(self._route_m, max(route_m - status.remaining_m, 0.0), route_m)
-            range_m = self._range_m(self._battery) - max(status.remaining_m, self._battery.cost_m(ahead_m))
+            range_m = self._range_m(self._battery) - max(
+                status.remaining_m * self._battery.tours.pace, self._battery.needed_m(ahead_m)
+            )
             left_m = min(left_m, flyable_m(self._budget, self._battery, self._flight, range_m, status.battery_pct))
         self._state = SurveyState(
             end_m,

@@ -48,9 +48,9 @@ def next_leg(planner: Planner, state: SurveyState, whole: bool = False) -> Leg |
 
 def is_drained(battery: Battery, state: SurveyState) -> bool:
     """Whether the battery has nothing to spare beyond the way home."""
-    needed_m = battery.cost_m(battery.way_home_m(state.position_m))
+    needed_m = battery.return_m(state.position_m)
     if math.dist(state.position_m[:2], battery.airspace.home_m) <= SPENT_M:
-        needed_m = sum(battery.transit_m) + 2 * battery.spare_m  # to be worth setting out again
+        needed_m = battery.round_trip_m + 2 * battery.spare_m  # to be worth setting out again
     return state.range_m < needed_m + battery.spare_m
 
 
@@ -60,10 +60,10 @@ def flyable_m(budget: Budget, battery: Battery, flight: int, range_m: float, cha
     if budget.battery_pct is not None and math.isfinite(charge_pct):
         # A little over, so that the charge ends the flight and not the plan.
         limit_m = max(charge_pct - budget.battery_pct, 0.0) * battery.metres_per_pct + battery.spare_m
-    if budget.flights is None:
+    if budget.batteries is None:
         return limit_m
     # The last battery's way home is flown even if it turns out dearer than the range.
-    later_m = max(budget.flights - flight, 0) * battery.full_m
+    later_m = max(budget.batteries - flight, 0) * battery.full_m
     return min(limit_m, max(range_m, 0.0) + later_m + battery.spare_m)
 
 
@@ -71,11 +71,11 @@ def _within_range(battery: Battery, path_m: Floats, range_m: float) -> Floats:
     """The path up to where the battery must turn for home."""
 
     def fits(part_m: Floats) -> bool:
-        return battery.cost_m(part_m) + battery.cost_m(battery.way_home_m(part_m[-1])) <= range_m
+        return battery.needed_m(part_m) + battery.return_m(part_m[-1]) <= range_m
 
     if fits(path_m):
         return path_m
-    good_m, bad_m = 0.0, min(length_m(path_m), range_m)
+    good_m, bad_m = 0.0, min(length_m(path_m), range_m / battery.tours.pace)
     for _ in range(_HALVINGS):
         middle_m = (good_m + bad_m) / 2
         good_m, bad_m = (middle_m, bad_m) if fits(section(path_m, 0.0, middle_m)) else (good_m, middle_m)

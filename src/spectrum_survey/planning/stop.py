@@ -13,6 +13,7 @@ SPENT_M = 0.05  # less than this is not worth a path
 # A model that has seen little can be sure of itself for no reason.
 MIN_READINGS_FOR_TARGET = 10
 MAX_FLIGHTS = 100
+TARGET_FLIGHTS = 10  # a target that looks further off than this is out of reach
 
 
 class Budget(Options):
@@ -23,6 +24,36 @@ class Budget(Options):
     battery_pct: float | None = Field(None, gt=0, lt=100)  # the charge left at which to stop
     target_std_db: float | None = Field(None, gt=0)
     flights: int | None = Field(None, ge=1, le=MAX_FLIGHTS)  # with it, `battery_pct` ends each flight
+
+    @property
+    def batteries(self) -> int | None:
+        """How many it allows; None for as many as it takes."""
+        return self.flights or (None if self.battery_pct is None else 1)
+
+    @property
+    def is_target_alone(self) -> bool:
+        return self.target_std_db is not None and (self.distance_m, self.time_s, self.batteries) == (None, None, None)
+
+    def is_out_of_reach(self, flights: int, std_db: float) -> bool:
+        """Whether the target is, given the uncertainty that so many whole batteries have left."""
+        if self.target_std_db is None or not std_db > self.target_std_db:
+            return False
+        # At best, the variance falls in inverse proportion to the length flown.
+        return flights * (std_db / self.target_std_db) ** 2 > TARGET_FLIGHTS
+
+    def missed_target(self, flights: int, std_db: float, is_complete: bool) -> str | None:
+        """What to tell the user of a target that the survey ends without."""
+        if self.target_std_db is None or not std_db > self.target_std_db:
+            return None
+        target = f"budget.target_std_db of {self.target_std_db:g} dB"
+        if is_complete:
+            return f"{target} is out of reach within the rest of the budget, which ends at about {std_db:.2g} dB"
+        if not self.is_out_of_reach(flights, std_db):
+            return None
+        return (
+            f"{target} is out of reach: battery {flights} leaves about {std_db:.2g} dB, and {TARGET_FLIGHTS} would "
+            "not be enough; raise the target, or survey a smaller area"
+        )
 
     def remaining_m(self, flown_m: float, survey_s: float, speed_mps: float) -> float:
         by_distance = math.inf if self.distance_m is None else self.distance_m - flown_m
@@ -55,10 +86,11 @@ class Budget(Options):
         return "budget" if self.is_last(flight) else "battery"
 
     def is_complete(self, end_reason: str, flights: int, battery_pct: float) -> bool:
-        """Whether a survey is finished whose last flight ended for this reason, and with this charge."""
+        """Whether a survey is finished whose last flight ended for this reason, with whatever charge."""
         if end_reason != "battery":
             return end_reason in COMPLETE_REASONS
-        return self.is_last(flights) if self.flights else battery_pct <= (self.battery_pct or 0.0) + 0.05
+        # The reserve may turn the aircraft back above `battery_pct`. The battery is used all the same.
+        return self.batteries is not None and flights >= self.batteries
 
     def is_spent(self, flown_m: float, survey_s: float, speed_mps: float, flights: int, end_reason: str) -> bool:
         """Whether nothing is left to resume. A last flight that anything else cut short may be flown again."""

@@ -73,6 +73,9 @@ def results_from_journal(folder: Path, mission: Mission, site: Site, end_reason:
     results = make_results(new_mapper(), used, recorded, mission.locate, on_refusal=warnings.append)
     track, history = read_track(folder, warnings.append), read_history(folder, warnings.append)
     summary = journal_summary(track, history, mission, end_reason)
+    if summary["end_reason"] in ("battery", "budget", "complete") and history:
+        missed = mission.budget.missed_target(summary["flights"], history[-1].std_db, summary["complete"])
+        warnings += [missed] if missed else []
     return replace(
         results,
         frame=site.frame,

@@ -18,15 +18,14 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.bins import group_means
 from spectrum_survey.gp.kernels import halving
 from spectrum_survey.mission import Mission, Site
-from spectrum_survey.mission.factories import flight_config, make_mapper, make_planner
+from spectrum_survey.mission.factories import make_mapper, make_planner
 from spectrum_survey.mission.schema import Part
 from spectrum_survey.planning.base import Planner
 from spectrum_survey.planning.routes import spaced
-from spectrum_survey.planning.stop import MAX_FLIGHTS, SPENT_M
+from spectrum_survey.planning.stop import MAX_FLIGHTS, SPENT_M, TARGET_FLIGHTS
 from spectrum_survey.simulation.ideal_flight import IdealFlight
 from spectrum_survey.simulation.radio.sensor import SimulatedOptions
 from spectrum_survey.simulation.survey import thinned
-from spectrum_survey.vehicle.flight.reach import full_range_m
 
 _USUAL_FIELD = FieldModel(6.0, 50.0, 3.0, 50.0)
 _FORESEEABLE = ("informative", "lawnmower", "spiral", "random")  # any other is foretold by the lawnmower
@@ -67,8 +66,9 @@ def forecast(mission: Mission, site: Site) -> Forecast:
     if run.goes_on:
         planned = len(flights)
         flights, complete = _continued(flights, run)
-        warnings.append(f"the batteries after number {planned} are not planned yet, but extrapolated from it")
-    warnings += _warnings(run, flights)
+        if len(flights) > planned:
+            warnings.append(f"the batteries after number {planned} are not planned yet, but extrapolated from it")
+    warnings += _warnings(run, flights, complete)
     basis = (
         f"The uncertainty assumes {model.shadowing_db:.1f} dB of shadowing that is half correlated at "
         f"{model.correlation_m:.0f} m, and {model.fading_db:.1f} dB of fading."
@@ -93,11 +93,9 @@ class DryRun(IdealFlight):
 
     def flights(self) -> Iterator[Flight]:
         while self.goes_on:
+            began_s = self.status.time_s
             if self.status.end_reason:
                 self._swap_battery()
-                began_s = self.status.time_s - self.battery.climb_s
-            else:
-                began_s = 0.0
             first, began_m = len(self.path_m) - 1, self.status.distance_m
             self.fly_to(flights=self.flight)
             route_m = paths.without_repeats(np.vstack([self.path_m[first:], self.battery.way_home_m(self.path_m[-1])]))
@@ -164,9 +162,9 @@ def _continued(flights: list[Flight], run: DryRun) -> tuple[list[Flight], bool]:
     shares = [  # of a battery, that each limit still allows
         math.inf if budget.distance_m is None else (budget.distance_m - run.status.distance_m) / each_m,
         math.inf if budget.time_s is None else (budget.time_s - run.status.survey_s) / max(each_s, 1e-3),
-        math.inf if budget.flights is None else budget.flights - planned,
+        math.inf if budget.batteries is None else budget.batteries - planned,
     ]
-    for done in range(MAX_FLIGHTS - planned):
+    for done in range((TARGET_FLIGHTS if budget.is_target_alone else MAX_FLIGHTS) - planned):
         share = min(min(shares) - done, 1.0)
         std_db = last.std_db * (planned / (planned + done + share)) ** min(max(power, 0.0), 0.5)
         flights = [*flights, Flight(last.route_m, share * last.duration_s, share * last.distance_m, std_db)]
@@ -175,19 +173,14 @@ def _continued(flights: list[Flight], run: DryRun) -> tuple[list[Flight], bool]:
     return flights, False
 
 
-def _share(flight: Flight) -> float:
-    """Of its route that the budget pays for."""
-    return min(flight.distance_m / max(paths.length_m(flight.route_m), SPENT_M), 1.0)
-
-
-def _warnings(run: DryRun, flights: list[Flight]) -> list[str]:
+def _warnings(run: DryRun, flights: list[Flight], complete: bool) -> list[str]:
     battery, site, found = run.battery, run.site, []
     away_m = np.linalg.norm(thinned(site.grid, _CELLS).points_m[:, :2] - site.airspace.transit_m[-1], axis=1)
-    beyond = np.mean(2 * battery.steepness * away_m + sum(battery.transit_m) > battery.full_m)
+    beyond = np.mean(2 * battery.steepness * away_m + battery.round_trip_m > battery.full_m)
     if beyond >= 0.01:
         found.append(f"about {beyond:.0%} of the area is too far for one battery to reach and return from")
-    real_m = full_range_m(flight_config(run.mission), site.airspace, site.terrain)
-    real = math.ceil(sum(battery.cost_m(each.route_m) * _share(each) for each in flights) / max(real_m, 1.0))
-    if run.budget.flights is None and run.budget.battery_pct is None and real > len(flights):
-        found.append(f"a real flight slows for corners and keeps a margin for its way home; bring {real} batteries")
+    if missed := run.budget.missed_target(len(flights), flights[-1].std_db, complete):
+        found.append(missed)
+    elif not complete:
+        found.append(f"the budget is out of reach: {len(flights)} batteries do not finish it")
     return found

@@ -7,25 +7,25 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.geo import paths, profile
+from spectrum_survey.geo import paths
 from spectrum_survey.geo.estimate import MapEstimate
+from spectrum_survey.geo.flight_cost import ACCELERATION_MPS2, WINDOW_S, climbs_s
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import battery_of, budget_of, make_planner
 from spectrum_survey.planning.base import Planner, SurveyState
-from spectrum_survey.planning.battery import VERTICAL_MPS
 from spectrum_survey.planning.legs import final_heading_rad, flyable_m, is_drained, next_leg
-from spectrum_survey.planning.stop import MAX_FLIGHTS, SPENT_M
+from spectrum_survey.planning.stop import MAX_FLIGHTS, SPENT_M, TARGET_FLIGHTS
 
 _SWAP_S = 1.0  # the survey's clock hardly runs between flights, as on a resume
-_TARGET_FLIGHTS = 10  # a target that looks further off than this is given up
 
 
 class IdealFlight(ABC):
-    """It slows for slopes but not for corners, and its battery lasts exactly `endurance_s` of level flight."""
+    """It flies as the bridge steers, in still air, and its battery lasts exactly `endurance_s` of level flight."""
 
     whole_plans = False  # fly each plan to its end, where no reading could change it
 
@@ -39,6 +39,7 @@ class IdealFlight(ABC):
         self._above_home_m = np.array([[*site.home_m, site.altitudes_m[0]]])
         self.path_m: Floats = self._above_home_m  # flattened: that of the survey phase, and home between flights
         self._leg_m = self.path_m
+        self._behind_m: Floats = np.empty((0, 3))  # the last of the survey as it was flown, which sets the speed
         self._is_over = False
 
     @abstractmethod
@@ -96,6 +97,7 @@ class IdealFlight(ABC):
     def _take_off(self) -> None:
         top_m = self.battery.flown_m(self._above_home_m)
         self._travel(np.array([[*self.site.home_m, 0.0], top_m[0]]), Phase.SURVEY)
+        self._behind_m = np.empty((0, 3))
         self._measure(np.array([self.status.time_s]), top_m)
 
     def _swap_battery(self) -> None:
@@ -121,10 +123,8 @@ class IdealFlight(ABC):
         budget, self.status = self.budget, replace(self.status, end_reason=reason)
         if reason != "battery" or budget.is_complete(reason, self.flight, self.status.battery_pct):
             self._is_over = True
-        elif (budget.distance_m, budget.time_s, budget.flights) == (None, None, None):
-            # At best, the variance falls in inverse proportion to the length flown.
-            shortfall = math.inf if budget.target_std_db is None else self._std_db() / budget.target_std_db
-            self._is_over = self.flight >= _TARGET_FLIGHTS or self.flight * shortfall**2 > _TARGET_FLIGHTS
+        elif budget.is_target_alone:
+            self._is_over = self.flight >= TARGET_FLIGHTS or budget.is_out_of_reach(self.flight, self._std_db())
         else:
             self._is_over = self.flight >= MAX_FLIGHTS
 
@@ -135,12 +135,16 @@ class IdealFlight(ABC):
             step_m = max(self.mission.sensor_keys.every_m or 7.0, self.mission.speed_mps, share * status.distance_m)
         if budget.time_s is None and budget.battery_pct is None:
             return step_m
-        flown_m = self.battery.flown_m(self._leg_m)
-        knots_m = paths.along_m(profile.flatten(flown_m, self.site.terrain, self.site.airspace.clearance_m))
-        time_left_m = math.inf if budget.time_s is None else (budget.time_s - status.survey_s) * self.mission.speed_mps
-        charge_left_m = (status.battery_pct - (budget.battery_pct or 0.0)) * self.battery.metres_per_pct + 0.01
-        for left_m, spent_m in zip((time_left_m, charge_left_m), self.battery.spent_m(flown_m), strict=True):
-            step_m = min(step_m, float(np.interp(left_m, spent_m, knots_m, right=math.inf)))
+        time_left_s = math.inf if budget.time_s is None else budget.time_s - status.survey_s
+        charge_left_s = (status.battery_pct - (budget.battery_pct or 0.0)) * self.mission.endurance_s / 100 + 2e-3
+
+        def over_s(length_m: float) -> float:
+            flown_m = self.battery.flown_m(paths.section(self._leg_m, 0.0, length_m))
+            time_s = float(self._survey_times_s(flown_m)[-1])
+            return max(time_s - time_left_s, time_s + float(climbs_s(flown_m)[-1]) - charge_left_s)
+
+        if over_s(leg_m := paths.length_m(self._leg_m)) > 0 > over_s(0.0):
+            step_m = min(step_m, float(brentq(over_s, 0.0, leg_m, xtol=1e-4)))
         return max(step_m, 1e-3)
 
     def _plan(self) -> None:
@@ -176,12 +180,29 @@ class IdealFlight(ABC):
 
     def _travel(self, flown_m: Floats, next_phase: Phase) -> tuple[Floats, Floats]:
         """Returns the time at each point, and the points."""
-        status, speed_mps = self.status, self.mission.speed_mps
-        if status.phase in (Phase.TAKEOFF, Phase.LAND):
-            time_m = cost_m = paths.along_m(flown_m) * speed_mps / VERTICAL_MPS
+        status, cost = self.status, self.battery.cost
+        if status.phase is Phase.TAKEOFF:
+            times_s = np.array([0.0, cost.takeoff_s(flown_m[-1, 2])])
+        elif status.phase is Phase.LAND:
+            times_s = np.array([0.0, cost.landing_s(flown_m[0, 2])])
+        elif status.phase is Phase.RETURN:
+            times_s = cost.times_s(flown_m)
         else:
-            time_m, cost_m = self.battery.spent_m(flown_m)
-        times_s = status.time_s + time_m / speed_mps
-        charge_pct = status.battery_pct - float(cost_m[-1]) / self.battery.metres_per_pct
+            times_s, behind_m = self._survey_times_s(flown_m), np.vstack([self._behind_m, flown_m])
+            self._behind_m = paths.section(behind_m, paths.length_m(behind_m) - self._run_up_m, math.inf)
+        charge_pct = status.battery_pct - 100 * float(times_s[-1] + climbs_s(flown_m)[-1]) / self.mission.endurance_s
+        times_s = status.time_s + times_s
         self.status = replace(status, time_s=float(times_s[-1]), phase=next_phase, battery_pct=charge_pct)
         return times_s, flown_m
+
+    def _survey_times_s(self, flown_m: Floats) -> Floats:
+        """From now, without a stop. Braking for a corner at the start is charged to what follows it."""
+        cost, behind_m = self.battery.cost, self._behind_m
+        so_far_s = cost.times_s(behind_m, to_rest=False)[-1] if len(behind_m) else 0.0
+        times_s = cost.times_s(np.vstack([behind_m, flown_m]), to_rest=False)[len(behind_m) :] - so_far_s
+        return np.append(0.0, np.maximum(times_s[1:], 0.0))
+
+    @property
+    def _run_up_m(self) -> float:
+        """Room to reach full speed, and to brake again."""
+        return self.mission.speed_mps * (self.mission.speed_mps / ACCELERATION_MPS2 + WINDOW_S)

@@ -18,7 +18,7 @@ from spectrum_survey.geo import paths
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.mission import Mission, lay_site
-from spectrum_survey.mission.factories import make_mapper, make_sensor
+from spectrum_survey.mission.factories import budget_m_of, make_mapper, make_sensor
 from spectrum_survey.planning.battery import SIMULATED_LEGS, VERTICAL_MPS
 from spectrum_survey.runs.journal import Journal
 from spectrum_survey.sensors.support.calibration import calibrated_db
@@ -56,7 +56,7 @@ class SimulatedSurvey(IdealFlight):
         on_interrupt: Callable[[], None] | None = None,
     ) -> None:
         """Fly to the end with a journal in `folder`. `on_progress` hears the status, std_db and budget_m."""
-        budget_m = self.planner.context.budget_m
+        budget_m, expected_m = self.planner.context.budget_m, budget_m_of(self.mission, self.site)
         battery_m = self.battery.full_m / self.battery.steepness
         step_m, slack_m = budget_m / _UPDATES, 0.0
         if self._coarse is not self.site.grid or self.battery.limits(self.path_m[0], budget_m, battery_m):
@@ -68,7 +68,7 @@ class SimulatedSurvey(IdealFlight):
             try:
                 while self.fly_to(self.status.distance_m + step_m, slack_m=slack_m):
                     self.record_progress()
-                    on_progress(self.status, self._glance().total_std_db(), budget_m)
+                    on_progress(self.status, self._glance().total_std_db(), expected_m)
             except KeyboardInterrupt:
                 if on_interrupt is None:
                     raise

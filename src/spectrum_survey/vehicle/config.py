@@ -11,6 +11,7 @@ from pydantic import Field
 
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.flight_cost import FlightCost
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.profile import CLIMB_MPS, DESCENT_MPS
 from spectrum_survey.geo.terrain import Terrain
@@ -42,6 +43,10 @@ class FlightConfig:
     endurance_s: float = 1500.0  # of a full battery, until its drain is measured
     climb_mps: float = CLIMB_MPS  # pre-flight lowers these two to suit the autopilot's limits
     descent_mps: float = DESCENT_MPS
+
+    @property
+    def cost(self) -> FlightCost:
+        return FlightCost(self.speed_mps, self.climb_mps, self.descent_mps)
 
 
 class FlightSite(Protocol):

@@ -11,15 +11,14 @@ from shapely.geometry.polygon import orient
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.geo import paths, profile
+from spectrum_survey.geo import paths
+from spectrum_survey.geo.flight_cost import FlightCost
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import budget_of
 from spectrum_survey.planning.routes import merged
 from spectrum_survey.planning.stop import MAX_FLIGHTS, Budget
 from spectrum_survey.simulation.forecast import DryRun
-from spectrum_survey.vehicle.flight.battery import LAND_MPS, climb_s
-from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
 from spectrum_survey.vehicle.mavlink.wire import mavlink
 from spectrum_survey.vehicle.px4 import fence
 from spectrum_survey.vehicle.px4.firmware import OLDEST
@@ -30,6 +29,7 @@ USUAL_MAX_ITEMS = 500  # what PX4 stores unless the board raises it
 # PX4's own radius is 2 m or more, by which it would cut the corners of a zone's clearance.
 ACCEPTANCE_M = 0.5
 _HOLD_S = 0.1  # makes PX4 stop at each waypoint: 1.18 flies straight on for ever if it passes one too widely
+_STOP_S = 2.0  # that PX4 takes to settle on a waypoint
 _USED_SHARE = 0.95  # of the charge above the reserve
 # Of the altitude. Readings are taken up to two stairs too high, but each stair costs a stop.
 _STAIR_SHARE, _LEAST_STAIR_M = 0.15, 4.0
@@ -146,9 +146,9 @@ def _waypoints_m(route_m: Floats, site: Site) -> Floats:
 
 def _duration_s(path_m: Floats, speed_mps: float) -> float:
     """With the take-off, a stop at each waypoint and the landing; a climb counts for what it costs the battery."""
-    stops_s = len(path_m) * (speed_mps / ACCELERATION_MPS2 + _HOLD_S)
-    ends_s = climb_s(path_m[0, 2]) + path_m[-1, 2] / LAND_MPS
-    return float(ends_s + stops_s + profile.level_equivalent_m(path_m, speed_mps) / speed_mps)
+    cost = FlightCost(speed_mps)
+    hops_s = sum(cost.path_s(path_m[hop : hop + 2]) + _STOP_S for hop in range(len(path_m) - 1))
+    return cost.takeoff_cost_s(float(path_m[0, 2])) + hops_s + cost.landing_s(float(path_m[-1, 2]))
 
 
 def _items(path_m: Floats, frame: LocalFrame, speed_mps: float) -> list[dict[str, Any]]:

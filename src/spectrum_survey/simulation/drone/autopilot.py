@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from shapely.geometry import Point
 from shapely.geometry.base import BaseGeometry
 
+from spectrum_survey.geo.flight_cost import Landing
 from spectrum_survey.geo.profile import CLIMB_COST_S_PER_M
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.simulation.drone.airframe import STILL, Airframe
@@ -319,7 +320,7 @@ class Autopilot:
             share = min(_CRUISE_MPS / max(away_m, 1e-9), 0.4)
             east_mps, north_mps = east_m * share, north_m * share
         if lands:  # with no range finder, PX4 slows by its height above home
-            up_mps, self.is_landing = -1.5 if self.airframe.position_m[2] > 7.5 else -0.7, True
+            up_mps, self.is_landing = -float(Landing.of(self.parameters).speed_mps(self.airframe.position_m[2])), True
         change = (east_mps - self._cruise_mps[0], north_mps - self._cruise_mps[1])
         share = min(1.0, _BRAKING_MPS2 * step_s / max(math.hypot(*change), 1e-9))
         self._cruise_mps = (self._cruise_mps[0] + share * change[0], self._cruise_mps[1] + share * change[1], up_mps)

@@ -6,14 +6,14 @@ import math
 from collections import deque
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.geo.paths import length_m
-from spectrum_survey.geo.profile import CLIMB_MPS
-from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2
+from spectrum_survey.geo import flight_cost
+from spectrum_survey.geo.flight_cost import ROUNDING_PCT, FlightCost, Landing
+from spectrum_survey.geo.paths import at_height
 
-LAND_MPS = 0.7  # PX4's default for the last metres, taken for the whole descent
+LAND_MPS = Landing.slow_mps
 TAKEOFF_PCT = 10.0  # above the reserve; with less, the aircraft would turn back as soon as it was up
-SAFETY_FACTOR = 1.25  # on the time that the way home takes
-KINKS_FACTOR = 1.1  # slowing where the slope changes lengthens a flight over steep ground by about this
+SAFETY_FACTOR = flight_cost.SAFETY_FACTOR
+KINKS_FACTOR = 1.1  # slowing where the slope changes lengthens a flight over steep ground by up to this
 # A charge estimated from voltage drops as the load comes on, which says nothing about the drain.
 _SAG_S = 35.0
 _MIN_SPAN_S, _MAX_SPAN_S = 10.0, 240.0
@@ -23,13 +23,12 @@ _ASSUMED_PCT_PER_S = 100 / 600  # until it is measured: a battery of ten minutes
 
 
 def climb_s(height_m: float) -> float:
-    return 5.0 + height_m / CLIMB_MPS
+    return FlightCost(speed_mps=0.0).takeoff_s(height_m)
 
 
 def way_home_s(route_m: Floats, height_m: float, speed_mps: float) -> float:
-    """To brake, fly this route as if stopping at each corner, and land."""
-    stops_s = len(route_m) * speed_mps / ACCELERATION_MPS2
-    return length_m(route_m) / speed_mps + stops_s + max(height_m, 0.0) / LAND_MPS + 3.0
+    """To fly this route at one height, and land."""
+    return FlightCost(speed_mps).way_home_s(at_height(route_m, height_m), height_m)
 
 
 class BatteryGauge:
@@ -86,11 +85,12 @@ class BatteryGauge:
         return (max(self._settled[1] - self._latest[1], 0.0) + 1) / (self._latest[0] - self._settled[0])
 
     def must_leave(self, time_s: float, home_s: float) -> bool:
-        """If the readings have stopped, the last drain is taken to go on."""
+        """For a way home that takes so long, with its margin. If the readings have stopped, the drain goes on."""
         if self._latest is None:
             return False
         read_s, percent = self._latest
-        return percent - 1 - self.drain_pct_per_s * (time_s - read_s + SAFETY_FACTOR * home_s) <= self._reserve_pct
+        needed_pct = self.drain_pct_per_s * (time_s - read_s + SAFETY_FACTOR * home_s)
+        return percent - ROUNDING_PCT - needed_pct <= self._reserve_pct
 
     def left_s(self, time_s: float, endurance_s: float) -> float:
         """Until the reserve, with the readings' steps smoothed downwards; NaN if unknown."""
@@ -98,4 +98,4 @@ class BatteryGauge:
             return math.nan
         (read_s, percent), drain = self._latest, self._measured_pct_per_s(_STEADY_S) or 100 / endurance_s
         smooth_pct = max(percent - drain * (read_s - self._changed_s), percent - 1)
-        return (smooth_pct - 1 - self._reserve_pct) / drain - (time_s - read_s)
+        return (smooth_pct - ROUNDING_PCT - self._reserve_pct) / drain - (time_s - read_s)

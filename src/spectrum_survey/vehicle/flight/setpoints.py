@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo import flight_cost
 from spectrum_survey.geo.paths import along_m, section
 from spectrum_survey.geo.profile import CLIMB_MPS, DESCENT_MPS
 from spectrum_survey.vehicle.flight.position import Vector
 
-ACCELERATION_MPS2 = 2.0
+ACCELERATION_MPS2 = flight_cost.ACCELERATION_MPS2
 _STEP_S = 0.05
 # The setpoint is the mean of the last second of a point that keeps exactly to the route. A corner where its velocity
 # changes by dv then needs an acceleration of dv / 1 s, and is cut by dv * 1 s / 8: here 2 m/s2 and 0.25 m.
-_WINDOW_S = 1.0
-_TURN_MPS = 2.0
+_WINDOW_S = flight_cost.WINDOW_S
 _STEPS = round(_WINDOW_S / _STEP_S)
 
 
@@ -39,7 +39,8 @@ class Follower:
         flatten: Callable[[Floats], Floats] = lambda points_m: points_m,
     ) -> None:
         """`flatten` takes the ground out of a route, for the distances that a budget counts."""
-        self._top_mps, self._climb_mps, self._descent_mps, self._flatten = speed_mps, climb_mps, descent_mps, flatten
+        self._top_mps, self._flatten = speed_mps, flatten
+        self._cost = flight_cost.FlightCost(speed_mps, climb_mps, descent_mps)
         self._counted: tuple[Floats, Floats] = np.zeros(1), np.zeros(1)  # distances along, and flattened
         self._at_m = self._speed_mps = self._spare_s = 0.0
         self.revision = 0  # counts the changes of the route
@@ -148,24 +149,10 @@ class Follower:
         points_m = points_m[np.concatenate([[True], np.linalg.norm(np.diff(points_m, axis=0), axis=1) > 1e-6])]
         along = start_m + along_m(points_m)
         self._counted = along, np.interp(start_m, *self._counted) + along_m(self._flatten(points_m))
-        lengths_m = np.diff(along)
-        headings = np.diff(points_m, axis=0) / lengths_m[:, None]
-        vertical_mps = np.where(headings[:, 2] > 0, self._climb_mps, self._descent_mps)
-        leg_mps = np.minimum(self._top_mps, vertical_mps / np.maximum(np.abs(headings[:, 2]), 1e-9))
-        corner_mps = np.minimum(np.append(leg_mps, 0.0), np.insert(leg_mps, 0, np.inf))
-        # Corners within one window add up, unless the point is slow enough to take them in separate windows.
-        for lag in range(1, len(headings)):
-            between_m = along[lag:-1] - along[1:-lag]
-            if between_m.min() > self._top_mps * _WINDOW_S:
-                break
-            turn = np.maximum(np.linalg.norm(headings[lag:] - headings[:-lag], axis=1), 1e-9)
-            allowed_mps = np.maximum(_TURN_MPS / turn, between_m / _WINDOW_S)
-            corner_mps[1:-lag] = np.minimum(corner_mps[1:-lag], allowed_mps)
-            corner_mps[lag:-1] = np.minimum(corner_mps[lag:-1], allowed_mps)
-        # v_i^2 <= v_j^2 + 2 a (s_j - s_i) for every later corner j.
-        energy = corner_mps**2 + 2 * ACCELERATION_MPS2 * along
-        reachable = np.minimum.accumulate(energy[::-1])[::-1] - 2 * ACCELERATION_MPS2 * along
-        self._corner_mps: list[float] = np.sqrt(np.maximum(reachable, 0.0)).tolist()
+        headings = np.diff(points_m, axis=0) / np.diff(along)[:, None]
+        leg_mps, corner_mps = self._cost.limits_mps(points_m)
+        corner_mps[-1] = 0.0
+        self._corner_mps: list[float] = flight_cost.braking_mps(corner_mps, along).tolist()
         self._points: list[list[float]] = points_m.tolist()
         self._along: list[float] = along.tolist()
         self._headings: list[list[float]] = headings.tolist()

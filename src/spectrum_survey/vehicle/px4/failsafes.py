@@ -10,6 +10,8 @@ import numpy as np
 import shapely
 
 from spectrum_survey.geo.airspace import Airspace
+from spectrum_survey.geo.flight_cost import Landing
+from spectrum_survey.geo.profile import DESCENT_MPS
 from spectrum_survey.vehicle.config import FlightConfig
 from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.px4.firmware import NEWEST, Failsafe, Firmware
@@ -49,8 +51,11 @@ def explain(
 
 
 def within_limits(config: FlightConfig, values: Mapping[str, float]) -> FlightConfig:
-    """With the climb and descent slowed to what PX4 allows in Offboard mode."""
+    """With the climb and descent slowed to what PX4 allows in Offboard mode, and the descent to how it lands."""
     up_mps, down_mps = (_LIMIT_SHARE * values.get(name, math.inf) for name in ("MPC_Z_VEL_MAX_UP", "MPC_Z_VEL_MAX_DN"))
+    # The landing's cost is reckoned from the descent. On a slope, the landing begins above the layer.
+    for height_m in (min(config.altitudes_m), max(config.altitudes_m), 2 * max(config.altitudes_m)):
+        down_mps = min(down_mps, DESCENT_MPS * (Landing().descent_s(height_m) / Landing.of(values).descent_s(height_m)))
     climb_mps, descent_mps = min(config.climb_mps, max(up_mps, 0.1)), min(config.descent_mps, max(down_mps, 0.1))
     return replace(config, climb_mps=climb_mps, descent_mps=descent_mps)
 
@@ -171,7 +176,7 @@ def _limits(
         yield Finding("error", f"MPC_XY_VEL_MAX is {values['MPC_XY_VEL_MAX']:g} m/s, less than speed_mps; lower that")
     if (slowed := within_limits(config, values)) != config:
         rates = f"climbs at {slowed.climb_mps:.1f} m/s and descends at {slowed.descent_mps:.1f} m/s"
-        yield Finding("ok", f"to suit MPC_Z_VEL_MAX_UP and MPC_Z_VEL_MAX_DN, the survey {rates}")
+        yield Finding("ok", f"to suit MPC_Z_VEL_MAX_UP, MPC_Z_VEL_MAX_DN and how PX4 lands, the survey {rates}")
     if 0 < values.get("COM_FLT_TIME_MAX", 0) < min(flight_s, config.endurance_s):
         yield Finding("warning", f"COM_FLT_TIME_MAX is {values['COM_FLT_TIME_MAX']:g} s: PX4 will cut the survey short")
     critical_pct = 100 * values.get("BAT_CRIT_THR", 0)

@@ -31,7 +31,7 @@ def figures(scene: Scene, silent_s: float) -> dict[str, Any]:
         "start": status.start,
         "passive": bool(layout and layout.passive),
         "distance_m": _number(status.distance_m),
-        "budget_m": layout and layout.budget_m,
+        "budget_m": layout and layout.budget_m and max(layout.budget_m, round(status.distance_m, 2)),
         "survey_s": _number(status.survey_s),
         "battery_pct": _number(status.battery_pct),
         "agl_m": _number(status.agl_m),
