@@ -63,7 +63,8 @@ def resumed_mission(mission: Mission, folder: Path) -> Mission:
         mission = mission.model_copy(update={"origin": flown.origin, "home_m": flown.home_m})
     if mission.terrain is not None and flights_flown(folder):
         # The run's own home is that of its last flight, and its model may have had another datum.
-        last, here = lay_site(flown), lay_site(mission.model_copy(update={"home_m": flown.home_m}))
+        last = lay_site(flown, to_fly=False)
+        here = lay_site(mission.model_copy(update={"home_m": flown.home_m}), to_fly=False)
         assert here.terrain is not None
         terrain = mission.terrain.model_copy(update={"first_takeoff_m": here.terrain.datum_m - last.rise_m})
         mission = mission.model_copy(update={"terrain": terrain})
@@ -76,7 +77,7 @@ def _refuse_to_drop_readings(mission: Mission, flown: Mission, folder: Path) -> 
     readings = _surveyed(folder)
     if not len(readings):
         return
-    before, after = lay_site(flown), lay_site(mission)
+    before, after = lay_site(flown, to_fly=False), lay_site(mission, to_fly=False)
     mapped = before.for_map(readings)
 
     def refuse(key: str, lost: int, remedy: str) -> None:

@@ -82,7 +82,7 @@ def is_unfinished(mission: Mission, folder: Path) -> bool:
 
     if mission.passive:  # it records without a start, so nobody could say that this is another place
         return False
-    done, budget = read_progress(folder), budget_of(mission, lay_site(mission))
+    done, budget = read_progress(folder), budget_of(mission, lay_site(mission, to_fly=False))
     is_spent = budget.is_spent(
         done.distance_m, done.survey_s, mission.speed_mps, flights_flown(folder), done.end_reason
     )
