@@ -143,9 +143,9 @@ def _has_room(mission: Mission) -> bool:
     return outside.contains(home) and nearest.area > 1000 and outside.intersects(nearest)
 
 
-def random_mission(rng: random.Random, **changes: Any) -> Mission:
+def random_mission(rng: random.Random, among_m: Sequence[int] = LAYERS_M, **changes: Any) -> Mission:
     """Drawn without the product's airspace, so that a seed gives every version of it the same mission."""
-    layers_m, clearance_m = rng.sample(LAYERS_M, rng.choice([1, 1, 2, 2, 3])), rng.choice([3, 3, 3, 5])
+    layers_m, clearance_m = rng.sample(among_m, rng.choice([1, 1, 2, 2, 3])), rng.choice([3, 3, 3, 5])
     zones, masts, has_wall = rng.randint(1, 4), rng.choice([0, 0, 0, 1, 1, 2]), rng.random() < 0.1
     keys: dict[str, Any] = {
         "altitude_m": layers_m,
@@ -182,14 +182,18 @@ def random_mission(rng: random.Random, **changes: Any) -> Mission:
 
 
 def random_takeovers(rng: random.Random, mission: Mission) -> list[Takeover]:
-    """To one side of the lowest building and then to the other, often while the aircraft still climbs."""
-    outline = min(solids_of(mission), key=lambda solid: (solid.is_mast, solid.height_m)).outline
+    """To one side of a building and then to the other, often while the aircraft still climbs.
+
+    The building is the tallest that every layer flies over, which a survey has the least reason to mind.
+    """
+    room_m = min(mission.altitude_m) - mission.clearance_m
+    outline = min(solids_of(mission), key=lambda each: (each.height_m > room_m, abs(room_m - each.height_m))).outline
     centre_m, angle, takeovers = outline.centroid.coords[0], rng.uniform(0, math.tau), []
-    for _ in range(rng.choice([1, 2, 2, 3])):
+    for _ in range(rng.choice([1, 2, 2, 2, 3])):
         angle += math.pi + rng.uniform(-0.5, 0.5)
         ray = shapely.LineString([centre_m, _towards(centre_m, angle, 100)])
         x_m, y_m = _towards(centre_m, angle, (ray & outline.convex_hull).length + rng.uniform(1.5, 8))
-        after_s = rng.choice([between(rng, 0.5, 3), between(rng, 1, 4), between(rng, 4, 40)])
+        after_s = between(rng, 0.5, 3) if rng.random() < (0.8 if takeovers else 0.3) else between(rng, 3, 30)
         takeovers.append(Takeover(after_s, (x_m, y_m), between(rng, 2.5, 6)))
     return takeovers
 
@@ -233,7 +237,8 @@ def _as_a_tour(rng: random.Random, scenario: Scenario) -> Scenario:
 def draw(seed: int) -> Scenario:
     rng = random.Random(seed)
     kind = rng.choices(["plain", "takeovers", "tour"], [0.55, 0.3, 0.15])[0]
-    mission, returns = random_mission(rng), rng.random() < 0.5
+    # Below a layer of 8 m, no building is tall enough to hover behind.
+    mission, returns = random_mission(rng, LAYERS_M[1:] if kind == "takeovers" else LAYERS_M), rng.random() < 0.5
     faults = _random_faults(rng, returns, [0, 0, 1] if kind == "takeovers" else [0, 1, 1, 1, 2, 2])
     east_mps, north_mps = _towards((0, 0), rng.uniform(0, math.tau), rng.uniform(0, 8))
     parameters = RETURNS if returns else STAYS | {"COM_OBL_RC_ACT": rng.choice([4, 5])}
