@@ -246,7 +246,7 @@ class Operator:
         if name in ("start", "resume"):
             told = "".join(text for _, text in self._run.notices[said:])
             done = autopilot.armed if name == "start" else phase not in (Phase.PILOT, Phase.PAUSED)
-            if done or any(why in told for why in ("has lapsed", "PX4 refused")):
+            if done or any(why in told for why in ("has lapsed", "PX4 refused", "told to stop")):
                 return True
             return False if since_s > (240 if name == "start" else 25) or is_over else None
         if phase is Phase.SURVEY and since_s > 2:

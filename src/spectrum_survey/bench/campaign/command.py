@@ -62,7 +62,7 @@ def report(results: list[Result]) -> None:
     for is_hilly, title in ((False, "on the flat"), (True, "among hills")):
         tours = [r for r in results if r.is_hilly == is_hilly and math.isfinite(r.forecast_m) and r.distance_m]
         if tours:
-            print(f"{len(tours)} tours by battery {title}, with no fault, as least, median and most:")
+            print(f"{len(tours)} tours by battery {title}, with no fault and a good link, as least, median and most:")
             print(f"  forecast over flown {_spread([r.forecast_m / r.distance_m for r in tours])}")
             print(f"  points of charge above the reserve {_spread([r.spare_pct for r in tours])}")
     count("rules broken", (rule for r in results for rule in r.broken))

@@ -32,7 +32,7 @@ LIMIT_S = 1200.0
 REFUSAL_S = 60.0  # how long an aircraft that must not take off is watched
 HILLY_SHARE = 0.3
 # A forecast may miss by this share of what was flown, or by so many seconds of flight, as a tour lasts two minutes.
-FORECAST_SHARE, FORECAST_S = 0.15, 15.0
+FORECAST_SHARE, FORECAST_S = 0.15, 10.0
 _HARMLESS = {"strangers", "bad_link", "first_gps_lost", "bad_path"}
 
 
@@ -104,7 +104,8 @@ def _fly(scenario: Scenario) -> Result:
     is_sound = not was_ended and set(faults) <= _HARMLESS and not scenario.takeovers
     safety = mission.safety
     if scenario.plans_battery and is_sound and has_flown:
-        result.forecast_m, result.spare_pct = forecast_m, autopilot.battery_pct - safety.battery_reserve_pct
+        result.spare_pct = autopilot.battery_pct - safety.battery_reserve_pct
+        result.forecast_m = math.nan if scenario.bad_link else forecast_m  # which slows it, as no forecast can know
     leeway_m = max(FORECAST_SHARE * result.distance_m, FORECAST_S * mission.speed_mps)
     rules = {
         "never took off": not has_flown and not was_ended,
