@@ -188,7 +188,7 @@ def random_takeovers(rng: random.Random, mission: Mission) -> list[Takeover]:
     """
     room_m = min(mission.altitude_m) - mission.clearance_m
     outline = min(solids_of(mission), key=lambda each: (each.height_m > room_m, abs(room_m - each.height_m))).outline
-    centre_m, angle, takeovers = outline.centroid.coords[0], rng.uniform(0, math.tau), []
+    centre_m, angle, takeovers = outline.centroid.coords[0], rng.uniform(0, math.tau), list[Takeover]()
     for _ in range(rng.choice([1, 2, 2, 2, 3])):
         angle += math.pi + rng.uniform(-0.5, 0.5)
         ray = shapely.LineString([centre_m, _towards(centre_m, angle, 100)])
