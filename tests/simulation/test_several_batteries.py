@@ -52,7 +52,7 @@ def test_each_battery_lands_with_its_reserve_and_measures_on_the_way_home(tmp_pa
     assert (summary["flights"], summary["end_reason"], summary["complete"]) == (2, "budget", True)
     landed = [row for row in rows(tmp_path / "run" / "progress.csv") if row["phase"] == "landed"]
     assert [row["end_reason"] for row in landed] == ["battery", "budget"]
-    assert all(20 <= float(row["battery_pct"]) < 28 for row in landed)
+    assert all(20 <= float(row["battery_pct"]) < 34 for row in landed)  # a margin is 10 points of 5 minutes
     track = rows(tmp_path / "run" / "track.csv")
     for flight in "12":
         flown = columns([row for row in track if row["flight"] == flight], "x_m", "y_m", "z_m", "time_s")
@@ -76,7 +76,7 @@ def test_each_battery_covers_the_whole_area_and_the_next_fills_in(planner):
         ({"distance_m": 2500}, "budget", 3, (2499.9, 2500.1)),
         ({"time_s": 300}, "budget", 2, (1350, 1470)),
         ({"battery_pct": 60, "flights": 2}, "battery", 2, (950, 1050)),
-        ({"target_std_db": 1.5}, "target", 2, None),
+        ({"target_std_db": 1.75}, "target", 2, None),
         ({}, "budget", 1, None),
     ],
 )
@@ -110,7 +110,7 @@ def test_a_given_spacing_is_taken_up_where_the_last_battery_left_it():
     planner = {"name": "lawnmower", "spacing_m": 25}
     whole = simulate_survey(mission_of(planner=planner, budget={"flights": 1}, endurance_s=3000))
     parts = simulate_survey(mission_of(planner=planner, budget={"flights": 9}))
-    assert parts.status.end_reason == "complete" and 4 <= parts.flight <= 5
+    assert parts.status.end_reason == "complete" and 4 <= parts.flight <= 6
     assert cKDTree(spaced(parts.path_m, 1.0)).query(spaced(whole.path_m, 1.0))[0].max() < 10
 
 

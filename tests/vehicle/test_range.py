@@ -47,7 +47,7 @@ def test_a_tour_out_and_back_within_the_range_is_not_cut_short_and_uses_most_of_
         gauge.take(time_s, math.ceil(100 - 100 * time_s / battery_s))
         away_m = min(made_mps * (time_s - began_s), tour_m - made_mps * (time_s - began_s))
         assert not gauge.must_leave(time_s, (cost.set_aside_s(away_m / made_mps, 60.0) + 6) / SAFETY_FACTOR)
-    assert tour_m / made_mps > 0.7 * (left_s - 60)
+    assert tour_m / made_mps > 0.7 * (left_s - 130)
 
 
 def test_a_dip_in_the_charge_is_forgotten_once_it_has_passed():
@@ -70,4 +70,4 @@ def test_a_flight_first_reports_the_range_that_was_forecast():
     rig = Rig(BuiltInAircraft())
     rig.fly_to(5, 0)
     forecast_m = full_range_m(flight_config(rig.mission), rig.survey.site.airspace)
-    assert rig.status.range_m == pytest.approx(forecast_m, rel=0.02) and 4500 < forecast_m < 5 * 1200
+    assert rig.status.range_m == pytest.approx(forecast_m, rel=0.02) and 4400 < forecast_m < 5 * 1200

@@ -26,6 +26,7 @@ ROUNDING_PCT = 1.0  # the autopilot reports whole percents, rounded up
 NOTICE_S = 2.0  # by which the way home can grow between two looks at the battery
 _TURN_MPS = 2.0  # the most that the velocity changes within one window at a corner
 _LANDING_FACTOR = 1.1
+_EXTRA_SHARE = 0.25  # of the way home, up to the landing's time: a quarter of a short way is little against a gust
 _SPOOL_UP_S, _TOUCHDOWN_S = 5.0, 6.0  # from arming to the steady climb, and from the ground to disarming
 _CORNERS_PER_SIDE = 3.0  # right angles, in a tour as long as the area is wide
 _EDGE_PLACES = 32
@@ -111,7 +112,8 @@ class FlightCost:
 
     def set_aside_s(self, way_s: float, height_m: float) -> float:
         """With its margins, what must be left above the reserve for a way home that costs so much, and the landing."""
-        return SAFETY_FACTOR * way_s + _LANDING_FACTOR * self.landing_s(height_m)
+        landing_s = self.landing_s(height_m)
+        return way_s + _margin_s(way_s, landing_s) + _LANDING_FACTOR * landing_s
 
 
 class Tours:
@@ -126,6 +128,7 @@ class Tours:
         # The planner must be heading home before the bridge would turn back, so it allows for the notice twice.
         braking_s = cost.speed_mps / ACCELERATION_MPS2
         self._ending_s = cost.set_aside_s(0.0, max(altitudes_m) + floor_m) + braking_s + 2 * NOTICE_S
+        self._landing_s = cost.landing_s(max(altitudes_m) + floor_m)
         lane_m = max(math.sqrt(airspace.flyable.area), airspace.flyable.convex_hull.length / 4, 1.0)
         corner_m = np.array([[0.0, 0, 0], [lane_m, 0, 0], [lane_m, lane_m, 0]])
         lost_m = cost.speed_mps * cost.path_s(corner_m, False, False) - 2 * lane_m
@@ -133,16 +136,24 @@ class Tours:
         self.pace = 1 / (1 + _CORNERS_PER_SIDE * lost_m / lane_m)
         self.speed_mps = self.pace * cost.speed_mps
 
-    @property
-    def margin_m(self) -> float:
-        """What the range holds back for the longest way home. A tour gets most of it back as it nears home."""
-        return self.speed_mps * (SAFETY_FACTOR - 1) * self.longest_s
+    def spare_m(self, left_s: float) -> float:
+        """What could be flown with no margin for the way home. A tour gets that margin back as it nears home."""
+        return max(self.speed_mps * (left_s - self._ending_s), 0.0)
 
-    def range_m(self, left_s: float) -> float:
-        """The longest tour that ends above home, and that the rule for turning back does not cut."""
-        # The rule wants left - flown >= f * home + ending all along, where home <= min(longest, tour - flown).
-        spare_m = self.speed_mps * (left_s - self._ending_s)
-        return max(spare_m - self.margin_m, spare_m / SAFETY_FACTOR, 0.0)
+    def range_m(self, left_s: float, slowness: float = 1.0) -> float:
+        """The longest tour that ends above home, and that the rule for turning back does not cut.
+
+        The rule takes the way home to last `slowness` times as long as usual.
+        """
+        # It wants flown + home + margin(home) <= spare all along, where home <= min(longest, tour - flown).
+        spare_s, knee_s = self.spare_m(left_s) / self.speed_mps, self._landing_s / _EXTRA_SHARE / slowness
+        homes_s = np.array([0.0, min(knee_s, self.longest_s), self.longest_s])
+        needed_s = [slowness * home_s + _margin_s(slowness * home_s, self._landing_s) for home_s in homes_s]
+        return self.speed_mps * float(np.interp(spare_s, needed_s, homes_s) + max(spare_s - needed_s[-1], 0.0))
+
+
+def _margin_s(way_s: float, landing_s: float) -> float:
+    return (SAFETY_FACTOR - 1) * way_s + min(_EXTRA_SHARE * way_s, landing_s)
 
 
 def climbs_s(flown_m: Floats) -> Floats:

@@ -12,7 +12,7 @@ import shapely
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo import paths, profile
 from spectrum_survey.geo.airspace import Airspace
-from spectrum_survey.geo.flight_cost import ROUNDING_PCT, SAFETY_FACTOR, FlightCost, Landing, Tours
+from spectrum_survey.geo.flight_cost import ROUNDING_PCT, FlightCost, Landing, Tours
 from spectrum_survey.geo.terrain import Terrain
 
 VERTICAL_MPS = Landing.fast_mps
@@ -58,7 +58,7 @@ class Battery:
     @property
     def usual_m(self) -> float:
         """What a full battery ends up flying."""
-        return min(self.full_m + self.tours.margin_m, SAFETY_FACTOR * self.full_m)
+        return max(self.tours.spare_m(self._left_s(100) - self.climb_s) - self.spare_m, self.full_m)
 
     @property
     def spare_m(self) -> float:
@@ -88,7 +88,10 @@ class Battery:
 
     def range_m(self, charge_pct: float) -> float:
         """What is left for the survey and the way home, with the reserve, the landing and the margins set aside."""
-        return self.tours.range_m((charge_pct - ROUNDING_PCT - self.reserve_pct) * self.endurance_s / 100)
+        return self.tours.range_m(self._left_s(charge_pct))
+
+    def _left_s(self, charge_pct: float) -> float:
+        return (charge_pct - ROUNDING_PCT - self.reserve_pct) * self.endurance_s / 100
 
     def flown_m(self, path_m: Floats) -> Floats:
         return profile.drape(path_m, self.terrain, self.airspace.clearance_m)

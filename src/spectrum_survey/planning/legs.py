@@ -50,7 +50,7 @@ def is_drained(battery: Battery, state: SurveyState) -> bool:
     """Whether the battery has nothing to spare beyond the way home."""
     needed_m = battery.return_m(state.position_m)
     if math.dist(state.position_m[:2], battery.airspace.home_m) <= SPENT_M:
-        needed_m = battery.round_trip_m + 2 * battery.spare_m  # to be worth setting out again
+        needed_m = battery.round_trip_m + battery.spare_m / 2  # to be worth setting out again
     return state.range_m < needed_m + battery.spare_m
 
 

@@ -20,6 +20,8 @@ from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.position import Vector
 
 _FIRST_WEIGHT_S, _MEMORY_S = 120.0, 600.0
+_GUST_S = 8.0  # over which a head wind has to hold the aircraft back to count
+_LEAST_SHARE = 0.2
 _ROUTE_S, _MAX_AGE_S = 3.0, 30.0
 _CLOSE_S = 20.0  # to turning back, from when the way home is found afresh at every look
 
@@ -29,14 +31,22 @@ class Reach:
         self._speed_mps, self._tours = config.speed_mps, Tours(config.cost, airspace, config.altitudes_m, terrain)
         self._made_good_s, self._spent_s = self._tours.pace * _FIRST_WEIGHT_S, _FIRST_WEIGHT_S
         self._last: tuple[float, Vector] | None = None
+        self._share = self._worst_share = 1.0  # of the survey's speed that the aircraft could keep up with
 
     @property
     def slowness(self) -> float:
-        """How much longer than usual the survey has taken, for a head wind, waits or many corners. At least 1."""
+        """How much longer than usual the way home may take: it could all be against the worst wind met so far."""
+        return max(self._mean_slowness, 1 / max(self._worst_share, _LEAST_SHARE))
+
+    @property
+    def _mean_slowness(self) -> float:
         return max(self._tours.pace * self._spent_s / self._made_good_s, 1.0)
 
-    def take(self, time_s: float, setpoint_m: Vector | None, home_s: float) -> None:
-        """About once a second, with the setpoint only while it has a survey's route to follow."""
+    def take(self, time_s: float, setpoint_m: Vector | None, home_s: float, share: float = 1.0) -> None:
+        """About once a second, with the setpoint only while it has a survey's route to follow.
+
+        `share` is that of the speed to which the setpoint is held by an aircraft that trails it.
+        """
         self._tours.longest_s = max(self._tours.longest_s, home_s)
         last, self._last = self._last, None if setpoint_m is None else (time_s, setpoint_m)
         if last is not None and setpoint_m is not None:
@@ -44,10 +54,14 @@ class Reach:
             level_s = level_equivalent_m(np.array([last[1], setpoint_m]), self._speed_mps) / self._speed_mps
             self._made_good_s = keep * self._made_good_s + level_s
             self._spent_s = keep * self._spent_s + time_s - last[0]
+            self._share = share + (self._share - share) * math.exp((last[0] - time_s) / _GUST_S)
+            self._worst_share = min(1 - keep * (1 - self._worst_share), self._share)
 
     def range_m(self, left_s: float) -> float:
         """The longest level tour that ends above home and that the battery's `left_s` to the reserve does not cut."""
-        return math.nan if math.isnan(left_s) else self._tours.range_m(left_s) / self.slowness
+        if math.isnan(left_s):
+            return math.nan
+        return self._tours.range_m(left_s, self.slowness / self._mean_slowness) / self._mean_slowness
 
 
 class BatteryWatch:
@@ -68,12 +82,13 @@ class BatteryWatch:
 
     def must_leave(self, now: Time, may_leave: bool, is_surveying: bool) -> bool:
         """Call once a second while armed."""
-        gauge, effort_s = self._gauge, self._effort_s(now)
+        gauge, guidance, effort_s = self._gauge, self._guidance, self._effort_s(now)
         gauge.take(self._effort_s(self._vehicle.battery_read), self._vehicle.battery.percent)
         if may_leave:
             self._find_way_home(now.survey_s)
         found_s, way_s, height_m = self._found or (now.survey_s, 0.0, 0.0)
-        self._reach.take(effort_s, self._guidance.setpoint_m if is_surveying else None, way_s)
+        share = 1.0 if guidance.on_point else guidance.follower.allowed_share
+        self._reach.take(effort_s, guidance.setpoint_m if is_surveying else None, way_s, share)
         if not may_leave:
             return False
         # It has to brake, and may have flown further away since the route was found.

@@ -43,6 +43,7 @@ class Follower:
         self._cost = flight_cost.FlightCost(speed_mps, climb_mps, descent_mps)
         self._counted: tuple[Floats, Floats] = np.zeros(1), np.zeros(1)  # distances along, and flattened
         self._at_m = self._speed_mps = self._spare_s = 0.0
+        self.allowed_share = 1.0  # of its top speed, by the last limit
         self.revision = 0  # counts the changes of the route
         self._lay(np.array([start_m], dtype=float), 0.0)
         # Rows of (distance along, position, velocity).
@@ -107,6 +108,7 @@ class Follower:
     def advance(self, span_s: float, limit_mps: float = math.inf) -> Setpoint:
         """Move on by this much time, slowing to `limit_mps` if need be."""
         self._spare_s += span_s
+        self.allowed_share = min(max(limit_mps / self._top_mps, 0.0), 1.0)
         while self._spare_s >= _STEP_S / 2:
             self._spare_s -= _STEP_S
             self._step(limit_mps)
