@@ -227,6 +227,7 @@ def _as_a_tour(rng: random.Random, scenario: Scenario) -> Scenario:
     mission = random_mission(rng, budget={"flights": 1}, endurance_s=endurance_s, planner=rng.choice(FORETOLD))
     lost_report = [Fault("message_lost", between(rng, 1, 70), rng.choice([15, 1000]), MESSAGE_IDS["SYS_STATUS"])]
     faults = rng.choice([[], [], lost_report, _random_faults(rng, returns, [1])])
+    faults = [fault for fault in faults if fault.kind != "battery"]  # which would leave too little even to land
     # PX4 keeps 100 s in hand, which is half of such a battery, and only 1.14 cannot be told not to.
     parameters = scenario.setup.parameters | {"COM_FLTT_LOW_ACT": 0}
     version = max(scenario.setup.version, (1, 15))
