@@ -160,7 +160,8 @@ def test_zones_count_from_their_own_ground(tmp_path):
 
 def test_readings_above_their_layer_are_mapped_and_the_climb_is_not(tmp_path):
     site = site_on(write_dem(tmp_path / "dem.tif"), altitude_m=50)
-    readings = Measurements.of([(50, 0, 10 + 75), (50, 0, 10 + 45), (0, 0, 20), (5000, 0, 50)], [1, 2, 3, 4])
+    places_m = [(50, 0, 10 + 56), (50, 0, 10 + 45), (0, 0, 20), (5000, 0, 50), (50, 0, 10 + 75)]
+    readings = Measurements.of(places_m, [1, 2, 3, 4, 5])
     used = site.for_map(readings)
     assert used.rss_db.tolist() == [1, 2] and used.position_m[:, 2].tolist() == [50, 50]
 
