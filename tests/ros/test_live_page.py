@@ -32,9 +32,17 @@ def page():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def chromium_window():
     with chromium(1024, 768) as driver:
         yield driver
+
+
+@pytest.fixture
+def browser(chromium_window):
+    """A page that an earlier test left open would go on asking its closed server."""
+    chromium_window.get("about:blank")
+    errors(chromium_window)
+    return chromium_window
 
 
 def ask(page, path, method="GET", **headers):

@@ -9,7 +9,9 @@ import numpy as np
 import shapely
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.profile import along_lines, drape, flatten, floor_m, sample_step_m
+from spectrum_survey.geo.routing.approach import as_shape
 from spectrum_survey.vehicle.autopilot import Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
@@ -30,6 +32,7 @@ _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
 
 _OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
 _IN_ZONE = Refusal("the aircraft is inside a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
+_BEYOND_FENCE = Refusal("the aircraft is beyond the geofence; the pilot must bring it back first", Cause.AIRSPACE)
 _NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 
 
@@ -52,6 +55,9 @@ class Guidance:
         self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
         self.climbed_m = 0.0  # by the setpoint, in all
         self.airspace, self.terrain = site.airspace, site.terrain
+        self._fenced = (
+            None if config.safety.geofence == "none" else _within(self.airspace, config.safety.geofence_margin_m)
+        )
         self._config, self._frame, self._home = config, frame_of(site), home
         self.follower = self._follower_at(np.append(self.airspace.home_m, 0.0))
         self._position, self._drag, self._commands = vehicle.position, vehicle.drag, commands
@@ -111,7 +117,13 @@ class Guidance:
         skyline, here_m = self.airspace.skyline, np.array(self.position_m)
         if (skyline.roofs_m[skyline.near(here_m)] >= here_m[2]).any():
             return _IN_ZONE
-        return _OVER_ZONE if self.over_zone else _NO_GROUND if self._is_over_unknown_ground else None
+        if self.over_zone:
+            return _OVER_ZONE
+        if self._is_over_unknown_ground:
+            return _NO_GROUND
+        # The autopilot's failsafe would take the aircraft again at once, from a place that no way home covers.
+        is_fenced_out = self._fenced is not None and not self._fenced.intersects(shapely.Point(here_m[:2]))
+        return _BEYOND_FENCE if is_fenced_out else None
 
     @property
     def _is_over_unknown_ground(self) -> bool:
@@ -255,3 +267,9 @@ class Guidance:
     @property
     def _speed_mps(self) -> float:
         return math.hypot(*self._setpoint.velocity_mps)
+
+
+def _within(airspace: Airspace, margin_m: float) -> shapely.Polygon:
+    """What any geofence with this margin holds."""
+    flown = shapely.Polygon(airspace.top.flyable.exterior) | as_shape(airspace.transit_m)
+    return shapely.Polygon(flown.buffer(margin_m).exterior)

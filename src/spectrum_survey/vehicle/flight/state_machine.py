@@ -82,6 +82,10 @@ class Flight:
         return self._handover is not None and self._handover.arm and self.phase is not Phase.LANDED
 
     @property
+    def is_short_of_charge(self) -> bool:
+        return self._pause is _Pause.FORBIDDEN
+
+    @property
     def range_m(self) -> float:
         return self._battery.range_m(self._now)
 

@@ -33,6 +33,7 @@ _MIN_GAP_S = 2.0  # between uploads, each of which writes to the SD card
 # A way that is still safe is replaced only by one that is much shorter.
 _REVIEW_S, _DETOUR, _DETOUR_M = 15.0, 1.25, 50.0
 _PATIENCE_S, _PATIENCE_RETURNING_S = 60.0, 15.0
+_PATIENCE_ON_RESERVE_S = 3.0  # in all: a low battery is certain, and a companion that dies on the way is not
 _INVALID_S = 10.0
 _CLEARING_WALL_S = 15.0
 _READS_THE_MISSION = (modes.RETURN, modes.MISSION)
@@ -61,7 +62,7 @@ class WayHomeKeeper:
         home_m = np.append(site.airspace.home_m, self._height_m)[None, : self._axes]
         self._in_force = [] if is_restart else [WayHome(home_m)]
         self._has_stored = self._has_given_up = False
-        self._may_be_stored = True
+        self._may_be_stored, self._delayed_s = True, 0.0
         self._sent_drift_m = 0.0  # of the heights, as allowed for in the last way
         self._finding: Future[WayHome] | None = None
         self._sending: tuple[Replacement, WayHome] | None = None
@@ -77,6 +78,7 @@ class WayHomeKeeper:
 
     def step(self, now: Time) -> None:
         vehicle, flight = self._vehicle, self._flight
+        step_s = min(now.survey_s - self._timers.now.survey_s, 1.0)
         self._timers.now, is_landing = now, flight.task is Phase.LAND and not self._guidance.is_going_aside
         if self._has_given_up:
             return
@@ -98,6 +100,11 @@ class WayHomeKeeper:
         is_kept_waiting = flight.phase is flight.task and self._room_m < STEP_M and self._guidance.follower.stopped
         if self._timers.lasted("waiting", is_kept_waiting, patience_s):
             self._give_up("it takes too long")
+        self._delayed_s += step_s * (
+            flight.is_short_of_charge and flight.phase is flight.task and self._room_m < STEP_M
+        )
+        if self._delayed_s > _PATIENCE_ON_RESERVE_S and not self._has_given_up:
+            self._give_up("the battery allows no wait for it")
         is_invalid = self._has_stored and vehicle.objections.lacks_mission and flight.phase is not Phase.PILOT
         if self._timers.lasted("invalid", is_invalid, _INVALID_S):
             causes = "MIS_TKO_LAND_REQ, MIS_DIST_1WP, and any geofence of your own"
