@@ -55,9 +55,7 @@ class Guidance:
         self.cleared_to_m = math.inf  # along the route, as far as the way home stored on the vehicle is safe
         self.climbed_m = 0.0  # by the setpoint, in all
         self.airspace, self.terrain = site.airspace, site.terrain
-        self._fenced = (
-            None if config.safety.geofence == "none" else _within(self.airspace, config.safety.geofence_margin_m)
-        )
+        self._fenced = _within(self.airspace, config.safety.geofence_margin_m)
         self._config, self._frame, self._home = config, frame_of(site), home
         self.follower = self._follower_at(np.append(self.airspace.home_m, 0.0))
         self._position, self._drag, self._commands = vehicle.position, vehicle.drag, commands
@@ -122,8 +120,11 @@ class Guidance:
         if self._is_over_unknown_ground:
             return _NO_GROUND
         # The autopilot's failsafe would take the aircraft again at once, from a place that no way home covers.
-        is_fenced_out = self._fenced is not None and not self._fenced.intersects(shapely.Point(here_m[:2]))
-        return _BEYOND_FENCE if is_fenced_out else None
+        return None if self.is_within_fence or self._config.safety.geofence == "none" else _BEYOND_FENCE
+
+    @property
+    def is_within_fence(self) -> bool:
+        return self._fenced.intersects(shapely.Point(self.position_m[:2]))
 
     @property
     def _is_over_unknown_ground(self) -> bool:

@@ -167,9 +167,9 @@ class WayHomeKeeper:
         is_piloted = self._flight.phase is Phase.PILOT
         if self._finding is None and now.after(self._sent, _MIN_GAP_S):
             if self._guidance.adrift:
-                # Outside the area a pilot may be beyond the geofence, and PX4 discards a mission that is.
-                self._sent, places_m = now, self._stretch(0.0)[1]
-                is_due = (self._has_drifted or self._is_bare(0.0)) and (not is_piloted or self._sight.holds(places_m))
+                # PX4 discards a mission that is beyond its geofence.
+                self._sent, may_follow = now, self._guidance.is_within_fence and not self._guidance.over_zone
+                is_due = (self._has_drifted or self._is_bare(0.0)) and (may_follow or not is_piloted)
             else:
                 is_short = self._room_m < _RENEW_S * self._speed_mps
                 is_due = not self._has_stored or self._has_drifted or is_short or self._review.due(now)
