@@ -15,6 +15,7 @@ from spectrum_survey.planning.stop import SPENT_M, Budget
 
 _SHORTEST_M = 1e-3
 _HALVINGS = 12
+_LOOK_M, _MOST_LOOKS = 50.0, 50
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,17 @@ def _within_range(battery: Battery, path_m: Floats, range_m: float) -> Floats:
     def fits(part_m: Floats) -> bool:
         return battery.needed_m(part_m) + battery.return_m(part_m[-1]) <= range_m
 
-    if fits(path_m):
+    # On hills, the straight way home from the middle of a path can cost more than the rest of it along the contours.
+    whole_m, good_m = length_m(path_m), 0.0
+    is_tight = battery.terrain is not None and battery.needed_m(path_m) + battery.furthest_m > range_m
+    looks = min(math.ceil(whole_m / _LOOK_M), _MOST_LOOKS) if is_tight else 1
+    for bad_m in np.linspace(0.0, whole_m, max(looks, 1) + 1)[1:].tolist():
+        if not fits(section(path_m, 0.0, bad_m)):
+            break
+        good_m = bad_m
+    else:
         return path_m
-    good_m, bad_m = 0.0, min(length_m(path_m), range_m / battery.tours.pace)
+    bad_m = min(bad_m, range_m / battery.tours.pace)
     for _ in range(_HALVINGS):
         middle_m = (good_m + bad_m) / 2
         good_m, bad_m = (middle_m, bad_m) if fits(section(path_m, 0.0, middle_m)) else (good_m, middle_m)

@@ -36,11 +36,7 @@ class Reach:
     @property
     def slowness(self) -> float:
         """How much longer than usual the way home may take: it could all be against the worst wind met so far."""
-        return max(self._mean_slowness, 1 / max(self._worst_share, _LEAST_SHARE))
-
-    @property
-    def _mean_slowness(self) -> float:
-        return max(self._tours.pace * self._spent_s / self._made_good_s, 1.0)
+        return 1 / max(self._worst_share, _LEAST_SHARE)
 
     def take(self, time_s: float, setpoint_m: Vector | None, home_s: float, share: float = 1.0) -> None:
         """About once a second, with the setpoint only while it has a survey's route to follow.
@@ -61,7 +57,9 @@ class Reach:
         """The longest level tour that ends above home and that the battery's `left_s` to the reserve does not cut."""
         if math.isnan(left_s):
             return math.nan
-        return self._tours.range_m(left_s, self.slowness / self._mean_slowness) / self._mean_slowness
+        return self._tours.range_m(left_s, self.slowness) * min(
+            self._made_good_s / self._spent_s / self._tours.pace, 1.0
+        )
 
 
 class BatteryWatch:
