@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import shapely
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely.geometry import Point, box
@@ -121,6 +122,15 @@ def test_a_take_off_beside_a_low_wall_is_refused_but_a_run_that_made_one_still_o
     with pytest.raises(InputError, match=r"0\.1 m from a no-fly zone, within the clearance of 5 m"):
         lay_site(mission)
     assert lay_site(mission, to_fly=False).grid.mask.all()
+
+
+def test_a_stored_run_that_took_off_beside_a_low_wall_is_finished_and_mapped(tmp_path):
+    assert run("simulate", write_mission(tmp_path), "--out", tmp_path / "run").returncode == 0
+    stored = yaml.safe_load((tmp_path / "run" / "mission.yaml").read_text())
+    stored["no_fly"].append({"polygon_m": [[-1, -5], [-4, -5], [-4, 5], [-1, 5]], "height_m": 2})
+    (tmp_path / "run" / "mission.yaml").write_text(yaml.safe_dump(stored))
+    assert run("finish", tmp_path / "run", "--force").returncode == 0
+    assert run("map", tmp_path / "run", "--out", tmp_path / "again").returncode == 0
 
 
 def site_with(*masts, **keys):

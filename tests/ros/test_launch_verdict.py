@@ -19,7 +19,8 @@ ENDINGS = pytest.mark.parametrize(
         ({"flights": 1}, "battery_lost", False),
         ({"flights": 2}, "battery", False),
         ({"battery_pct": 45}, "battery", True),
-        ({"battery_pct": 40}, "battery", False),  # reached only on the way home
+        ({"battery_pct": 40}, "battery", True),  # the reserve turned it back first
+        ({"battery_pct": 40}, "operator", False),
     ],
 )
 

@@ -124,7 +124,7 @@ def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
     say(f"Budget: {', '.join(f'{key} {value:g}' for key, value in budget.items())}")
     if flights := expected.flights:
         flight_s = sum(each.duration_s for each in flights)
-        takes = "at least " * (not expected.complete) + batteries(len(flights))
+        takes = batteries(len(flights)) + " and does not finish the survey" * (not expected.complete)
         say(f"Expected flight time: {flight_s / 60:.1f} min, which takes {takes}")
         for number, each in enumerate(flights, start=1):
             flown = f"{length(each.distance_m)} of survey in a flight of {each.duration_s / 60:.1f} min"

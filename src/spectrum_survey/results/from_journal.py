@@ -62,7 +62,7 @@ def result_of_run(folder: Path, write: bool) -> SurveyResult:
 def _as_flown(folder: Path, end_reason: str | None = None) -> Results:
     read_run_info(folder)
     mission = load_mission(folder / MISSION)
-    site = lay_site(mission)
+    site = lay_site(mission, to_fly=False)
     return with_truth(results_from_journal(folder, mission, site, end_reason), mission, site)
 
 

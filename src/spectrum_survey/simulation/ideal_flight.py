@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Phase
@@ -129,6 +128,8 @@ class IdealFlight(ABC):
             self._is_over = self.flight >= MAX_FLIGHTS
 
     def _until_next_check_m(self) -> float:
+        from scipy.optimize import brentq
+
         budget, status, step_m = self.budget, self.status, math.inf
         if budget.target_std_db is not None:
             share = min(max(0.25 * (self._std_db() / budget.target_std_db - 1), 0.01), 0.25)

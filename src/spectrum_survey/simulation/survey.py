@@ -146,9 +146,9 @@ def thinned(grid: Grid, cells: int) -> Grid:
     if stride == 1 or np.count_nonzero(grid.mask[kept]) < cells / 8:
         return grid
     shift_m = stride // 2 * grid.cell_m
-    return Grid(
-        grid.x0_m + shift_m, grid.y0_m + shift_m, stride * grid.cell_m, grid.z_m, grid.mask[kept], grid.blocked[kept]
-    )
+    by_layer = None if grid.blocked_by_layer is None else grid.blocked_by_layer[:, kept[0], kept[1]]
+    first_m = grid.x0_m + shift_m, grid.y0_m + shift_m
+    return Grid(*first_m, stride * grid.cell_m, grid.z_m, grid.mask[kept], grid.blocked[kept], by_layer)
 
 
 def simulate_survey(mission: Mission) -> SimulatedSurvey:

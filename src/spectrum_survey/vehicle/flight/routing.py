@@ -13,11 +13,10 @@ import shapely
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import MARGIN_M, Airspace, NoRouteError
-from spectrum_survey.geo.paths import at_height, length_m
-from spectrum_survey.geo.profile import drape, flatten, level_equivalent_m
+from spectrum_survey.geo.paths import at_height
+from spectrum_survey.geo.profile import drape, flatten
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.vehicle.config import FlightConfig
-from spectrum_survey.vehicle.flight.battery import KINKS_FACTOR, way_home_s
 from spectrum_survey.vehicle.flight.position import Vector
 
 T = TypeVar("T")
@@ -62,7 +61,7 @@ class Routing:
         return self._submit(lambda: self._into_area(start_m))
 
     def home(self, start_m: Vector) -> Future[Floats]:
-        return self._submit(lambda: self._home(start_m)[1])
+        return self._submit(lambda: self._home(start_m))
 
     def aside(self, start_m: Vector) -> Future[Floats]:
         """To the nearest place from which a descent meets no zone, or else home."""
@@ -73,7 +72,7 @@ class Routing:
             kept_out = shapely.union_all(outlines).buffer(self._clearance_m + 2 * MARGIN_M)
             clear = (airspace.flyable & here.buffer(_ASIDE_M)) - kept_out
             if clear.is_empty:
-                return self._home(start_m)[1]
+                return self._home(start_m)
             goal_m = shapely.get_coordinates(shapely.shortest_line(clear, here))[0]
             return self._flown(self._across(start_m, lambda level: level.route(start_m[:2], goal_m)))
 
@@ -81,20 +80,14 @@ class Routing:
 
     def way_home_s(self, start_m: Vector) -> Future[float]:
         """In seconds of level flight, which a climb uses up faster than the clock."""
-        config = self._config
+        cost = self._config.cost
 
         def find() -> float:
             try:
-                route_m, flown_m = self._home(start_m)
+                flown_m = np.vstack([start_m, self._home(start_m)])
             except NoRouteError:  # it would land here
-                height_m = max(min(config.altitudes_m), self._height_m(start_m))
-                return way_home_s(np.array([start_m[:2]]), height_m, config.speed_mps)
-            if self._terrain is None:
-                return way_home_s(route_m, start_m[2], config.speed_mps)
-            flown_m = np.vstack([start_m, flown_m])
-            level_m = level_equivalent_m(flown_m, config.speed_mps, config.climb_mps, config.descent_mps)
-            slopes_s = (KINKS_FACTOR * level_m - length_m(route_m)) / config.speed_mps
-            return way_home_s(route_m, flown_m[-1, 2], config.speed_mps) + slopes_s
+                return cost.landing_s(self._height_m(start_m))
+            return cost.way_home_s(flown_m, flown_m[-1, 2])
 
         return self._submit(find)
 
@@ -106,12 +99,10 @@ class Routing:
     def _airspace(self) -> Airspace:
         return self._shared or self._recipe()
 
-    def _home(self, start_m: Vector) -> tuple[Floats, Floats]:
-        """The way home on the map, and as it is flown."""
+    def _home(self, start_m: Vector) -> Floats:
         if math.dist(start_m[:2], self._airspace.home_m) <= _NEAR_M:
-            return np.array([start_m[:2], self._airspace.home_m]), np.array([start_m])
-        route_m = self._across(start_m, lambda level: level.route_home(start_m[:2]))
-        return route_m[:, :2], self._flown(route_m)
+            return np.array([start_m])
+        return self._flown(self._across(start_m, lambda level: level.route_home(start_m[:2])))
 
     def _into_area(self, start_m: Vector) -> Floats:
         layer_m = min(self._config.altitudes_m, key=lambda each_m: abs(each_m - self._height_m(start_m)))

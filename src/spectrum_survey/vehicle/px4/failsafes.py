@@ -166,7 +166,7 @@ def _control(values: Mapping[str, float], config: FlightConfig) -> Iterator[Find
 def _limits(
     values: Mapping[str, float], config: FlightConfig, airspace: Airspace, flight_s: float, ceiling_m: float
 ) -> Iterator[Finding]:
-    reach_m = float(np.linalg.norm(shapely.get_coordinates(airspace.flyable) - airspace.home_m, axis=1).max())
+    reach_m = float(np.linalg.norm(shapely.get_coordinates(airspace.top.flyable) - airspace.home_m, axis=1).max())
     fenced = values.get("GF_ACTION") not in (0, 1)
     for name, needed_m in (("GF_MAX_HOR_DIST", reach_m), ("GF_MAX_VER_DIST", ceiling_m)):
         if 0 < values.get(name, 0) <= needed_m:
