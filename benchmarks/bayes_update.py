@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.bayes_update import main
+from spectrum_survey_lab.bench.speed.bayes_update import main
 
 main()

@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.companion_load import main
+from spectrum_survey_lab.bench.speed.companion_load import main
 
 main()

@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.map_publish import main
+from spectrum_survey_lab.bench.speed.map_publish import main
 
 main()

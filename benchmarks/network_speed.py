@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.network_speed import main
+from spectrum_survey_lab.bench.speed.network_speed import main
 
 main()

@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.plan_deadline import main
+from spectrum_survey_lab.bench.speed.plan_deadline import main
 
 main()

@@ -1,3 +1,3 @@
-from spectrum_survey.bench.speed.read_logs import main
+from spectrum_survey_lab.bench.speed.read_logs import main
 
 main()

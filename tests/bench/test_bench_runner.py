@@ -8,14 +8,14 @@ import typer
 from scipy import stats
 from typer.testing import CliRunner
 
-from spectrum_survey.bench import runner
-from spectrum_survey.bench.experiment import Bench
-from spectrum_survey.bench.experiments import informative
-from spectrum_survey.bench.stats import flight_needed_m, interval
-from spectrum_survey.bench.surveys import paper_mission, survey_of
 from spectrum_survey.cli.bench import command
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.mission import Mission
+from spectrum_survey_lab.bench import runner
+from spectrum_survey_lab.bench.experiment import Bench
+from spectrum_survey_lab.bench.experiments import informative
+from spectrum_survey_lab.bench.stats import flight_needed_m, interval
+from spectrum_survey_lab.bench.surveys import paper_mission, survey_of
 
 
 def bench(*arguments):

@@ -50,7 +50,9 @@ def test_bad_input_exits_2_without_a_traceback_or_a_folder(tmp_path):
 def test_a_time_variant_survey_has_a_map_per_slot(tmp_path):
     mission = write_mission(tmp_path, estimator={"name": "time_variant", "slot_s": 15})
     assert run("simulate", mission, "--out", tmp_path / "run").returncode == 0
-    assert len({row["time_s"] for row in rows(tmp_path / "run" / "map.csv")}) == 4  # 200 m take over 45 s with their corners
+    assert (
+        len({row["time_s"] for row in rows(tmp_path / "run" / "map.csv")}) == 4
+    )  # 200 m take over 45 s with their corners
 
 
 def test_check_describes_a_good_mission(tmp_path):

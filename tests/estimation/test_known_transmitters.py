@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from radio_fields import rms, shadowing
 
-from spectrum_survey.bench.experiments.estimators import known_transmitters
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.auto.estimator import AutoEstimator, AutoOptions
 from spectrum_survey.estimation.auto.masts.mast import masts_of
@@ -14,6 +13,7 @@ from spectrum_survey.estimation.base import EstimatorContext
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.transmitters import Transmitter
+from spectrum_survey_lab.bench.experiments.estimators import known_transmitters
 
 GRID = Grid.regular(21, 21, 30.0, (40.0,))
 MAST = Transmitter(450.0, 300.0, height_m=20.0)

@@ -17,10 +17,10 @@ from spectrum_survey.mission.factories import battery_of, budget_m_of, flight_co
 from spectrum_survey.simulation import forecast as forecasting
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
-from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
 from spectrum_survey.simulation.survey import simulate_survey
 from spectrum_survey.vehicle.flight.reach import full_range_m
 from spectrum_survey.vehicle.flight.setpoints import Follower
+from spectrum_survey_lab.rehearsal import BuiltIn, Rehearsal
 
 FIELD = {
     "area": {"polygon_m": [[0, 0], [300, 0], [300, 200], [0, 200]]},

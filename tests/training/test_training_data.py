@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.training.data import readings
-from spectrum_survey.training.data.dataset import jobs, write_worlds
-from spectrum_survey.training.data.examples import Examples
-from spectrum_survey.training.data.fields import shadowing
-from spectrum_survey.training.data.maps import FlightReadings, SiteMaps, read_source
-from spectrum_survey.training.sites.meshes import Mesh
-from spectrum_survey.training.sites.towns import Building, make_old_quarter, make_town, triangles
+from spectrum_survey_lab.training.data import readings
+from spectrum_survey_lab.training.data.dataset import jobs, write_worlds
+from spectrum_survey_lab.training.data.examples import Examples
+from spectrum_survey_lab.training.data.fields import shadowing
+from spectrum_survey_lab.training.data.maps import FlightReadings, SiteMaps, read_source
+from spectrum_survey_lab.training.sites.meshes import Mesh
+from spectrum_survey_lab.training.sites.towns import Building, make_old_quarter, make_town, triangles
 
 
 def make_site(ny=40, nx=40):

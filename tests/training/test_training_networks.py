@@ -6,8 +6,8 @@ from spectrum_survey.estimation.neural.inputs import turned
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 
-from spectrum_survey.training.model.kernel import krige  # noqa: E402
-from spectrum_survey.training.model.networks import Network  # noqa: E402
+from spectrum_survey_lab.training.model.kernel import krige  # noqa: E402
+from spectrum_survey_lab.training.model.networks import Network  # noqa: E402
 
 torch.set_num_threads(1)
 

@@ -8,17 +8,17 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.neural.inputs import UNIT_DB
 from spectrum_survey.estimation.neural.network import load_model
-from spectrum_survey.training.data.examples import Examples
-from spectrum_survey.training.data.maps import SiteMaps
+from spectrum_survey_lab.training.data.examples import Examples
+from spectrum_survey_lab.training.data.maps import SiteMaps
 
 torch = pytest.importorskip("torch", reason="needs the 'train' extra")
 pytest.importorskip("onnx", reason="needs the 'train' extra")
 
-from spectrum_survey.training.model.export import load_weights, model_version  # noqa: E402
-from spectrum_survey.training.model.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
-from spectrum_survey.training.model.networks import Network  # noqa: E402
-from spectrum_survey.training.run import digest  # noqa: E402
-from spectrum_survey.training.trainer import Settings, Trainer  # noqa: E402
+from spectrum_survey_lab.training.model.export import load_weights, model_version  # noqa: E402
+from spectrum_survey_lab.training.model.losses import cell_weights, drue_loss, gaussian_loss  # noqa: E402
+from spectrum_survey_lab.training.model.networks import Network  # noqa: E402
+from spectrum_survey_lab.training.run import digest  # noqa: E402
+from spectrum_survey_lab.training.trainer import Settings, Trainer  # noqa: E402
 
 torch.set_num_threads(1)
 MODELS_V1 = Path(__file__).parents[1] / "estimation" / "models_v1"

@@ -4,11 +4,11 @@ from shapely import box
 
 from spectrum_survey.cli.main import main
 from spectrum_survey.core.errors import SetupError
-from spectrum_survey.training.data.dataset import Job
-from spectrum_survey.training.data.maps import read_source
-from spectrum_survey.training.sites import canyons, rooftops, scenes, tracing
-from spectrum_survey.training.sites.meshes import Mesh
-from spectrum_survey.training.sites.towns import Building, triangles
+from spectrum_survey_lab.training.data.dataset import Job
+from spectrum_survey_lab.training.data.maps import read_source
+from spectrum_survey_lab.training.sites import canyons, rooftops, scenes, tracing
+from spectrum_survey_lab.training.sites.meshes import Mesh
+from spectrum_survey_lab.training.sites.towns import Building, triangles
 
 
 @pytest.fixture(scope="module")

@@ -15,12 +15,12 @@ from spectrum_survey.mission import parse_mission
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.drone.faults import Channel, Fault
-from spectrum_survey.simulation.drone.rehearsal import BuiltIn, Rehearsal
 from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.mavlink.link import open_link
 from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey_lab.rehearsal import BuiltIn, Rehearsal
 
 SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_GLOBAL_INT
 COMMAND = mavlink.MAVLINK_MSG_ID_COMMAND_LONG

@@ -12,13 +12,13 @@ import shapely
 from flying import Flight
 from missions import summary, write_mission
 from px4_sitl import GROUND_M, HOME, Px4Sitl
-from spectrum_survey.bench.campaign.solids import solids_of
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import load_mission
 from spectrum_survey.vehicle.mavlink.link import open_link
 from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
+from spectrum_survey_lab.bench.campaign.solids import solids_of
 
 pytestmark = [pytest.mark.px4, pytest.mark.ros]
 

@@ -9,10 +9,6 @@ import numpy as np
 import pytest
 from flight_rig import MISSION
 
-from spectrum_survey.bench.campaign import command, hills, rules, scenarios
-from spectrum_survey.bench.campaign.scenario_file import read_scenario, write_scenario
-from spectrum_survey.bench.campaign.scenarios import Cancel, Takeover
-from spectrum_survey.bench.campaign.solids import is_beside_a_zone, solids_of
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
@@ -30,6 +26,10 @@ from spectrum_survey.vehicle.flight.state_machine import Flight
 from spectrum_survey.vehicle.preflight.arming import Arming
 from spectrum_survey.vehicle.px4.firmware import RELEASES
 from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
+from spectrum_survey_lab.bench.campaign import command, hills, rules, scenarios
+from spectrum_survey_lab.bench.campaign.scenario_file import read_scenario, write_scenario
+from spectrum_survey_lab.bench.campaign.scenarios import Cancel, Takeover
+from spectrum_survey_lab.bench.campaign.solids import is_beside_a_zone, solids_of
 
 PINNED = sorted(Path(__file__).with_name("pinned").glob("*.yaml"))
 LOW_BUILDING = [MISSION["no_fly"][0] | {"height_m": 10}]
@@ -134,7 +134,7 @@ def flown(*arguments, **keys):
 def is_blind_to(monkeypatch, **nothing):
     """The bridge and the planner then know the mission without these."""
     monkeypatch.setattr(
-        "spectrum_survey.simulation.drone.rehearsal.lay_site",
+        "spectrum_survey_lab.rehearsal.lay_site",
         lambda mission, takeoff: lay_site(mission.model_copy(update=nothing), takeoff),
     )
 

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from px4_sitl import HOME
-from spectrum_survey.bench.campaign.scenario_file import read_scenario
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.frame import LocalFrame
@@ -19,6 +18,7 @@ from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upl
 from spectrum_survey.vehicle.mavlink.wire import Outbox, mavlink
 from spectrum_survey.vehicle.px4 import fence, modes
 from spectrum_survey.vehicle.px4.firmware import RELEASES
+from spectrum_survey_lab.bench.campaign.scenario_file import read_scenario
 
 FRAME = LocalFrame(*HOME)
 

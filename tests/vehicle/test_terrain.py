@@ -9,8 +9,6 @@ import pytest
 from flight_rig import MISSION, BuiltInAircraft, Rig
 
 from px4_sitl import HOME
-from spectrum_survey.bench.campaign.hills import with_ground
-from spectrum_survey.bench.campaign.scenarios import RETURNS, Scenario
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.geo.flight_cost import NOTICE_S, Tours
 from spectrum_survey.geo.profile import drape, level_equivalent_m
@@ -25,6 +23,8 @@ from spectrum_survey.vehicle.flight.routing import Routing
 from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings, ground_findings
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.way_home.heights import Heights
+from spectrum_survey_lab.bench.campaign.hills import with_ground
+from spectrum_survey_lab.bench.campaign.scenarios import RETURNS, Scenario
 
 KEYS = {"area": {"polygon_m": [[-5, -10], [110, -10], [110, 10], [-5, 10]]}, "no_fly": [], "planner": "lawnmower"}
 

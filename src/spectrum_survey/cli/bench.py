@@ -25,7 +25,7 @@ def command(
     force: Force = False,
 ) -> None:
     """Measure the estimators and planners, and write tables and plots."""
-    from spectrum_survey.bench.runner import PAGE, experiment_names, run_experiments, summary
+    from spectrum_survey_lab.bench.runner import PAGE, experiment_names, run_experiments, summary
 
     if show:
         say("\n".join(f"{name:<25}{summary(name)}" for name in experiment_names()))

@@ -25,8 +25,8 @@ def command(
     force: Force = False,
 ) -> None:
     """Ray-trace a data set for `train`. Sites that are already in the folder are kept."""
-    from spectrum_survey.training.data.dataset import SPLITS, jobs
-    from spectrum_survey.training.sites.scenes import Scenes
+    from spectrum_survey_lab.training.data.dataset import SPLITS, jobs
+    from spectrum_survey_lab.training.sites.scenes import Scenes
 
     if not 0 < scale <= 100:
         raise InputError(f"must be above 0 and at most 100, not {scale}", place="--scale")

@@ -55,8 +55,8 @@ def command(
 ) -> None:
     """Train or fine-tune a network, and export it as ONNX."""
     try:
-        from spectrum_survey.training.run import CHECKPOINT, train, use_threads
-        from spectrum_survey.training.trainer import Settings
+        from spectrum_survey_lab.training.run import CHECKPOINT, train, use_threads
+        from spectrum_survey_lab.training.trainer import Settings
     except ImportError as error:
         raise SetupError(f"training needs the 'train' extra (pip install '.[train]'): {error}") from error
     if not 0 < rate <= 1:
@@ -79,7 +79,7 @@ def command(
 
 def _split(data: list[Path], validation: list[Path]) -> tuple[list[Path], list[Path]]:
     """The files to train on, and those to calibrate on. A data set brings its own; its test sites are never read."""
-    from spectrum_survey.training.data.maps import source_files
+    from spectrum_survey_lab.training.data.maps import source_files
 
     files = source_files([path / "train" if (path / "train").is_dir() else path for path in data])
     validation = validation or [path / "validation" for path in data if (path / "validation").is_dir()]

@@ -3,6 +3,9 @@
 "module" forwards all of a module's names, and "module:name" one that went elsewhere or was renamed.
 """
 
+# These and all below them are in `spectrum_survey_lab`. MOVED still calls them by their names on the left.
+IN_THE_LAB = {"bench": "bench", "training": "training", "simulation.drone.rehearsal": "rehearsal"}
+
 MOVED = {
     "bench.experiments._emitter_scenes": "bench.experiments.emitters._emitter_scenes",
     "bench.experiments._time_scene": "bench.experiments.time_variant._time_scene",
