@@ -8,11 +8,11 @@ from radio_fields import lanes, rms, shadowing
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from spectrum_survey.estimation.auto import fades, fitting, tiles
-from spectrum_survey.estimation.auto.blocks import LEVEL_DB2, partition
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.reading_octree import Boxes, Sites
-from spectrum_survey.estimation.auto.scales import Scale
+from spectrum_survey.estimation.gp import fades, fitting, tiles
+from spectrum_survey.estimation.gp.blocks import LEVEL_DB2, partition
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.reading_octree import Boxes, Sites
+from spectrum_survey.estimation.gp.scales import Scale
 from spectrum_survey.gp.bins import group_by_box
 
 FIELD = Field(4.0, 30.0, 3.0, 40.0, 0.0, 0.5, 2.0, 3.0)

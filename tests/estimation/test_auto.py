@@ -5,8 +5,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.estimator import AutoEstimator
 from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
+from spectrum_survey.estimation.gp.estimator import AutoEstimator
 from spectrum_survey.geo.grid import Grid
 
 

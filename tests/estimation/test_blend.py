@@ -13,9 +13,9 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation import ESTIMATORS
+from spectrum_survey.estimation.auto.rays import LOW_SHARES, trace
+from spectrum_survey.estimation.auto.weights import mixed_db, weigh
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.blend.rays import LOW_SHARES, trace
-from spectrum_survey.estimation.blend.weights import mixed_db, weigh
 from spectrum_survey.estimation.neural import network
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.geo.grid import Grid

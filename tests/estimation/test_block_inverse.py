@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spectrum_survey.estimation.auto.blocks import IGNORED_DB2, LEVEL_DB2, invert
+from spectrum_survey.estimation.gp.blocks import IGNORED_DB2, LEVEL_DB2, invert
 
 
 def test_a_block_that_rounding_left_indefinite_is_still_inverted_and_the_others_are_untouched():

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from radio_fields import rms, shadowing
 
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.estimator import AutoEstimator, AutoOptions
-from spectrum_survey.estimation.auto.masts.mast import masts_of
 from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.gp.estimator import AutoEstimator, AutoOptions
+from spectrum_survey.estimation.gp.masts.mast import masts_of
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.transmitters import Transmitter
@@ -154,7 +154,7 @@ def test_a_mast_sees_points_over_the_terrain():
 
 
 def test_readings_merged_under_an_earlier_fit_still_count(monkeypatch):
-    monkeypatch.setattr("spectrum_survey.estimation.auto.learning.SAMPLE_READINGS", 100)
+    monkeypatch.setattr("spectrum_survey.estimation.gp.learning.SAMPLE_READINGS", 100)
     points_m, rss_db, local_db = survey(corner_m=(600, 600), count=240)
     order = np.argsort(points_m[:, 0])
     estimator = told([MAST], points_m[order[:60]], rss_db[order[:60]])

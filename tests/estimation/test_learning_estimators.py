@@ -10,9 +10,9 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.neighbors import KNeighborsRegressor
 
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.estimator import AutoEstimator
 from spectrum_survey.estimation.baselines.multikernel import MultikernelEstimator
 from spectrum_survey.estimation.baselines.neighbours import IdwEstimator, KnnEstimator
+from spectrum_survey.estimation.gp.estimator import AutoEstimator
 
 ALL = pytest.mark.parametrize("kind", [AutoEstimator, KnnEstimator, IdwEstimator, MultikernelEstimator])
 

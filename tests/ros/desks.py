@@ -4,8 +4,8 @@ import http.client
 
 from scenes import scene_of
 
-from spectrum_survey.nodes.viewers.page.desk import Desk, Occasion
 from spectrum_survey.nodes.viewers.page.guard import Guard
+from spectrum_survey.nodes.viewers.page.orders import Desk, Occasion
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen
 from spectrum_survey.nodes.viewers.page.state import figures, page_state
 

@@ -12,9 +12,9 @@ from scenes import STATUS
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.viewers.page import connections
-from spectrum_survey.nodes.viewers.page.desk import Occasion
 from spectrum_survey.nodes.viewers.page.guard import Guard, RequestError
 from spectrum_survey.nodes.viewers.page.links import invitation, kept_token, needs_token
+from spectrum_survey.nodes.viewers.page.orders import Occasion
 from spectrum_survey.nodes.viewers.page.server import listen
 from spectrum_survey.runs.folder import write_atomically
 

@@ -16,7 +16,7 @@ from spectrum_survey.mission import Mission, Site, load_mission
 from spectrum_survey.mission.factories import budget_m_of
 from spectrum_survey.nodes.ros.supervisor import TICK_S, SupervisedRun, supervise
 from spectrum_survey.nodes.viewers.live_page import LivePage
-from spectrum_survey.nodes.viewers.page.desk import AFRESH, AGAIN, Occasion
+from spectrum_survey.nodes.viewers.page.orders import AFRESH, AGAIN, Occasion
 from spectrum_survey.runs.journal import read_progress
 from spectrum_survey.supervision.built_in_drone import built_in_drone
 from spectrum_survey.supervision.node_table import SIM_LINK, nodes_for

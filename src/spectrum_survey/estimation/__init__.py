@@ -8,8 +8,8 @@ ESTIMATORS: Registry[Estimator] = Registry(
     {
         "bayes": "estimation.fixed.bayes:BayesEstimator",
         "kriging": "estimation.fixed.kriging:KrigingEstimator",
-        "auto": "estimation.blend.estimator:BlendEstimator",
-        "gp": "estimation.auto.estimator:AutoEstimator",
+        "auto": "estimation.auto.estimator:BlendEstimator",
+        "gp": "estimation.gp.estimator:AutoEstimator",
         "idw": "estimation.baselines.neighbours:IdwEstimator",
         "knn": "estimation.baselines.neighbours:KnnEstimator",
         "multikernel": "estimation.baselines.multikernel:MultikernelEstimator",

@@ -20,9 +20,9 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.viewers.page.briefing import Briefing
-from spectrum_survey.nodes.viewers.page.desk import FRESH_S, Desk, Occasion
 from spectrum_survey.nodes.viewers.page.guard import Guard
 from spectrum_survey.nodes.viewers.page.links import invitation, needs_token, new_token, own_names
+from spectrum_survey.nodes.viewers.page.orders import FRESH_S, Desk, Occasion
 from spectrum_survey.nodes.viewers.page.radio import RadioLevels, strongest
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen
 from spectrum_survey.nodes.viewers.page.state import figures, page_state

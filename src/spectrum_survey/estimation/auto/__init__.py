@@ -1,1 +1,1 @@
-"""`auto`, which learns its model: `learning` finds it, `cleaning` applies it to readings, and `tiles` makes the map."""
+"""The default estimator: kriging, the network and a line-of-sight model, weighed by the flight so far."""

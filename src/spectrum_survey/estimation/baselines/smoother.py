@@ -9,9 +9,9 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.fitting import span_of, usual_field
-from spectrum_survey.estimation.auto.learning import Model, learn_plainly, sample_rows
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
+from spectrum_survey.estimation.gp.fitting import span_of, usual_field
+from spectrum_survey.estimation.gp.learning import Model, learn_plainly, sample_rows
 from spectrum_survey.estimation.history import History
 from spectrum_survey.geo.estimate import FieldModel
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.estimator import AutoEstimator, AutoOptions
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
+from spectrum_survey.estimation.gp.estimator import AutoEstimator, AutoOptions
 from spectrum_survey.estimation.neural.canvas import Canvas, by_layer
 from spectrum_survey.geo.estimate import FieldModel
 

@@ -7,8 +7,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.options import InputFile
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.estimation.auto.estimator import AutoOptions
 from spectrum_survey.estimation.base import EstimatorContext, Prediction
+from spectrum_survey.estimation.gp.estimator import AutoOptions
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.correction import CorrectedKriging, Correction
 from spectrum_survey.estimation.neural.inputs import encode, with_kriging

@@ -16,7 +16,7 @@ from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import NO_FIX, Places, mark, plausible_heights_m, same_text
 from spectrum_survey.logs.table.angles import angles
 from spectrum_survey.logs.table.columns import find_role, role_rank
-from spectrum_survey.logs.table.ends import End, in_one_cell, moving_end
+from spectrum_survey.logs.table.position_columns import End, in_one_cell, moving_end
 from spectrum_survey.logs.table.tools import tool_of
 
 MAX_COORDINATE_M = 2e7

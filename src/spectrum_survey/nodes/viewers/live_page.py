@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from spectrum_survey.nodes.bridge.pipe import Pipe
-from spectrum_survey.nodes.viewers.page.desk import Occasion
 from spectrum_survey.nodes.viewers.page.links import invitation, kept_token, needs_token, new_token, write_secret
+from spectrum_survey.nodes.viewers.page.orders import Occasion
 from spectrum_survey.nodes.viewers.page.server import listen, url_of
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child

@@ -10,8 +10,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.estimation.auto.estimator import AutoEstimator
 from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.gp.estimator import AutoEstimator
 from spectrum_survey.estimation.neural.inputs import UNIT_DB, encode, turned, with_kriging
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey_lab.training.data import readings

@@ -17,9 +17,9 @@ from urllib.parse import parse_qsl
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.drawing.markup import TILE_HOST, map_file
 from spectrum_survey.nodes.viewers.page.connections import BoundedHandler, BoundedServer
-from spectrum_survey.nodes.viewers.page.desk import Desk
 from spectrum_survey.nodes.viewers.page.guard import Guard, RequestError, Visit
 from spectrum_survey.nodes.viewers.page.links import links
+from spectrum_survey.nodes.viewers.page.orders import Desk
 from spectrum_survey.runs.folder import BRIDGE_STATE
 from spectrum_survey.runs.owned import own_files
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.estimator import AutoEstimator
-from spectrum_survey.estimation.auto.learning import clean
+from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.learning import clean
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.conditioning import LevelFit, factorise
 from spectrum_survey_lab.bench import estimator_tools as tools

@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.blend.places import Places
-from spectrum_survey.estimation.blend.rays import RISES_M, passed, trace
-from spectrum_survey.estimation.blend.scenes import Scenes
+from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
+from spectrum_survey.estimation.auto.scenes import Scenes
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.kernel import FEWEST_NEAR, boxes_of
 from spectrum_survey.gp.conditioning import factorise

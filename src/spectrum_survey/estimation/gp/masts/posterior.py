@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.masts.mast import DB_PER_NEPER, Mast, View, pattern_factors
+from spectrum_survey.estimation.gp.masts.mast import DB_PER_NEPER, Mast, View, pattern_factors
 from spectrum_survey.gp.conditioning import inverse_root
 from spectrum_survey.gp.kernels import CAP, exponential, matern32
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.krige import krige
-from spectrum_survey.estimation.auto.reading_octree import Octree
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.krige import krige
+from spectrum_survey.estimation.gp.reading_octree import Octree
 
 SITES = 350
 TOP_NODES = 8 * SITES  # the summary is sought among these, which are the last of the tree

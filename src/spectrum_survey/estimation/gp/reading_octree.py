@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto.field import Field
+from spectrum_survey.estimation.gp.field import Field
 from spectrum_survey.gp.bins import group_by_box, group_sums, merge_clouds
 
 CODE_BITS = 21  # per axis

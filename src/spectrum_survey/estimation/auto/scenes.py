@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.blend.places import Places
-from spectrum_survey.estimation.blend.rays import RISES_M, passed, trace
+from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.conditioning import inverse_root

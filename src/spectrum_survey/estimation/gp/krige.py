@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import get_blas_funcs
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.reading_octree import Sites
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.reading_octree import Sites
 from spectrum_survey.gp.conditioning import factorise
 
 POINTS_AT_ONCE = 512  # so that their covariances stay in the cache

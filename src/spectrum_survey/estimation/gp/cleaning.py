@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.estimation.auto import fades
-from spectrum_survey.estimation.auto.blocks import IGNORED_DB2, Blocks, invert, partition
-from spectrum_survey.estimation.auto.field import Field
+from spectrum_survey.estimation.gp import fades
+from spectrum_survey.estimation.gp.blocks import IGNORED_DB2, Blocks, invert, partition
+from spectrum_survey.estimation.gp.field import Field
 
 # An outlier is beyond both. Nearer readings are fades, which belong in the local mean.
 OUTLIER_DB = 16.0

@@ -10,13 +10,13 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import SetupError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.estimation.auto.estimator import AutoEstimator
+from spectrum_survey.estimation.auto.estimator import BlendOptions
+from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.scenes import SceneSearch
+from spectrum_survey.estimation.auto.sight import Sight
+from spectrum_survey.estimation.auto.weights import mixed_db, weigh
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.blend.estimator import BlendOptions
-from spectrum_survey.estimation.blend.places import Places
-from spectrum_survey.estimation.blend.scenes import SceneSearch
-from spectrum_survey.estimation.blend.sight import Sight
-from spectrum_survey.estimation.blend.weights import mixed_db, weigh
+from spectrum_survey.estimation.gp.estimator import AutoEstimator
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.correction import CorrectedKriging, Correction
 from spectrum_survey.estimation.neural.hybrid import INSTALLED_MODEL, network_map_db

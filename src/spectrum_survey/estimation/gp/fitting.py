@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.blocks import invert
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.scales import Scale
+from spectrum_survey.estimation.gp.blocks import invert
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.scales import Scale
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.kernels import CAP, LN2, exponential, matern32
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.krige import krige, within_db2
-from spectrum_survey.estimation.auto.overview import Overview
-from spectrum_survey.estimation.auto.reading_octree import Octree, Sites, morton_codes
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.krige import krige, within_db2
+from spectrum_survey.estimation.gp.overview import Overview
+from spectrum_survey.estimation.gp.reading_octree import Octree, Sites, morton_codes
 
 TILES_AT_ONCE = 1024
 RIM = 0.1  # of a tile's diagonal

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto import fades
-from spectrum_survey.estimation.auto.blocks import EXACT_READINGS
-from spectrum_survey.estimation.auto.cleaning import USUAL_WIDENING, Cleaner
-from spectrum_survey.estimation.auto.field import Field
-from spectrum_survey.estimation.auto.fitting import fit
-from spectrum_survey.estimation.auto.masts.coverage import Coverage, Expected
-from spectrum_survey.estimation.auto.reading_octree import Boxes
-from spectrum_survey.estimation.auto.scales import all_scales
 from spectrum_survey.estimation.base import Prediction
+from spectrum_survey.estimation.gp import fades
+from spectrum_survey.estimation.gp.blocks import EXACT_READINGS
+from spectrum_survey.estimation.gp.cleaning import USUAL_WIDENING, Cleaner
+from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.fitting import fit
+from spectrum_survey.estimation.gp.masts.coverage import Coverage, Expected
+from spectrum_survey.estimation.gp.reading_octree import Boxes
+from spectrum_survey.estimation.gp.scales import all_scales
 from spectrum_survey.gp.bins import first_in_each_box
 
 SAMPLE_READINGS = 16_000

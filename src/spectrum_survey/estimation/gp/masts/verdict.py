@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.estimation.auto.cleaning import WILD_DB, wild
-from spectrum_survey.estimation.auto.masts.coverage import Coverage
-from spectrum_survey.estimation.auto.masts.mast import DB_PER_NEPER, Mast, masts_of
-from spectrum_survey.estimation.auto.masts.posterior import KNEE_DB, Averages, Posterior
 from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.gp.cleaning import WILD_DB, wild
+from spectrum_survey.estimation.gp.masts.coverage import Coverage
+from spectrum_survey.estimation.gp.masts.mast import DB_PER_NEPER, Mast, masts_of
+from spectrum_survey.estimation.gp.masts.posterior import KNEE_DB, Averages, Posterior
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.bins import group_to_at_most, merge
 

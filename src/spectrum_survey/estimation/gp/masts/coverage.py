@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.auto.masts.mast import HORIZON_RAD, View, pattern_factors, sideways
-from spectrum_survey.estimation.auto.masts.posterior import PATTERN, Posterior, power_sum
+from spectrum_survey.estimation.gp.masts.mast import HORIZON_RAD, View, pattern_factors, sideways
+from spectrum_survey.estimation.gp.masts.posterior import PATTERN, Posterior, power_sum
 
 MEAN_NODES, STD_NODES = (73, 25, 13), (19, 11, 9)  # in bearing, rise and log range
 STEEPEST_RISE = float(np.arcsinh(np.pi / 2 / HORIZON_RAD))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto.blocks import EXACT_READINGS, IGNORED_DB2, Blocks, partition
+from spectrum_survey.estimation.gp.blocks import EXACT_READINGS, IGNORED_DB2, Blocks, partition
 from spectrum_survey.gp.bins import group_by_box, group_means, group_sums
 
 BLOCKS_PER_SCALE = (32, 12, 6)  # from the finest; the last number holds for every wider scale

@@ -1,1 +1,0 @@
-"""The default estimator: kriging, the network and a line-of-sight model, weighed by the flight so far."""
