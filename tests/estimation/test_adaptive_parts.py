@@ -12,7 +12,7 @@ from spectrum_survey.estimation.gp import fades, fitting, tiles
 from spectrum_survey.estimation.gp.blocks import LEVEL_DB2, partition
 from spectrum_survey.estimation.gp.field import Field
 from spectrum_survey.estimation.gp.reading_octree import Boxes, Sites
-from spectrum_survey.estimation.gp.scales import Scale
+from spectrum_survey.estimation.gp.scales import AveragingScale
 from spectrum_survey.gp.bins import group_by_box
 
 FIELD = Field(4.0, 30.0, 3.0, 40.0, 0.0, 0.5, 2.0, 3.0)
@@ -39,7 +39,9 @@ def test_the_likelihood_and_its_slope_match_scikit_learn():
         return process.fit(points_m, values_db).log_marginal_likelihood_value_ + 30 * np.log(2 * np.pi)
 
     field = FIELD._replace(fade_db=1.5)
-    score, slope, _ = fitting.likelihood(field, Scale(points_m, np.arange(60), 1), values_db[None], np.zeros((1, 60)))
+    score, slope, _ = fitting.likelihood(
+        field, AveragingScale(points_m, np.arange(60), 1), values_db[None], np.zeros((1, 60))
+    )
     logs = np.log(field)
     assert score == pytest.approx(expected(logs))
     np.testing.assert_allclose(
@@ -50,7 +52,7 @@ def test_the_likelihood_and_its_slope_match_scikit_learn():
 def test_the_slope_is_that_of_the_likelihood_for_averages_too():
     rng = np.random.default_rng(0)
     points_m = rng.uniform(0, (60, 6, 2), (300, 3))
-    scale = Scale(points_m, group_by_box(points_m, 3.0), 1)
+    scale = AveragingScale(points_m, group_by_box(points_m, 3.0), 1)
     averages = scale.averages(rng.normal(0, 5, 300), rng.uniform(0, 3, 300), 2.0)
     logs = np.log(FIELD._replace(fade_db=3.0))
 

@@ -6,11 +6,11 @@ from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.fixed.kriging import KrigingEstimator
-from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.estimator import GpEstimator
 from spectrum_survey.geo.grid import Grid
 
 
-def errors_db(points_m, read, seeds=4, kind=AutoEstimator, **keys):
+def errors_db(points_m, read, seeds=4, kind=GpEstimator, **keys):
     """Map errors and stds over a few worlds; `read` turns local means into readings."""
     errors, stds = [], []
     for seed in range(seeds):
@@ -30,7 +30,7 @@ def noisy(rng, local_db):
 def test_fading_is_learnt(fading_db, low_db, high_db):
     rng = np.random.default_rng(1)
     points_m = lanes(200, 8)
-    model = fed(AutoEstimator, points_m, shadowing(rng)(points_m) + rng.normal(0, fading_db, 200)).field_model()
+    model = fed(GpEstimator, points_m, shadowing(rng)(points_m) + rng.normal(0, fading_db, 200)).field_model()
     assert low_db < model.fading_db < high_db
 
 
@@ -39,14 +39,14 @@ def test_shadowing_is_learnt_over_a_wide_area(std_db, half_m):
     rng = np.random.default_rng(0)
     points_m = rng.uniform((0, 0, 15), (400, 400, 15), (3000, 3))
     values_db = noisy(rng, shadowing(rng, std_db, half_m)(points_m))
-    model = fed(AutoEstimator, points_m, values_db, Grid.regular(41, 41, 10.0)).field_model()
+    model = fed(GpEstimator, points_m, values_db, Grid.regular(41, 41, 10.0)).field_model()
     assert model.shadowing_db == pytest.approx(std_db, rel=0.25)
     assert model.correlation_m == pytest.approx(half_m, rel=0.45)
 
 
 def test_a_trend_is_carried_beyond_the_readings():
     points_m = lanes(100) * (0.7, 1, 1)
-    found = fed(AutoEstimator, points_m, -60 - 0.3 * points_m[:, 0]).predict(np.array([[72.0, 45, 15]]))
+    found = fed(GpEstimator, points_m, -60 - 0.3 * points_m[:, 0]).predict(np.array([[72.0, 45, 15]]))
     assert points_m[:, 0].max() < 60  # so the lowest reading is 3.6 dB above the truth there
     assert found.mean_db[0] == pytest.approx(-81.6, abs=1.8)
 
@@ -96,7 +96,7 @@ def test_readings_at_the_floor_mean_lower_than_that(keys, count):
 
 @pytest.mark.parametrize("count", [1, 30, 600])
 def test_nothing_heard_maps_below_the_floor(count):
-    found = fed(AutoEstimator, lanes(count), np.full(count, -120), sensor_floor_db=-100).predict_grid()
+    found = fed(GpEstimator, lanes(count), np.full(count, -120), sensor_floor_db=-100).predict_grid()
     assert ((found.mean_db < -100) & (found.mean_db > -150)).all()
     assert (found.std_db > 1).all()
 
@@ -124,16 +124,16 @@ def test_dropouts_amid_strong_readings_are_outliers_though_they_are_at_the_floor
 def test_a_few_strong_readings_in_silence_are_kept():
     points_m, values_db = lanes(100), np.full(100, -120.0)
     values_db[40:44] = -60
-    assert fed(AutoEstimator, points_m, values_db, sensor_floor_db=-120).predict(points_m[41:42]).mean_db[0] > -70
+    assert fed(GpEstimator, points_m, values_db, sensor_floor_db=-120).predict(points_m[41:42]).mean_db[0] > -70
 
 
 def test_whole_decibels_and_a_hover_at_the_weakest_place_are_no_floor():
     rng = np.random.default_rng(0)
     points_m = lanes(900)
     rounded_db = np.round(noisy(rng, shadowing(rng)(points_m)))
-    assert fed(AutoEstimator, points_m, rounded_db).learnt_model().floor_db == -np.inf
+    assert fed(GpEstimator, points_m, rounded_db).learnt_model().floor_db == -np.inf
     points_m[:200], rounded_db[:200] = points_m[0], -110
-    assert fed(AutoEstimator, points_m, rounded_db).learnt_model().floor_db == -np.inf
+    assert fed(GpEstimator, points_m, rounded_db).learnt_model().floor_db == -np.inf
 
 
 @pytest.mark.parametrize("vertical_m", [4.0, 60.0])
@@ -142,7 +142,7 @@ def test_vertical_correlation_is_learnt(vertical_m):
     grid = Grid.regular(16, 16, 6.0, (10.0, 12.0, 14.0))
     field = shadowing(rng, half_m=(30, 30, vertical_m))
     points_m = np.vstack([lanes(250, 6, 10), lanes(250, 6, 14)])
-    estimator = fed(AutoEstimator, points_m, field(points_m) + rng.normal(0, 0.5, 500), grid)
+    estimator = fed(GpEstimator, points_m, field(points_m) + rng.normal(0, 0.5, 500), grid)
     model, found = estimator.field_model(), estimator.predict_grid()
     assert 0.5 < (model.vertical_correlation_m / model.correlation_m) / (vertical_m / 30) < 2
     assert 0.7 < rms(((found.mean_db - field(grid.points_m)) / found.std_db)[256:512]) < 1.3  # the layer not flown
@@ -153,8 +153,8 @@ def test_heights_that_jitter_round_one_layer_change_little(count):
     rng = np.random.default_rng(0)
     points_m = lanes(count)
     values_db = noisy(rng, shadowing(rng)(points_m))
-    level = fed(AutoEstimator, points_m, values_db).predict_grid()
-    jittered = fed(AutoEstimator, points_m + rng.normal(0, (0, 0, 0.2), (count, 3)), values_db).predict_grid()
+    level = fed(GpEstimator, points_m, values_db).predict_grid()
+    jittered = fed(GpEstimator, points_m + rng.normal(0, (0, 0, 0.2), (count, 3)), values_db).predict_grid()
     assert rms(level.mean_db - jittered.mean_db) < 0.2
     assert rms(level.std_db - jittered.std_db) < 0.15
 
@@ -169,11 +169,11 @@ def test_a_map_refreshed_in_flight_is_as_good_as_one_made_afterwards(count, step
         rng = np.random.default_rng(seed)
         field, points_m = shadowing(rng, waves=200), lanes(count)
         readings = Measurements.of(points_m, noisy(rng, field(points_m)))
-        online = fed(AutoEstimator, [], [])
+        online = fed(GpEstimator, [], [])
         for start in range(0, count, step):
             online.add(readings[start : start + step])
             online.predict(GRID.points_m[:3])
-        maps = online.predict_grid(), fed(AutoEstimator, points_m, readings.rss_db).predict_grid()
+        maps = online.predict_grid(), fed(GpEstimator, points_m, readings.rss_db).predict_grid()
         errors.append([rms(each.mean_db - field(GRID.points_m)) for each in maps])
         stds.append([rms(each.std_db) for each in maps])
     (flown_db, afterwards_db), (flown_std_db, afterwards_std_db) = np.mean(errors, axis=0), np.mean(stds, axis=0)
@@ -185,10 +185,10 @@ def test_the_same_readings_give_the_same_map_wherever_the_origin_and_the_level_a
     rng = np.random.default_rng(0)
     points_m = lanes(700)
     values_db = noisy(rng, shadowing(rng)(points_m))
-    first, again = (fed(AutoEstimator, points_m, values_db).predict_grid().mean_db for _ in range(2))
+    first, again = (fed(GpEstimator, points_m, values_db).predict_grid().mean_db for _ in range(2))
     np.testing.assert_array_equal(first, again)
     utm_m = np.array([500_000, 6_400_000, 0])
-    moved = fed(AutoEstimator, points_m + utm_m, values_db + 140).predict(GRID.points_m + utm_m)
+    moved = fed(GpEstimator, points_m + utm_m, values_db + 140).predict(GRID.points_m + utm_m)
     assert rms(moved.mean_db - 140 - first) < 0.1
 
 
@@ -200,7 +200,7 @@ def test_real_flights_are_mapped_better_than_by_scikit_learn_with_honest_interva
         flight = np.loadtxt(data_dir / "flights" / f"{name}.csv", delimiter=",", skiprows=1)
         for count in (30, 100, 100):
             seen, unseen = np.split(rng.permutation(flight)[: count + 500], [count])
-            found = fed(AutoEstimator, seen[:, :3], seen[:, 3]).predict(unseen[:, :3])
+            found = fed(GpEstimator, seen[:, :3], seen[:, 3]).predict(unseen[:, :3])
             process = GaussianProcessRegressor(1.0 * Matern(20, nu=0.5) + WhiteKernel(0.3), normalize_y=True)
             theirs.append(rms(process.fit(seen[:, :2], seen[:, 3]).predict(unseen[:, :2]) - unseen[:, 3]))
             ours.append(rms(found.mean_db - unseen[:, 3]))
@@ -211,7 +211,7 @@ def test_real_flights_are_mapped_better_than_by_scikit_learn_with_honest_interva
 
 def test_a_steep_edge_in_a_courtyard_is_not_extrapolated_across_the_map():
     points_m = np.array([(x_m, y_m) for x_m in (2.0, 4, 6, 8, 10) for y_m in (2.0, 4, 6, 8, 10)])
-    mean_db = fed(AutoEstimator, points_m, -75 - 5.5 * (points_m[:, 0] - 2)).predict_grid().mean_db
+    mean_db = fed(GpEstimator, points_m, -75 - 5.5 * (points_m[:, 0] - 2)).predict_grid().mean_db
     assert (mean_db.min(), mean_db.max() <= -65) == (pytest.approx(-129), True)
 
 
@@ -224,7 +224,7 @@ def strip_of_a_wide_site(cell_m, seed, readings):
     def local_db(at_m):
         return shadows(at_m) - 20 * np.log10(np.linalg.norm(at_m - source_m, axis=1))
 
-    return grid, fed(AutoEstimator, points_m, noisy(rng, local_db(points_m)), grid).predict_grid(), local_db
+    return grid, fed(GpEstimator, points_m, noisy(rng, local_db(points_m)), grid).predict_grid(), local_db
 
 
 @pytest.mark.parametrize("cell_m", [20, 5])

@@ -14,7 +14,7 @@ from spectrum_survey.estimation.emitters import LocateOptions, locate
 from spectrum_survey.estimation.emitters.pattern import Pattern
 from spectrum_survey.estimation.emitters.places import Places
 from spectrum_survey.estimation.emitters.scene import Problem, Scene
-from spectrum_survey.estimation.emitters.search import Search
+from spectrum_survey.estimation.emitters.search import EmitterSearch
 from spectrum_survey.simulation.radio.shadowing import Shadowing
 
 RNG = np.random.default_rng(0)
@@ -45,7 +45,7 @@ def test_the_scenes_jacobian_is_the_numerical_one():
 
 def test_the_patterns_gradient_is_the_numerical_one():
     problem = Problem(Places.of(POINTS_M, free_space_db([(30, 60, 0)]) + NOISE_DB, 60))
-    pattern = Pattern(problem, Search(problem).empty.residual)
+    pattern = Pattern(problem, EmitterSearch(problem).empty.residual)
     at = np.append([-0.1, 0.2], np.log([8, 3, 0.5, 1, 12, 1.5, 2.3, 0.6]))
     numerical = approx_fprime(at, lambda parameters: pattern._evaluate(parameters)[0], 1e-6)
     assert pattern._evaluate(at, with_gradient=True)[1] == pytest.approx(numerical, rel=1e-3, abs=1e-3)

@@ -8,7 +8,7 @@ from radio_fields import rms, shadowing
 
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.gp.estimator import AutoEstimator, AutoOptions
+from spectrum_survey.estimation.gp.estimator import GpEstimator, GpOptions
 from spectrum_survey.estimation.gp.masts.mast import masts_of
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.terrain import Terrain
@@ -44,7 +44,7 @@ def survey(truth=level_db, corner_m=WEST, count=120):
 
 
 def told(transmitters, points_m, rss_db, **context):
-    estimator = AutoEstimator(AutoOptions(), EstimatorContext(GRID, transmitters=tuple(transmitters), **context))
+    estimator = GpEstimator(GpOptions(), EstimatorContext(GRID, transmitters=tuple(transmitters), **context))
     estimator.add(Measurements.of(points_m, rss_db))
     return estimator
 

@@ -12,9 +12,9 @@ from sklearn.neighbors import KNeighborsRegressor
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.baselines.multikernel import MultikernelEstimator
 from spectrum_survey.estimation.baselines.neighbours import IdwEstimator, KnnEstimator
-from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.estimator import GpEstimator
 
-ALL = pytest.mark.parametrize("kind", [AutoEstimator, KnnEstimator, IdwEstimator, MultikernelEstimator])
+ALL = pytest.mark.parametrize("kind", [GpEstimator, KnnEstimator, IdwEstimator, MultikernelEstimator])
 
 
 @ALL

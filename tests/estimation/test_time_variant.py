@@ -13,7 +13,7 @@ from spectrum_survey.estimation.time_variant.estimator import TimeVariantEstimat
 from spectrum_survey.estimation.time_variant.options import TimeVariantOptions
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.sparse import close_in_gains, lasso, recover_m
-from spectrum_survey.estimation.time_variant.variogram import Likelihood, Variogram, fit_variogram
+from spectrum_survey.estimation.time_variant.variogram import BlockLikelihood, Variogram, fit_variogram
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.results.time_slots import time_slots
 from spectrum_survey.simulation.radio.shadowing import Shadowing
@@ -76,7 +76,7 @@ def random_field(model):
 @pytest.mark.parametrize("smooth", [False, True])
 def test_the_variograms_gradient_is_the_numerical_one(smooth):
     samples = random_field(Variogram(8, 12, 1, 1, 50, 3))[np.arange(0, 720, 7)]
-    likelihood, at = Likelihood(samples, samples.rss_db), np.log([5, 9, 1, 2, 40, 2.0, 0.7, 3.0])
+    likelihood, at = BlockLikelihood(samples, samples.rss_db), np.log([5, 9, 1, 2, 40, 2.0, 0.7, 3.0])
     numerical = approx_fprime(at, lambda logs: likelihood(logs, smooth)[0], 1e-6)
     assert likelihood(at, smooth)[1] == pytest.approx(numerical, abs=1e-3)
 

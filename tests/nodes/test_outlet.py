@@ -1,6 +1,6 @@
 import pytest
 
-from spectrum_survey.nodes.ros.retrying_publisher import Outlet
+from spectrum_survey.nodes.ros.retrying_publisher import RetryingPublisher
 
 
 class Publisher:
@@ -19,7 +19,7 @@ class Publisher:
 def test_messages_wait_in_order_while_the_middleware_is_held_up():
     bindings = pytest.importorskip("rclpy._rclpy_pybind11", reason="needs ROS 2, or the 'ros' extra")
     publisher = Publisher()
-    outlet = Outlet(publisher, depth=3)
+    outlet = RetryingPublisher(publisher, depth=3)
     outlet.publish(0)
     publisher.error = bindings.RCLError("cannot publish data")
     for message in range(1, 5):
@@ -35,4 +35,4 @@ def test_other_errors_are_not_hidden():
     publisher = Publisher()
     publisher.error = RuntimeError("a bug")
     with pytest.raises(RuntimeError, match="a bug"):
-        Outlet(publisher, depth=1).publish(0)
+        RetryingPublisher(publisher, depth=1).publish(0)

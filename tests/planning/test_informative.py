@@ -16,13 +16,13 @@ from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.paths import length_m, points_at, section
 from spectrum_survey.planning.informative import planner as informative
-from spectrum_survey.planning.informative.belief import Belief, Readings
+from spectrum_survey.planning.informative.belief import Belief, ReadingBlocks
 from spectrum_survey.planning.informative.path_score import Judge
 from spectrum_survey.planning.informative.targets import Targets
 from spectrum_survey.planning.informative.tours import _Lessons
 from spectrum_survey.planning.routes import spaced
 
-NOTHING = Readings(np.empty((0, 3)), np.empty(0), np.empty(0))
+NOTHING = ReadingBlocks(np.empty((0, 3)), np.empty(0), np.empty(0))
 CORNER = [[55, 55], [93, 55], [93, 93], [55, 93]]
 
 
@@ -54,7 +54,7 @@ def random_belief(power=1.0):
     random, model = np.random.default_rng(0), FieldModel(3.0, 40.0, 1.5, 40.0)
     targets_m, taken_m, new_m = (random.uniform(0, [90, 90, 10], (n, 3)) for n in (60, 12, 9))
     targets = Targets(targets_m, random.uniform(1, 2, 60), variance_db2(taken_m, targets_m, model), 0.0, 1.0)
-    belief = Belief(model, targets, Readings(taken_m, np.ones(12), np.full(12, np.nan)), NOTHING, power)
+    belief = Belief(model, targets, ReadingBlocks(taken_m, np.ones(12), np.full(12, np.nan)), NOTHING, power)
     return belief, targets, variance_db2(np.vstack([taken_m, new_m]), targets_m, model), new_m
 
 

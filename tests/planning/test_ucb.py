@@ -14,7 +14,7 @@ from missions import keys
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import parse_mission
-from spectrum_survey.planning.ucb.field import MAX_PLACES, Memory, SignalField
+from spectrum_survey.planning.ucb.field import MAX_PLACES, MergedReadings, SignalField
 from spectrum_survey.planning.ucb.planner import OPTIMISERS, beta
 from spectrum_survey.planning.ucb.unicycle import Rollout
 from spectrum_survey.simulation.radio.shadowing import Shadowing
@@ -79,7 +79,7 @@ def test_hyperparameters_are_learned():
 
 
 def test_memory_is_bounded_and_loses_no_reading():
-    memory, rng = Memory(), np.random.default_rng(3)
+    memory, rng = MergedReadings(), np.random.default_rng(3)
     for count in (3, 4000, 1, 500, 7):
         memory.add(rng.uniform(0, 500, (count, 3)), np.full(count, -60.0))
         assert len(memory.rows) <= MAX_PLACES

@@ -5,7 +5,7 @@ import http.client
 from scenes import scene_of
 
 from spectrum_survey.nodes.viewers.page.guard import Guard
-from spectrum_survey.nodes.viewers.page.orders import Desk, Occasion
+from spectrum_survey.nodes.viewers.page.orders import OrderGate, PageContext
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen
 from spectrum_survey.nodes.viewers.page.state import figures, page_state
 
@@ -23,7 +23,7 @@ class ControlledPage:
 
     def open(self, port):
         """As a new process would, with a desk of its own."""
-        self.desk = Desk(self._figures, self._order, Occasion(), lambda: self.now_s)
+        self.desk = OrderGate(self._figures, self._order, PageContext(), lambda: self.now_s)
         listener = listen(port)
         self.port = listener.getsockname()[1]
         self.server = PageServer(listener, self._state, self.guard, self.desk)

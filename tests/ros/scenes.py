@@ -11,7 +11,7 @@ from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
-from spectrum_survey.nodes.viewers.scene import Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene
 
 STATUS = FlightStatus(9.0, Phase.SURVEY, "", 75.0, 65.0, 20.0, (50.0, 50.0, 6.0), 8.0, 81.0, True, "surveying")
 TRACK_M = np.array([[x, 10.0, 6.0] for x in range(0, 51, 2)])
@@ -46,7 +46,7 @@ def measured(channel="rss"):
 
 
 def scene_of(channels=("rss",), **changes):
-    scene, site = Scene(), site_of(**changes)
+    scene, site = LiveScene(), site_of(**changes)
     scene.set_layout(SiteSummary.of(site, channels, -60.0, 200.0))
     scene.set_status(STATUS)
     scene.set_cells(pack(estimate_of(site, channels)))

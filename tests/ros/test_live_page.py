@@ -16,7 +16,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen, url_of
 from spectrum_survey.nodes.viewers.page.state import page_state
-from spectrum_survey.nodes.viewers.scene import Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene
 
 MARKUP = "<img src=x id=planted>"
 
@@ -164,7 +164,7 @@ def test_names_and_messages_stay_text(page, browser):
 
 
 def test_the_page_never_passes_old_news_for_live(page, browser):
-    flying, page.scene, page.silent_s = page.scene, Scene(), math.inf
+    flying, page.scene, page.silent_s = page.scene, LiveScene(), math.inf
     browser.get(page.url)
     wait_for(browser, "phase", "Waiting")
     page.scene, page.silent_s = flying, 12.0

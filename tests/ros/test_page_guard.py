@@ -14,7 +14,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.viewers.page import connections
 from spectrum_survey.nodes.viewers.page.guard import Guard, RequestError
 from spectrum_survey.nodes.viewers.page.links import invitation, kept_token, needs_token
-from spectrum_survey.nodes.viewers.page.orders import Occasion
+from spectrum_survey.nodes.viewers.page.orders import PageContext
 from spectrum_survey.nodes.viewers.page.server import listen
 from spectrum_survey.runs.folder import write_atomically
 
@@ -101,7 +101,7 @@ def test_a_page_of_an_earlier_process_or_without_word_from_the_aircraft_cannot_c
     assert "another flight" in page.command("start", Ticket=ticket)[1]
     page.silent_s = 3.5
     assert "not live" in page.command("resume")[1]
-    page.silent_s, page.desk.occasion = 0.1, Occasion(is_over=True)
+    page.silent_s, page.desk.occasion = 0.1, PageContext(is_over=True)
     assert (page.command("start")[1], page.orders) == ("the flight is over", [])
 
 
@@ -119,7 +119,7 @@ def test_a_start_can_be_cancelled_until_arming_and_no_button_moves_meanwhile(pag
 
 
 def test_a_new_survey_is_begun_only_while_nothing_flies_or_is_about_to(page):
-    page.desk.occasion = Occasion(wishes=("afresh",))
+    page.desk.occasion = PageContext(wishes=("afresh",))
     for status, code in ((STATUS, 409), (FlightStatus(start="asked"), 409), (FlightStatus(), 200)):
         page.scene.set_status(status)
         assert page.command("afresh")[0] == code
@@ -173,7 +173,7 @@ def test_a_request_that_trickles_in_is_cut_off(page, monkeypatch):
 
 def test_only_the_runs_own_files_are_offered_and_only_once_they_are_whole(page, tmp_path):
     (folder := tmp_path / "run").mkdir()
-    page.desk.occasion = Occasion(folder)
+    page.desk.occasion = PageContext(folder)
     write_atomically(folder / "report.html", "<p>map", own=True)
     assert (page.desk.news()["results"], page.ask(f"/{TOKEN}/files/report.html")[0]) == (None, 404)
     for name in ("summary.json", "map.csv", "map.png"):

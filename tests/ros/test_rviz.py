@@ -22,7 +22,7 @@ from spectrum_survey.core.flight import Phase
 from spectrum_survey.mission import parse_mission
 from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
 from spectrum_survey.nodes.viewers.rviz import displays, fitted_config
-from spectrum_survey.nodes.viewers.scene import Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene
 
 
 def test_every_class_key_and_choice_is_one_that_rviz_knows():
@@ -73,7 +73,7 @@ def test_the_tiles_of_a_large_map_still_meet_once_more_channels_have_thinned_it(
     from spectrum_survey.core.point_cloud import rows_of
     from spectrum_survey.nodes.viewers import markers
 
-    site, scene = site_of(area={"polygon_m": [[0, 0], [300, 0], [300, 200], [0, 200]]}, cell_m=1), Scene()
+    site, scene = site_of(area={"polygon_m": [[0, 0], [300, 0], [300, 200], [0, 200]]}, cell_m=1), LiveScene()
     opened, channels = SiteSummary.of(site, (), None, 100), tuple("abcdefgh")
     scene.set_layout(later := SiteSummary.of(site, channels, None, 100))
     scene.set_cells(pack(estimate_of(site, channels)))
@@ -87,14 +87,14 @@ def ros(request):
     """A survey's side of the topics, in a namespace of its own."""
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
     from spectrum_survey.nodes.ros.base import TopicNode, ros_session
-    from spectrum_survey.nodes.viewers.overview import Overview
+    from spectrum_survey.nodes.viewers.overview import OverviewPublisher
 
     with ros_session(["--ros-args", "-r", f"__ns:=/{request.function.__name__[:40].rstrip('_')}"]) as executor:
         executor.add_node(node := TopicNode("survey"))
         node.mission, node.flight = parse_mission(keys(service_threshold_db=-60)), STATUS
         node.site = node.expected_site = site_of()
         ros = SimpleNamespace(executor=executor, node=node, now_s=0.0)
-        ros.overview = Overview(node, lambda: ros.now_s)
+        ros.overview = OverviewPublisher(node, lambda: ros.now_s)
         yield ros
 
 

@@ -19,7 +19,7 @@ from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.survey import simulate_survey
 from spectrum_survey.vehicle.flight.reach import full_range_m
-from spectrum_survey.vehicle.flight.setpoints import Follower
+from spectrum_survey.vehicle.flight.setpoints import SetpointGenerator
 from spectrum_survey_lab.rehearsal import BuiltIn, Rehearsal
 
 FIELD = {
@@ -75,7 +75,7 @@ def test_the_reserve_is_kept_in_a_wind_that_holds_the_aircraft_back_on_the_way_h
 @given(st.integers(0, 10_000), st.floats(2, 12), st.sampled_from([8.0, 60.0]))
 def test_a_path_takes_as_long_as_the_setpoint_needs(seed, speed_mps, step_m):
     path_m = np.cumsum(np.random.default_rng(seed).normal(0, [step_m, step_m, step_m / 6], (7, 3)), axis=0)
-    follower, time_s = Follower(path_m[0], speed_mps), 0.0
+    follower, time_s = SetpointGenerator(path_m[0], speed_mps), 0.0
     follower.extend(path_m)
     while follower.remaining_m > 0.01:
         follower.advance(0.2)

@@ -14,7 +14,7 @@ from spectrum_survey_lab.training.sites.towns import Building, triangles
 @pytest.fixture(scope="module")
 def tracer():
     try:
-        return scenes.Scenes(threads=1)
+        return scenes.CitySquares(threads=1)
     except SetupError as error:
         pytest.skip(str(error))
 
@@ -54,7 +54,7 @@ def test_the_rooftop_tracer_agrees_with_sionnas_solver_in_light_and_in_shadow(tr
     vertices_m, faces = triangles(scenes.make_town())
     mesh = Mesh(vertices_m[faces]).on_ground(300)
     ours = rooftops.RooftopTracer(mesh, 64, 3.0, np.array([square.height_m]))
-    walls = rooftops.Walls(5.2, 0.0, metal_roofs=False)
+    walls = rooftops.WallMaterial(5.2, 0.0, metal_roofs=False)
     gain = ours.reflected(source_m, 200_000, walls, 0) + ours.diffracted(source_m, mesh.edges(True), 2.4e9, walls, rng)
     ours_db = 10 * np.log10(np.where(gain[0] > 0, gain[0], np.nan)) - 40.05
 

@@ -15,7 +15,7 @@ from px4_sitl import HOME
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.nodes.bridge.memory import MemoryFile
-from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Listening, News, Pipe
+from spectrum_survey.nodes.bridge.pipe import Failure, Listening, News, NodeHeartbeat, Pipe
 from spectrum_survey.simulation.drone.autopilot import Setup
 from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.vehicle.bridge import Memory
@@ -61,7 +61,7 @@ def test_setpoints_go_on_while_the_ros_side_is_stalled(tmp_path):
         while phase is not Phase.SURVEY:
             assert time.monotonic() < deadline_s
             fly(link)
-            for message in [Listening(), *(Heard(node, None, "") for node in NODES if phase is Phase.WAITING)]:
+            for message in [Listening(), *(NodeHeartbeat(node, None, "") for node in NODES if phase is Phase.WAITING)]:
                 pipe.send(message)
             phase = next((n.status.phase for n in reversed(pipe.receive()) if isinstance(n, News) and n.status), phase)
         stalled_s = drone.autopilot.time_s

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spectrum_survey.geo.paths import length_m
-from spectrum_survey.vehicle.flight.setpoints import CLIMB_MPS, DESCENT_MPS, Follower
+from spectrum_survey.vehicle.flight.setpoints import CLIMB_MPS, DESCENT_MPS, SetpointGenerator
 
 metres = st.floats(-15, 15).map(lambda value: round(value, 5))
 steps = st.tuples(metres, metres, st.sampled_from([0.0, 0.0, 0.0, 3.0, -3.0]))
@@ -23,7 +23,7 @@ def fly(follower, limit_mps=np.inf, until=lambda follower: follower.arrived):
 @given(st.lists(steps, min_size=1, max_size=10), st.sampled_from([0.05, 0.3, 1.0]), st.floats(1, 12))
 def test_the_setpoint_keeps_to_any_route_within_its_limits(moves, scale, speed_mps):
     route_m = np.cumsum([(0, 0, 0), *moves], axis=0) * scale
-    follower = Follower(route_m[0], speed_mps)
+    follower = SetpointGenerator(route_m[0], speed_mps)
     follower.extend(route_m)
     position_m, velocity_mps, acceleration_mps2 = fly(follower)
     assert position_m[-1] == pytest.approx(route_m[-1], abs=1e-4)
@@ -36,7 +36,7 @@ def test_the_setpoint_keeps_to_any_route_within_its_limits(moves, scale, speed_m
 
 
 def test_legs_that_come_in_time_are_joined_without_slowing():
-    follower, slowest_mps = Follower((0, 0, 10), 5.0), 5.0
+    follower, slowest_mps = SetpointGenerator((0, 0, 10), 5.0), 5.0
     for end_m in range(20, 200, 10):
         follower.extend(np.array([[end_m, 0, 10]]))
         velocity_mps = fly(follower, until=lambda follower: follower.remaining_m < 11)[1]
@@ -45,7 +45,7 @@ def test_legs_that_come_in_time_are_joined_without_slowing():
 
 
 def test_it_brakes_along_the_route_and_goes_on_from_there():
-    follower = Follower((0, 0, 10), 5.0)
+    follower = SetpointGenerator((0, 0, 10), 5.0)
     follower.extend(np.array([[100, 0, 10]]))
     fly(follower, until=lambda follower: follower.flown_m >= 30)
     fly(follower, 0.0, until=lambda follower: follower.stopped)

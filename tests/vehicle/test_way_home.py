@@ -22,7 +22,7 @@ from spectrum_survey.vehicle.mavlink.wire import mavlink
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.firmware import RELEASES
 from spectrum_survey.vehicle.px4.way_home import stored_mission
-from spectrum_survey.vehicle.px4.way_home.cover import Sight, WayHome, places_along
+from spectrum_survey.vehicle.px4.way_home.cover import WayCover, WayHome, places_along
 
 RETURNS = {"RTL_TYPE": 2, "COM_OBL_RC_ACT": 3}
 ITEM = mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT
@@ -236,8 +236,8 @@ def test_the_way_follows_a_pilot_who_flies_in_the_area():
 def test_the_nearest_item_behind_a_wall_is_no_cover():
     airspace = Airspace(shapely.box(-5, -5, 70, 70), [shapely.Polygon(CUP)], 3.0)
     places_m, shortest_m = np.array([[50.0, 30.0], [23.0, 23.0]]), np.array([[54.0, 23.0], [54.0, 10.0], [0.0, 0.0]])
-    assert Sight(airspace).covered(WayHome(shortest_m), places_m).tolist() == [True, False]
-    assert Sight(airspace).covered(WayHome(np.vstack([[25.0, 25.0], shortest_m])), places_m).all()
+    assert WayCover(airspace).covered(WayHome(shortest_m), places_m).tolist() == [True, False]
+    assert WayCover(airspace).covered(WayHome(np.vstack([[25.0, 25.0], shortest_m])), places_m).all()
 
 
 @given(st.integers(0, 10_000), st.sampled_from([1.0, 3.0, 6.0]))
@@ -255,7 +255,9 @@ def test_return_from_near_any_place_of_a_stretch_keeps_clear_of_the_zones(seed, 
         assume(False)
     stops_m = [airspace.nearest([rng.uniform(-70, 70), rng.uniform(-70, 70)]) for _ in range(3)]
     _, places_m = places_along(np.vstack([airspace.route(a, b) for a, b in itertools.pairwise(stops_m)]))
-    points_m = Sight(airspace).cover(places_m, (airspace.route_home(places_m[0]), airspace.route_home(places_m[-1])))[0]
+    points_m = WayCover(airspace).cover(
+        places_m, (airspace.route_home(places_m[0]), airspace.route_home(places_m[-1]))
+    )[0]
     assert math.dist(points_m[-1], airspace.home_m) < 1e-6 and len(points_m) < 60
     error_m = min(clearance_m / 2, 2.0)
     for place_m in places_m[::3]:

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Ray-trace a data set for `train`. Sites that are already in the folder are kept."""
     from spectrum_survey_lab.training.data.dataset import SPLITS, jobs
-    from spectrum_survey_lab.training.sites.scenes import Scenes
+    from spectrum_survey_lab.training.sites.scenes import CitySquares
 
     if not 0 < scale <= 100:
         raise InputError(f"must be above 0 and at most 100, not {scale}", place="--scale")
@@ -39,7 +39,7 @@ def command(
         raise InputError(f"holds a data set of seed {_seed_of(out)}; choose another --out, or add --force", out)
     wanted = [job for job in jobs(scale, split or SPLITS) if force or not (out / job.path).exists()]
     if wanted:
-        scenes = Scenes(threads)
+        scenes = CitySquares(threads)
         out.mkdir(parents=True, exist_ok=True)
         (out / SEED_FILE).write_text(f"{seed}\n")
         for done, job in enumerate(wanted, start=1):

@@ -16,7 +16,7 @@ from spectrum_survey.mission import Mission, Site, load_mission
 from spectrum_survey.mission.factories import budget_m_of
 from spectrum_survey.nodes.ros.supervisor import TICK_S, SupervisedRun, supervise
 from spectrum_survey.nodes.viewers.live_page import LivePage
-from spectrum_survey.nodes.viewers.page.orders import AFRESH, AGAIN, Occasion
+from spectrum_survey.nodes.viewers.page.orders import AFRESH, AGAIN, PageContext
 from spectrum_survey.runs.journal import read_progress
 from spectrum_survey.supervision.built_in_drone import built_in_drone
 from spectrum_survey.supervision.node_table import SIM_LINK, nodes_for
@@ -65,7 +65,7 @@ class Flights:
         afresh = (AFRESH,) if series is not None else ()
         if page is not None:
             note = f"Carrying on with {folder.name}, after {read_progress(folder).distance_m:,.0f} m." * run.resume
-            page.show(Occasion(folder, run.earlier, note, afresh * run.resume))
+            page.show(PageContext(folder, run.earlier, note, afresh * run.resume))
         try:
             if not run.resume or budget_is_left(mission, site, folder):
                 self._run_nodes(mission, site, folder, held)

@@ -9,7 +9,7 @@ ESTIMATORS: Registry[Estimator] = Registry(
         "bayes": "estimation.fixed.bayes:BayesEstimator",
         "kriging": "estimation.fixed.kriging:KrigingEstimator",
         "auto": "estimation.auto.estimator:BlendEstimator",
-        "gp": "estimation.gp.estimator:AutoEstimator",
+        "gp": "estimation.gp.estimator:GpEstimator",
         "idw": "estimation.baselines.neighbours:IdwEstimator",
         "knn": "estimation.baselines.neighbours:KnnEstimator",
         "multikernel": "estimation.baselines.multikernel:MultikernelEstimator",

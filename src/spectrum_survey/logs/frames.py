@@ -11,7 +11,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.logs.account import Account
-from spectrum_survey.logs.records import Places, Readings, places_of
+from spectrum_survey.logs.records import Readings, RowPositions, places_of
 from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.site import lay_frame
 from spectrum_survey.runs.folder import MISSION
@@ -20,7 +20,7 @@ MAX_SPAN_M = 2_000_000.0
 _FRAME_TOLERANCE_M = 1.0
 
 
-def to_local_m(places: Places, frame: LocalFrame | None) -> Floats:
+def to_local_m(places: RowPositions, frame: LocalFrame | None) -> Floats:
     """(N, 2). A file's own metres are kept exactly where they are in this frame."""
     if places.lat_lon is None or frame is None:
         return np.array(places.xy_m)
@@ -40,7 +40,7 @@ def frame_of(parts: list[Readings], mission: Mission | None, account: Account) -
 
 
 def _laid_frame(
-    places: list[Places], mission: Mission | None, account: Account
+    places: list[RowPositions], mission: Mission | None, account: Account
 ) -> tuple[LocalFrame | None, Site | None]:
     first = next((each.lat_lon[0].tolist() for each in places if each.lat_lon is not None), None)
     if mission is not None and (first is None or lay_frame(mission) is not None):
@@ -57,7 +57,7 @@ def _laid_frame(
     return site.frame, site
 
 
-def _implied_frame(places: list[Places]) -> LocalFrame | None:
+def _implied_frame(places: list[RowPositions]) -> LocalFrame | None:
     """The frame in which a log's metres and degrees are the same places, as in a copy of measurements.csv."""
     for each in places:
         if each.lat_lon is not None and each.xy_m is not None and np.abs(each.xy_m).max() < MAX_SPAN_M / 10:

@@ -14,7 +14,7 @@ from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.logs.account import Account, counted, listing
 from spectrum_survey.logs.frames import to_local_m
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Places, Readings, mark, places_of
+from spectrum_survey.logs.records import Readings, RowPositions, mark, places_of
 from spectrum_survey.mission import Site
 
 _AROUND_M = 400.0
@@ -123,7 +123,7 @@ def over_terrain(
     return placed, terrain
 
 
-def _takeoffs_m(places: Places, flat_m: Floats, frame: LocalFrame, site: Site | None) -> Floats:
+def _takeoffs_m(places: RowPositions, flat_m: Floats, frame: LocalFrame, site: Site | None) -> Floats:
     """(N, 2) or (1, 2). A log that does not show its take-off began at the mission's, or else at its first position."""
     if places.takeoff is None or not places.above_ground:
         return np.array([site.home_m]) if site else flat_m[:1]

@@ -12,7 +12,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import NO_FIX, Clock, Fixes, Places, Readings, mark, same_text
+from spectrum_survey.logs.records import NO_FIX, Clock, Fixes, Readings, RowPositions, mark, same_text
 from spectrum_survey.logs.table.times import DAY_S, describe, in_zone, zone_of
 
 SHORTEST_MAX_GAP_S = 5.0
@@ -51,13 +51,13 @@ def join(readings: Readings, tracks: Sequence[Fixes], options: LogOptions, accou
     above_ground = {track.places.above_ground for track in tracks if np.isfinite(track.places.z_m).any()}
     if len(above_ground) > 1:
         account.warn(readings.path, "some of its tracks have heights above sea level, and others above take-off")
-    places = Places(
+    places = RowPositions(
         lat_lon, xy_m, points[:, 2], faults, all(above_ground), points[:, 2] if over_ground else None, takeoff
     )
     return replace(readings, time_s=time_s, clock=clock, places=places)
 
 
-def _is_over_ground(places: Places) -> bool:
+def _is_over_ground(places: RowPositions) -> bool:
     return places.agl_m is not None and np.array_equal(places.agl_m, places.z_m, equal_nan=True)
 
 

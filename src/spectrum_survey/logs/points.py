@@ -19,7 +19,7 @@ from spectrum_survey.logs.frames import to_local_m
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.reading import Log
-from spectrum_survey.logs.records import Clock, Places, Texts
+from spectrum_survey.logs.records import Clock, RowPositions, Texts
 from spectrum_survey.logs.table.channels import channel_names, matching, split_column
 from spectrum_survey.logs.table.columns import find_role, recognise
 from spectrum_survey.logs.table.places import read_places
@@ -81,7 +81,7 @@ def place_points(table: Table, log: Log, layers: Layers, options: LogOptions) ->
     return Points(table, position_m, channel, *read_times(table, options, Account()))
 
 
-def _heights_m(table: Table, places: Places, flat_m: Floats, log: Log, options: LogOptions) -> Floats:
+def _heights_m(table: Table, places: RowPositions, flat_m: Floats, log: Log, options: LogOptions) -> Floats:
     """As the map counts them: with terrain, above the ground."""
     column = find_role(table, "height", options)
     if log.terrain is None or column is None or np.isnan(places.z_m).all():

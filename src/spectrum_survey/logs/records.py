@@ -47,7 +47,7 @@ class Clock(Enum):
 
 
 @dataclass(frozen=True)
-class Places:
+class RowPositions:
     """Either or both of `lat_lon` and `xy_m` are there. A row with a fault has no usable position."""
 
     lat_lon: Floats | None  # (N, 2)
@@ -59,7 +59,9 @@ class Places:
     takeoff: Floats | None = None  # (N, 2), like the position: where each row's flight began, if a track told that
 
     @classmethod
-    def on_earth(cls, lat: ArrayLike, lon: ArrayLike, z_m: ArrayLike, fixed: ArrayLike, above_ground: bool) -> Places:
+    def on_earth(
+        cls, lat: ArrayLike, lon: ArrayLike, z_m: ArrayLike, fixed: ArrayLike, above_ground: bool
+    ) -> RowPositions:
         lat_lon = np.column_stack([lat, lon]).astype(float)
         faults = same_text("", len(lat_lon))
         mark(faults, ~np.asarray(fixed, dtype=bool), NO_FIX)
@@ -68,10 +70,10 @@ class Places:
         mark(faults, (np.abs(lat_lon) > (90, 360)).any(axis=1), "latitude or longitude out of range")
         return cls(lat_lon, None, plausible_heights_m(z_m), faults, above_ground)
 
-    def __getitem__(self, rows: Bools | Ints) -> Places:
+    def __getitem__(self, rows: Bools | Ints) -> RowPositions:
         optional = (self.lat_lon, self.xy_m, self.agl_m, self.takeoff)
         lat_lon, xy_m, agl_m, takeoff = (None if values is None else values[rows] for values in optional)
-        return Places(lat_lon, xy_m, self.z_m[rows], self.faults[rows], self.above_ground, agl_m, takeoff)
+        return RowPositions(lat_lon, xy_m, self.z_m[rows], self.faults[rows], self.above_ground, agl_m, takeoff)
 
     @property
     def pairs(self) -> Floats:
@@ -110,7 +112,7 @@ class Fixes:
     path: Path
     time_s: Floats
     clock: Clock
-    places: Places
+    places: RowPositions
     boot_s: float | None = None  # when the autopilot started, on this clock
     wall_clock: bool = False  # its times were written without a zone
 
@@ -124,7 +126,7 @@ class Readings:
     rss_db: Floats
     channel: Texts
     faults: Texts  # why a row gives no reading; empty if it does
-    places: Places | None = None  # None until joined to a track
+    places: RowPositions | None = None  # None until joined to a track
     wall_clock: bool = False
     measures: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # quantity and unit by channel; "" is any
 
@@ -148,7 +150,7 @@ class Readings:
         return replace(self, places=places, **{name: getattr(self, name)[rows] for name in _BY_ROW})
 
 
-def places_of(part: Readings) -> Places:
+def places_of(part: Readings) -> RowPositions:
     assert part.places is not None
     return part.places
 

@@ -21,14 +21,14 @@ from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import map_message, model_values
 from spectrum_survey.nodes.ros.live_emitters import LiveEmitters
 from spectrum_survey.nodes.ros.messages import OK, WARN, Health
-from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.nodes.ros.worker import Worker
-from spectrum_survey.nodes.viewers.overview import Overview
+from spectrum_survey.nodes.viewers.overview import OverviewPublisher
 
 REFRESH_S = 1.0  # of the survey clock
 
 
-class EstimatorNode(FollowerNode):
+class EstimatorNode(InFlightNode):
     def __init__(self) -> None:
         super().__init__("estimator", ("estimator",))
         self._maps = self.publisher(topics.MAP)
@@ -37,7 +37,7 @@ class EstimatorNode(FollowerNode):
         self._new: list[Measurements] = []
         self._newest_s = 0.0
         self._refreshed_s = self._rest_until_wall_s = -math.inf
-        self._overview = Overview(self)
+        self._overview = OverviewPublisher(self)
         self._hunt = None if self.mission.locate is None else LiveEmitters(self, self.mission.locate)
         self._warning = ""
         self._values: dict[str, Any] = {}

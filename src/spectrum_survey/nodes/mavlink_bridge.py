@@ -18,7 +18,18 @@ from std_srvs.srv import Trigger
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Place, Reply
+from spectrum_survey.nodes.bridge.pipe import (
+    Failure,
+    Leave,
+    Listening,
+    News,
+    NodeHeartbeat,
+    Offer,
+    Order,
+    Pipe,
+    Place,
+    Reply,
+)
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import MissionNode, run_node
 from spectrum_survey.nodes.ros.messages import (
@@ -150,7 +161,7 @@ class BridgeNode(MissionNode):
         self._ros_is_busy = True
         for name, health in health_of(message).items():
             error = health.message[:200] if health.level >= ERROR else None
-            self._pipe.send(Heard(name[:200], error, health.values.get("finished", "")[:40]))
+            self._pipe.send(NodeHeartbeat(name[:200], error, health.values.get("finished", "")[:40]))
 
     def _on_order(self, name: str, request: Any, response: Any) -> Any:
         self._say_listening()

@@ -17,7 +17,7 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import map_of, model_of
 from spectrum_survey.nodes.ros.messages import Health, health_of, path_message, seconds
-from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.nodes.ros.worker import Worker
 from spectrum_survey.planning.base import Planner
 from spectrum_survey.planning.dispatch import Dispatcher
@@ -29,7 +29,7 @@ DELIVERY_WALL_S = 0.1
 STATUS_PERIOD_S = 0.5
 
 
-class PlannerNode(FollowerNode):
+class PlannerNode(InFlightNode):
     def __init__(self) -> None:
         super().__init__("planner", ("planner",))
         self._paths, self._plans = self.publisher(topics.PATH), self.publisher(topics.PLAN)

@@ -18,14 +18,14 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import measurements_message, measurements_of, readings_message
 from spectrum_survey.nodes.ros.messages import WARN, Health, pose_message, seconds
-from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.nodes.ros.transforms import Transforms
 from spectrum_survey.runs.journal import read_track
 
 WAIT_FOR_FIX_S = 5.0
 
 
-class PoseNode(FollowerNode):
+class PoseNode(InFlightNode):
     linger_s = 0.6
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, position_of, seconds
-from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track
 from spectrum_survey.runs.journal_file import TRACK
@@ -24,7 +24,7 @@ from spectrum_survey.runs.mission_snapshot import anchored, begin_run, save_miss
 PROGRESS_EVERY_S = 1.0
 
 
-class RecorderNode(FollowerNode):
+class RecorderNode(InFlightNode):
     linger_s = 1.0
 
     def __init__(self) -> None:

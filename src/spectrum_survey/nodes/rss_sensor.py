@@ -17,7 +17,7 @@ from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import readings_message
 from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, position_of, seconds
-from spectrum_survey.nodes.ros.survey_node import FollowerNode
+from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
 from spectrum_survey.sensors.support.clock import FixClock
 from spectrum_survey.sensors.support.health import RadioHealth, Reading
@@ -27,7 +27,7 @@ POLL_S = 0.1
 FLAG_SHOWN_S = 5.0
 
 
-class SensorNode(FollowerNode):
+class SensorNode(InFlightNode):
     def __init__(self) -> None:
         super().__init__("rss_sensor", ("sensor",))
         self._sensor = make_sensor(self.mission)

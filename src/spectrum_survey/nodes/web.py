@@ -22,7 +22,7 @@ from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.viewers.page.briefing import Briefing
 from spectrum_survey.nodes.viewers.page.guard import Guard
 from spectrum_survey.nodes.viewers.page.links import invitation, needs_token, new_token, own_names
-from spectrum_survey.nodes.viewers.page.orders import FRESH_S, Desk, Occasion
+from spectrum_survey.nodes.viewers.page.orders import FRESH_S, OrderGate, PageContext
 from spectrum_survey.nodes.viewers.page.radio import RadioLevels, strongest
 from spectrum_survey.nodes.viewers.page.server import PageServer, listen
 from spectrum_survey.nodes.viewers.page.state import figures, page_state
@@ -47,7 +47,7 @@ class WebNode(WatcherNode):
         self._parent = Pipe(socket.socket(fileno=parent)) if parent >= 0 else None
         if self._parent is None:
             token = new_token() if needs_token(listener, control) else ""
-            occasions = [Occasion(Path(run_dir) if run_dir else None)]
+            occasions = [PageContext(Path(run_dir) if run_dir else None)]
             print(invitation(listener, token), flush=True)
         elif len(told := self._parent.receive(ANSWER_S)) > 1:
             token, *occasions = told
@@ -55,7 +55,7 @@ class WebNode(WatcherNode):
             raise SetupError("the command that started the page has gone")
         self._radio, self._briefing = RadioLevels(), Briefing(occasions[-1].folder)
         self.subscribe(_READINGS, lambda message: self._radio.hear(measurements_of(message), time.monotonic()))
-        self._desk = Desk(self._figures, self._order, occasions[-1]) if control else None
+        self._desk = OrderGate(self._figures, self._order, occasions[-1]) if control else None
         self._bridge = {name: self.create_client(Trigger, name) for name in topics.SERVICES if control}
         guard = Guard(token, own_names())
         self._server = PageServer(

@@ -55,19 +55,19 @@ class WifiOptions(SensorOptions):
 
 
 @dataclass
-class Network:
+class AccessPoint:
     bssid: str
     ssid: str | None = None
     rss_db: float = math.nan  # also where the card gives only a percentage
     age_s: float | None = None
 
 
-def parse_networks(lines: Iterable[str]) -> list[Network]:
+def parse_networks(lines: Iterable[str]) -> list[AccessPoint]:
     """From what `iw dev DEVICE link` and `iw dev DEVICE scan` print."""
-    found: list[Network] = []
+    found: list[AccessPoint] = []
     for line in lines:
         if head := _HEAD.match(line):
-            found.append(Network(head[1].lower()))
+            found.append(AccessPoint(head[1].lower()))
         elif found and (field := _FIELD.fullmatch(line)):
             network, (key, text) = found[-1], field.groups()
             if key == "SSID" and network.ssid is None:
@@ -94,7 +94,7 @@ class Roster:
         self._missed = dict.fromkeys(options.ssids if self._by_ssid else options.bssids, 0)
         self._names: dict[str, str] = {}
 
-    def samples(self, networks: list[Network], took_s: float) -> list[Sample]:
+    def samples(self, networks: list[AccessPoint], took_s: float) -> list[Sample]:
         options = self._options
         # A scan lists networks from earlier scans too, with levels that belong to other places.
         fresh = [each for each in networks if (each.age_s or 0.0) <= took_s + _STALE_SLACK_S]
@@ -117,7 +117,7 @@ class Roster:
             silent += [] if self._missed else [NOTHING]
         return [*filter(None, heard.values()), *(Sample(name, -math.inf, took_s / 2) for name in sorted(silent))]
 
-    def wants(self, network: Network) -> bool:
+    def wants(self, network: AccessPoint) -> bool:
         ssids, bssids = self._options.ssids, self._options.bssids
         return not (ssids or bssids) or network.ssid in ssids or network.bssid in bssids
 

@@ -34,7 +34,7 @@ _PLANNING_S = 2.5  # of processor time, after which the last battery stands for 
 
 
 @dataclass(frozen=True)
-class Flight:
+class FlightForecast:
     route_m: Floats  # (N, 3) and flattened, from above the take-off point and back to there
     duration_s: float  # from take-off to touchdown
     distance_m: float  # counted by the budget
@@ -43,7 +43,7 @@ class Flight:
 
 @dataclass(frozen=True)
 class Forecast:
-    flights: list[Flight]
+    flights: list[FlightForecast]
     warnings: list[str]
     basis: str  # what the uncertainty assumes
     complete: bool  # whether these flights are expected to finish the survey
@@ -54,7 +54,7 @@ def forecast(mission: Mission, site: Site) -> Forecast:
     stop_s, model = time.process_time() + _PLANNING_S, _field_model(mission, site)
     known = mission.planner.name in _FORESEEABLE
     run = DryRun(mission if known else mission.model_copy(update={"planner": Part(name="lawnmower")}), site, model)
-    flights: list[Flight] = []
+    flights: list[FlightForecast] = []
     for flight in run.flights():
         flights.append(flight)
         if time.process_time() > stop_s:
@@ -91,7 +91,7 @@ class DryRun(IdealFlight):
     def goes_on(self) -> bool:
         return not self._is_over
 
-    def flights(self) -> Iterator[Flight]:
+    def flights(self) -> Iterator[FlightForecast]:
         while self.goes_on:
             began_s = self.status.time_s
             if self.status.end_reason:
@@ -102,7 +102,9 @@ class DryRun(IdealFlight):
             charge_pct = self.status.battery_pct
             self.come_home("")
             self.status = replace(self.status, battery_pct=charge_pct)  # the budget is judged by that at the end
-            yield Flight(route_m, self.status.time_s - began_s, self.status.distance_m - began_m, self._std_db())
+            yield FlightForecast(
+                route_m, self.status.time_s - began_s, self.status.distance_m - began_m, self._std_db()
+            )
 
     def _measure(self, times_s: Floats, flown_m: Floats) -> None:
         flat_m = profile.flatten(flown_m, self.site.terrain, self.site.airspace.clearance_m)
@@ -153,7 +155,7 @@ def _field_model(mission: Mission, site: Site) -> FieldModel:
     return make_mapper(mission, thinned(site.grid, _CELLS), site).estimate().model or _USUAL_FIELD
 
 
-def _continued(flights: list[Flight], run: DryRun) -> tuple[list[Flight], bool]:
+def _continued(flights: list[FlightForecast], run: DryRun) -> tuple[list[FlightForecast], bool]:
     """With the batteries that the budget still needs, and whether they finish it."""
     budget, last, planned = run.budget, flights[-1], len(flights)
     # std ~ flights ** -power. The power grows towards a half as the tracks close up.
@@ -167,13 +169,13 @@ def _continued(flights: list[Flight], run: DryRun) -> tuple[list[Flight], bool]:
     for done in range((TARGET_FLIGHTS if budget.is_target_alone else MAX_FLIGHTS) - planned):
         share = min(min(shares) - done, 1.0)
         std_db = last.std_db * (planned / (planned + done + share)) ** min(max(power, 0.0), 0.5)
-        flights = [*flights, Flight(last.route_m, share * last.duration_s, share * last.distance_m, std_db)]
+        flights = [*flights, FlightForecast(last.route_m, share * last.duration_s, share * last.distance_m, std_db)]
         if min(shares) <= done + 1 or std_db <= (budget.target_std_db or 0.0):
             return flights, True
     return flights, False
 
 
-def _warnings(run: DryRun, flights: list[Flight], complete: bool) -> list[str]:
+def _warnings(run: DryRun, flights: list[FlightForecast], complete: bool) -> list[str]:
     battery, site, found = run.battery, run.site, []
     away_m = np.linalg.norm(thinned(site.grid, _CELLS).points_m[:, :2] - site.airspace.transit_m[-1], axis=1)
     beyond = np.mean(2 * battery.steepness * away_m + battery.round_trip_m > battery.full_m)

@@ -17,7 +17,7 @@ class Control(Enum):
     OTHER = auto()
 
 
-class Battery(NamedTuple):
+class BatteryReport(NamedTuple):
     percent: float = math.nan
     voltage_v: float = math.nan
     current_a: float = math.nan
@@ -44,7 +44,7 @@ class Vehicle(Protocol):
     @property
     def mode_name(self) -> str: ...
     @property
-    def battery(self) -> Battery: ...
+    def battery(self) -> BatteryReport: ...
     @property
     def height_drift_m(self) -> float:
         """By how much the autopilot's altitudes have risen since take-off. `position` is already rid of it."""

@@ -11,12 +11,12 @@ from spectrum_survey.core.errors import SetupError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.auto.estimator import BlendOptions
-from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.places import CellReadings
 from spectrum_survey.estimation.auto.scenes import SceneSearch
 from spectrum_survey.estimation.auto.sight import Sight
 from spectrum_survey.estimation.auto.weights import mixed_db, weigh
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.estimator import GpEstimator
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.correction import CorrectedKriging, Correction
 from spectrum_survey.estimation.neural.hybrid import INSTALLED_MODEL, network_map_db
@@ -76,7 +76,7 @@ class CityEstimator(CorrectedKriging):
         inside = canvas.outside_m(points_m) < canvas.cell_m
         if not (inside.any() and grid.blocked.any()):
             return None
-        places = Places.of(canvas, points_m[inside], rss_db[inside])
+        places = CellReadings.of(canvas, points_m[inside], rss_db[inside])
         learnt = self._weighed(layer, canvas, places)
         if learnt.weights[0] > np.interp(grid.blocked.mean(), *KRIGING_ALONE):
             return None
@@ -89,7 +89,7 @@ class CityEstimator(CorrectedKriging):
         trust = 1 - np.interp(places.counts, *CROWDING).sum() / max(len(places.counts), np.sum(~canvas.blocked))
         return Correction(canvas, (mean_db - kriged_db[0]).reshape(shape), std_db.reshape(shape), float(trust))
 
-    def _weighed(self, layer: int, canvas: Canvas, places: Places) -> _Learnt:
+    def _weighed(self, layer: int, canvas: Canvas, places: CellReadings) -> _Learnt:
         count, learnt = len(places.counts), self._layers.get(layer)
         if learnt is None or learnt.cell_m != canvas.cell_m:
             learnt = self._layers[layer] = _Learnt(canvas.cell_m, self._weights(layer, canvas, places), count)
@@ -97,10 +97,10 @@ class CityEstimator(CorrectedKriging):
             learnt.weights, learnt.weighed = self._weights(layer, canvas, places), count
         return learnt
 
-    def _sight(self, canvas: Canvas, places: Places, chains: int) -> Sight:
+    def _sight(self, canvas: Canvas, places: CellReadings, chains: int) -> Sight:
         return Sight(canvas, SceneSearch(canvas, places, self.context.own_transmitters).scenes(chains))
 
-    def _images_db(self, kriging: AutoEstimator, layer: int, canvas: Canvas, places: Places) -> list[Floats]:
+    def _images_db(self, kriging: GpEstimator, layer: int, canvas: Canvas, places: CellReadings) -> list[Floats]:
         """The (2, cells) maps of kriging and, if it is there, of the network."""
         kriged = kriging.predict(canvas.points_m(self.context.grid.z_m[layer]))
         images = [(kriged.mean_db, kriged.std_db)]
@@ -108,7 +108,7 @@ class CityEstimator(CorrectedKriging):
             images.append(network_map_db(self._network, canvas, places.points_m, places.rss_db, kriged))
         return [np.reshape(each, (2, -1)) for each in images]
 
-    def _weights(self, layer: int, canvas: Canvas, places: Places) -> Floats:
+    def _weights(self, layer: int, canvas: Canvas, places: CellReadings) -> Floats:
         """Whole stretches are held out, because any model can predict a reading from its neighbours on the track."""
         # A large survey is tried on its middle alone.
         points_m = places.points_m
@@ -122,7 +122,7 @@ class CityEstimator(CorrectedKriging):
         for fold in range(FOLDS if count else 0):
             hidden = stretch % FOLDS == fold
             shown, asked_m = places.at(~hidden), places.points_m[hidden]
-            kriging = AutoEstimator(self.options, self.context)
+            kriging = GpEstimator(self.options, self.context)
             kriging.add(Measurements.of(shown.points_m, shown.rss_db))
             kriged_db, *network_db = (
                 [window.sample(image.reshape(window.blocked.shape), asked_m) for image in each]

@@ -11,7 +11,7 @@ from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.gp.bins import merge
 
 
-class Places(NamedTuple):
+class CellReadings(NamedTuple):
     """In the order in which the flight first came to them."""
 
     points_m: Floats  # (N, 3)
@@ -19,12 +19,12 @@ class Places(NamedTuple):
     counts: Floats
 
     @classmethod
-    def of(cls, canvas: Canvas, points_m: Floats, rss_db: Floats) -> Places:
+    def of(cls, canvas: Canvas, points_m: Floats, rss_db: Floats) -> CellReadings:
         _, first, group = np.unique(canvas.index(points_m), return_index=True, return_inverse=True)
         return cls(*merge(group, None, points_m, rss_db)).at(np.argsort(first))
 
-    def at(self, rows: Ints | Bools) -> Places:
-        return Places(self.points_m[rows], self.rss_db[rows], self.counts[rows])
+    def at(self, rows: Ints | Bools) -> CellReadings:
+        return CellReadings(self.points_m[rows], self.rss_db[rows], self.counts[rows])
 
     def runs(self, count: int, length: int) -> Ints:
         """The rows of this many runs of places, spread evenly over the flight. All rows, if there are no more."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.places import CellReadings
 from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.geo.transmitters import Transmitter
@@ -46,7 +46,7 @@ class _Source(NamedTuple):
 class SceneSearch:
     """Gibbs sampling: each step draws one source afresh among candidates, with the others held."""
 
-    def __init__(self, canvas: Canvas, places: Places, known: Sequence[Transmitter]) -> None:
+    def __init__(self, canvas: Canvas, places: CellReadings, known: Sequence[Transmitter]) -> None:
         self._canvas, self._places = canvas, places.at(places.runs(MOST_PLACES, 1))
         corners_m = canvas.points_m(0.0)[[0, -1], :2]
         self._middle_m, self._half_m = corners_m.mean(axis=0), np.ptp(corners_m, axis=0) / 2

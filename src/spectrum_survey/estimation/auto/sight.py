@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.auto.places import Places
+from spectrum_survey.estimation.auto.places import CellReadings
 from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
 from spectrum_survey.estimation.auto.scenes import Scenes
 from spectrum_survey.estimation.neural.canvas import Canvas
@@ -65,12 +65,12 @@ class Sight:
         self._enclosures = [gaussian_filter(built, each_m / canvas.cell_m, mode="nearest") for each_m in ENCLOSURES_M]
         self._offsets_db = self._light_db(scenes.read_m)[0].mean(axis=1, keepdims=True)
 
-    def predict_db(self, places: Places, points_m: Floats) -> Floats:
+    def predict_db(self, places: CellReadings, points_m: Floats) -> Floats:
         """The mean and its standard deviation, as (2, N)."""
         fit = _Fit.likeliest(self._features(places.points_m), places)
         return fit.at(self._features(points_m), fit.scale)
 
-    def map_db(self, places: Places) -> Floats:
+    def map_db(self, places: CellReadings) -> Floats:
         """The same in every cell of the canvas, each from the places near it."""
         known, found = self._features(places.points_m), np.empty((2, self._canvas.blocked.size))
         place = np.full(self._canvas.blocked.shape, -1)
@@ -116,7 +116,7 @@ class Sight:
 class _Fit:
     """The Gaussian process, given some places and the noise of a reading."""
 
-    def __init__(self, known: Features, places: Places, noise_db: float) -> None:
+    def __init__(self, known: Features, places: CellReadings, noise_db: float) -> None:
         self.noise_db, self._known, left_db = noise_db, known, places.rss_db - known.mean_db
         own_db2 = JITTER * known.size_db**2 + noise_db**2 / places.counts
         self._root, self._level_db = factorise(known.covariance(known) + np.diag(own_db2)), left_db.mean()
@@ -127,7 +127,7 @@ class _Fit:
         self.cost = float(weight * np.log(self.scale) + 2 * np.log(self._root.diagonal()).sum())
 
     @classmethod
-    def likeliest(cls, known: Features, places: Places) -> _Fit:
+    def likeliest(cls, known: Features, places: CellReadings) -> _Fit:
         return min((cls(known, places, noise_db) for noise_db in NOISES_DB), key=lambda fit: fit.cost)
 
     def at(self, asked: Features, scale: float) -> Floats:

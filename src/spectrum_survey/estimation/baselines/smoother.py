@@ -11,7 +11,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
 from spectrum_survey.estimation.gp.fitting import span_of, usual_field
-from spectrum_survey.estimation.gp.learning import Model, learn_plainly, sample_rows
+from spectrum_survey.estimation.gp.learning import LearntModel, learn_plainly, sample_rows
 from spectrum_survey.estimation.history import History
 from spectrum_survey.geo.estimate import FieldModel
 
@@ -28,7 +28,7 @@ class Smoother(Estimator):
     def __init__(self, options: Any, context: EstimatorContext) -> None:
         super().__init__(options, context)
         self.history = History()
-        self.model = Model(usual_field(span_of(context.grid)))
+        self.model = LearntModel(usual_field(span_of(context.grid)))
         self._prepared = 0
 
     def add(self, measurements: Measurements) -> None:

@@ -19,7 +19,7 @@ from spectrum_survey.estimation.emitters.posterior.lone import locate_lone
 from spectrum_survey.estimation.emitters.radius import SIGMAS_95, edge_radius_m, pattern_radius_m, scene_radius_m
 from spectrum_survey.estimation.emitters.region import DRAWS, Region
 from spectrum_survey.estimation.emitters.scene import Problem
-from spectrum_survey.estimation.emitters.search import EMITTER_PRICE, Fit, Search
+from spectrum_survey.estimation.emitters.search import EMITTER_PRICE, EmitterSearch, Fit
 from spectrum_survey.estimation.emitters.sources import POWER
 from spectrum_survey.gp.bins import group_by_box
 
@@ -46,7 +46,7 @@ def locate_channel(readings: Measurements, options: LocateOptions) -> tuple[list
     found: list[Located] = []
     heard = False
     if enough := len(places) >= LEAST_PLACES and places.span_m >= LEAST_SPAN_M and np.ptp(places.level_db) > 1e-6:
-        search = Search(Problem(places, options.exponent))
+        search = EmitterSearch(Problem(places, options.exponent))
         found, heard = _exact(search, options, bool(lost.any()), envelope.on_floor > 0)
     found = found or locate_lone({channel: envelope}, options, heard)
     if options.method == "peaks" and enough:
@@ -79,7 +79,7 @@ def _lacking(flight: Measurements) -> str:
     return "the level is the same everywhere" if np.ptp(flight.rss_db) < 1e-6 else ""
 
 
-def _exact(search: Search, options: LocateOptions, drops_out: bool, floored: bool) -> tuple[list[Located], bool]:
+def _exact(search: EmitterSearch, options: LocateOptions, drops_out: bool, floored: bool) -> tuple[list[Located], bool]:
     """Plain emitters, or one with an uneven antenna, if they fit well. Also whether either proves an emitter."""
     problem, empty, places = search.problem, search.empty, search.problem.places
     fit = search.run(min(options.max_emitters, len(places) // 8))
@@ -115,7 +115,7 @@ def _exact(search: Search, options: LocateOptions, drops_out: bool, floored: boo
     ], True
 
 
-def _are_several(search: Search, fit: Fit, gaussian: bool) -> bool:
+def _are_several(search: EmitterSearch, fit: Fit, gaussian: bool) -> bool:
     """Whether the emitters after the first still pay, when the scatter is judged only where a signal is heard.
 
     A receiver's floor is smooth. It makes shadowing look mild, and any hill in sight of the emitter look like another.

@@ -26,7 +26,7 @@ class Fit:
     cost: float  # with the price of its emitters
 
 
-class Search:
+class EmitterSearch:
     def __init__(self, problem: Problem, hints: Floats | None = None) -> None:
         """`hints` are (N, COLUMNS) sources to try besides its own candidates."""
         self._hints = np.empty((0, COLUMNS)) if hints is None else hints

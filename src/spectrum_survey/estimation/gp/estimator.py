@@ -31,24 +31,24 @@ TREND_BESIDE_MASTS_DB, CORRELATION_BESIDE_MASTS_M = 1.5, 8.0  # the centre of th
 UNSEEN_DB, UNSEEN_SPAN_M = 7.5, 1000.0
 
 
-class AutoOptions(Options):
+class GpOptions(Options):
     floor_db: float | None = Field(None, ge=-1000, le=1000)  # overrides the sensor's
     find_floor: bool = True  # where none is given, take a pile of equal lowest readings for one
 
 
-class AutoEstimator(Estimator):
+class GpEstimator(Estimator):
     """A Gaussian process with learnt statistics. Readings are cleaned, merged into boxes and kriged in tiles.
 
     Where transmitters are known, their level is learnt first, and the process maps what they leave.
     """
 
-    Options = AutoOptions
+    Options = GpOptions
 
-    def __init__(self, options: AutoOptions, context: EstimatorContext) -> None:
+    def __init__(self, options: GpOptions, context: EstimatorContext) -> None:
         super().__init__(options, context)
         self._span_m = span_of(context.grid)
         self._unseen_db = UNSEEN_DB * min(self._span_m / UNSEEN_SPAN_M, 1)
-        self._model = learning.Model(usual_field(self._span_m), unseen_db=self._unseen_db)
+        self._model = learning.LearntModel(usual_field(self._span_m), unseen_db=self._unseen_db)
         self.history = History()
         self._boxes = Boxes.of(np.empty((0, 3)), np.empty(0), np.empty(0))
         self._boxed = 0  # readings
@@ -87,7 +87,7 @@ class AutoEstimator(Estimator):
     def field_model(self) -> FieldModel:
         return self.learnt_model().field.as_gudmundson(self._span_m)
 
-    def learnt_model(self) -> learning.Model:
+    def learnt_model(self) -> learning.LearntModel:
         """Everything learnt so far, for diagnosis."""
         self._digest()
         return self._model

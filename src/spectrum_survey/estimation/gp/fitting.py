@@ -7,7 +7,7 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.gp.blocks import invert
 from spectrum_survey.estimation.gp.field import Field
-from spectrum_survey.estimation.gp.scales import Scale
+from spectrum_survey.estimation.gp.scales import AveragingScale
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.kernels import CAP, LN2, exponential, matern32
 
@@ -34,7 +34,7 @@ def usual_field(span_m: float) -> Field:
     return Field(3.5, 15.0, 5.0, span_m / 3, 1.0, 0.3, 3.0, 2.0)
 
 
-def fit(scales: list[Scale], values_db: Floats, extra_db2: Floats, usual: Field, start: Field) -> Field:
+def fit(scales: list[AveragingScale], values_db: Floats, extra_db2: Floats, usual: Field, start: Field) -> Field:
     """Newton steps on the logarithms, with the average information for the Hessian (Gilmour's AI-REML).
 
     `values_db` are centred, and `extra_db2` is what each reading's variance has on top of the scatter.
@@ -81,7 +81,9 @@ def _prior(offset: Floats) -> tuple[float, Floats, Floats]:
     return float(density.sum()), slope, np.diag(curvature)
 
 
-def likelihood(field: Field, scale: Scale, values_db: Floats, extra_db2: Floats) -> tuple[float, Floats, Floats]:
+def likelihood(
+    field: Field, scale: AveragingScale, values_db: Floats, extra_db2: Floats
+) -> tuple[float, Floats, Floats]:
     """The log likelihood up to a constant, its slope by the logarithm of each parameter, and the information."""
     blocks = scale.blocks
     distance_m = blocks.distance_m(field.stretch)

@@ -13,7 +13,7 @@ from spectrum_survey.estimation.gp.blocks import EXACT_READINGS
 from spectrum_survey.estimation.gp.cleaning import USUAL_WIDENING, Cleaner
 from spectrum_survey.estimation.gp.field import Field
 from spectrum_survey.estimation.gp.fitting import fit
-from spectrum_survey.estimation.gp.masts.coverage import Coverage, Expected
+from spectrum_survey.estimation.gp.masts.coverage import Expected, MastTrend
 from spectrum_survey.estimation.gp.reading_octree import Boxes
 from spectrum_survey.estimation.gp.scales import all_scales
 from spectrum_survey.gp.bins import first_in_each_box
@@ -25,7 +25,7 @@ MIN_PILE = 5
 
 
 @dataclass(frozen=True)
-class Model:
+class LearntModel:
     field: Field
     readings: int = 0  # how many there were when it was learnt
     floor_db: float = -np.inf
@@ -33,7 +33,7 @@ class Model:
     widening: float = USUAL_WIDENING
     shape: int = fades.NORMAL
     shift_db: float = 0.0  # taken off straightened readings, so that a misjudged shape does not bias the level
-    coverage: Coverage | None = None  # with it, all of the above but the floor describe what the masts leave
+    coverage: MastTrend | None = None  # with it, all of the above but the floor describe what the masts leave
     unseen_db: float = 0.0  # of trends that lie wholly beyond the readings, such as a transmitter's peak
 
     def is_stale(self, readings: int) -> bool:
@@ -66,8 +66,8 @@ class Model:
 
 
 def learn(
-    points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readings: int, coverage: Coverage | None = None
-) -> tuple[Model, Boxes]:
+    points_m: Floats, rss_db: Floats, floor_db: float, usual: Field, readings: int, coverage: MastTrend | None = None
+) -> tuple[LearntModel, Boxes]:
     """The model, and the readings as it cleans them. `readings` counts those that these are a sample of."""
     rss_db, floors_db = _unexplained(coverage, points_m, rss_db, floor_db)
     centre_db = float(np.median(np.maximum(rss_db, floors_db)))
@@ -79,14 +79,16 @@ def learn(
             field = fit(scales, cleaner.values_db, cleaner.extra_db2, usual, start=field)
         if not cleaner.screen(field):
             break
-    model = Model(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field), coverage)
+    model = LearntModel(field, readings, floor_db, centre_db, cleaner.widening(), *cleaner.straighten(field), coverage)
     return model, _boxes(model, cleaner, points_m, 0)
 
 
-def learn_plainly(points_m: Floats, rss_db: Floats, usual: Field, readings: int) -> Model:
+def learn_plainly(points_m: Floats, rss_db: Floats, usual: Field, readings: int) -> LearntModel:
     """The statistics of the readings as they are, outliers and all."""
     centre_db = float(np.median(rss_db))
-    return Model(fit(all_scales(points_m), rss_db - centre_db, np.zeros(len(rss_db)), usual, start=usual), readings)
+    return LearntModel(
+        fit(all_scales(points_m), rss_db - centre_db, np.zeros(len(rss_db)), usual, start=usual), readings
+    )
 
 
 def sample_rows(count: int) -> Ints:
@@ -98,7 +100,7 @@ def sample_rows(count: int) -> Ints:
     return np.union1d(runs, np.linspace(0, count - 1, SAMPLE_READINGS // 2).astype(int))
 
 
-def clean(model: Model, points_m: Floats, rss_db: Floats, skip: int = 0) -> Boxes:
+def clean(model: LearntModel, points_m: Floats, rss_db: Floats, skip: int = 0) -> Boxes:
     """A box for each reading that is no outlier. The first `skip` readings only help to judge the others."""
     cleaner = Cleaner(points_m, *_unexplained(model.coverage, points_m, rss_db, model.floor_db), model.centre_db)
     for _ in range(2):
@@ -118,7 +120,7 @@ def find_floor_db(points_m: Floats, rss_db: Floats) -> float:
     return float(max(values_db[0], values_db[1] - 1)) if places >= MIN_PILE else -np.inf
 
 
-def carried_over(boxes: Boxes, old: Model, new: Model) -> Boxes:
+def carried_over(boxes: Boxes, old: LearntModel, new: LearntModel) -> Boxes:
     """Boxes that one model cleaned, as what the masts of another leave."""
     values_db = boxes.values_db
     if old.coverage is not None:
@@ -128,7 +130,7 @@ def carried_over(boxes: Boxes, old: Model, new: Model) -> Boxes:
 
 
 def _unexplained(
-    coverage: Coverage | None, points_m: Floats, rss_db: Floats, floor_db: float
+    coverage: MastTrend | None, points_m: Floats, rss_db: Floats, floor_db: float
 ) -> tuple[Floats, Floats | float]:
     """The readings and the floor, less the masts' level and on one scale."""
     if coverage is None:
@@ -137,7 +139,7 @@ def _unexplained(
     return (rss_db - mean_db) / scale, (floor_db - mean_db) / scale
 
 
-def _boxes(model: Model, cleaner: Cleaner, points_m: Floats, skip: int) -> Boxes:
+def _boxes(model: LearntModel, cleaner: Cleaner, points_m: Floats, skip: int) -> Boxes:
     values_db = model.centre_db + cleaner.values_db - model.shift_db * ~cleaner.censored
     weights = 1 / (1 + cleaner.extra_db2 / model.field.scatter_db**2)
     kept = skip + np.flatnonzero(~cleaner.outliers[skip:])

@@ -13,7 +13,7 @@ BLOCKS_PER_SCALE = (32, 12, 6)  # from the finest; the last number holds for eve
 MIN_AVERAGE_M = 6.0
 
 
-class Scale:
+class AveragingScale:
     """Some blocks of averages. `group` gives the average that each reading belongs to, or -1 for none.
 
     Distances are root mean squares over the readings of two averages, as in `krige`.
@@ -44,9 +44,9 @@ class Scale:
         return self.blocks.gather(means_db, 0.0), self.blocks.gather(beyond_db2, IGNORED_DB2)
 
 
-def all_scales(points_m: Floats, finest: Ints | None = None) -> list[Scale]:
+def all_scales(points_m: Floats, finest: Ints | None = None) -> list[AveragingScale]:
     """Each has about a quarter of the averages of the one before. `finest` is the readings' partition, if at hand."""
-    scales = [Scale(points_m, np.arange(len(points_m)), BLOCKS_PER_SCALE[0], finest)]
+    scales = [AveragingScale(points_m, np.arange(len(points_m)), BLOCKS_PER_SCALE[0], finest)]
     points_m, box_m = points_m - points_m.min(axis=0), 0.25
     while not scales[-1].whole:
         limit = max(len(scales[-1]) // 4, EXACT_READINGS * 3 // 4)
@@ -56,7 +56,7 @@ def all_scales(points_m: Floats, finest: Ints | None = None) -> list[Scale]:
             group = group_by_box(points_m, MIN_AVERAGE_M)
         elif box_m < MIN_AVERAGE_M:
             group = _one_of_each(group)
-        scales.append(Scale(points_m, group, BLOCKS_PER_SCALE[min(len(scales), len(BLOCKS_PER_SCALE) - 1)]))
+        scales.append(AveragingScale(points_m, group, BLOCKS_PER_SCALE[min(len(scales), len(BLOCKS_PER_SCALE) - 1)]))
     return scales
 
 

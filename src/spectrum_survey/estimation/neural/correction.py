@@ -10,7 +10,7 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import Estimator, EstimatorContext, Prediction
-from spectrum_survey.estimation.gp.estimator import AutoEstimator, AutoOptions
+from spectrum_survey.estimation.gp.estimator import GpEstimator, GpOptions
 from spectrum_survey.estimation.neural.canvas import Canvas, by_layer
 from spectrum_survey.geo.estimate import FieldModel
 
@@ -29,9 +29,9 @@ class Correction:
 class CorrectedKriging(Estimator):
     """Kriging works in three dimensions and at the readings' true places. A layer without readings is left to it."""
 
-    def __init__(self, options: AutoOptions, context: EstimatorContext) -> None:
+    def __init__(self, options: GpOptions, context: EstimatorContext) -> None:
         super().__init__(options, context)
-        self._auto = AutoEstimator(options, context)
+        self._auto = GpEstimator(options, context)
         self._corrections: dict[int, Correction] | None = None
 
     def add(self, measurements: Measurements) -> None:

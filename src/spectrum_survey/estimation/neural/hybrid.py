@@ -8,7 +8,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.options import InputFile
 from spectrum_survey.core.share import shared_file
 from spectrum_survey.estimation.base import EstimatorContext, Prediction
-from spectrum_survey.estimation.gp.estimator import AutoOptions
+from spectrum_survey.estimation.gp.estimator import GpOptions
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.correction import CorrectedKriging, Correction
 from spectrum_survey.estimation.neural.inputs import encode, with_kriging
@@ -21,7 +21,7 @@ BUILT_UP_SHARE = 0.05  # of the cells
 CROWDING = ((1.0, 4.0), (1.0, 0.25))
 
 
-class HybridOptions(AutoOptions):
+class HybridOptions(GpOptions):
     model: InputFile | None = None  # None is the one installed
     buildings: bool = True  # whether no-fly zones block the signal
 

@@ -10,7 +10,7 @@ from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.estimation.emitters.locator import LEAST_PLACES, LEAST_SPAN_M
 from spectrum_survey.estimation.emitters.places import Places
 from spectrum_survey.estimation.emitters.scene import Problem, Scene
-from spectrum_survey.estimation.emitters.search import Fit, Search
+from spectrum_survey.estimation.emitters.search import EmitterSearch, Fit
 from spectrum_survey.estimation.emitters.sources import COLUMNS, SPEED_X, SPEED_Y, source_at
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.sparse import recover_m
@@ -65,7 +65,7 @@ def fit_trend(samples: Samples, most: int) -> Trend:
     if len(places) < LEAST_PLACES or places.span_m < LEAST_SPAN_M:
         return trend
     problem = Problem(places)
-    fit = Search(problem, _hints(samples, trend, most)).run(most)
+    fit = EmitterSearch(problem, _hints(samples, trend, most)).run(most)
     return replace(trend, scene=_stilled(problem, fit)) if len(fit.scene.sources) else trend
 
 

@@ -59,7 +59,7 @@ def lags(points_m: Floats, time_s: Floats) -> tuple[Floats, Floats]:
     return distances_within(points_m), np.abs(time_s[:, :, None] - time_s[:, None])
 
 
-class Likelihood:
+class BlockLikelihood:
     """Of blocks of neighbours, as if the blocks were independent. Unlike binned pairs, it copes with any layout."""
 
     def __init__(self, samples: Samples, left_db: Floats) -> None:
@@ -105,7 +105,7 @@ def fit_variogram(
     low = np.log([max(drift_db**2, _LEAST_DB2), *[_LEAST_DB2] * 3, span_m / 200, longest_s / 200])
     high = np.log([*[10 * spread_db2 + drift_db**2] * 4, span_m, longest_s])
     low[3] = np.log(max(1e-4 * spread_db2, _LEAST_DB2))  # keeps the systems well conditioned
-    likelihood = Likelihood(samples, left_db)
+    likelihood = BlockLikelihood(samples, left_db)
     # Only places that are read again can tell the local term from noise, and only if it outlasts the interval.
     local_db2 = 0.05 * spread_db2 if likelihood.repeat_s else _LEAST_DB2 / 10
     repeat_s = likelihood.repeat_s or 1.0

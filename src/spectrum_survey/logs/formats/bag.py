@@ -19,7 +19,7 @@ from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.files.header import Column
 from spectrum_survey.logs.account import Account, listing
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Fixes, Places, Readings, blaming, check_count, mark
+from spectrum_survey.logs.records import Fixes, Readings, RowPositions, blaming, check_count, mark
 from spectrum_survey.logs.table.channels import fitted
 from spectrum_survey.logs.table.codes import MAX_LEVEL_DB
 from spectrum_survey.logs.table.columns import signal_rank
@@ -72,7 +72,7 @@ class BagLog:
             yield (stamp.sec + stamp.nanosec / 1e9 if stamp else 0.0), received_ns / 1e9, message
 
     @cached_property
-    def _track(self) -> tuple[Floats, Floats, Places]:
+    def _track(self) -> tuple[Floats, Floats, RowPositions]:
         with self._open() as reader:
             topics = [name for name, topic in reader.topics.items() if topic.msgtype == _FIX and topic.msgcount]
             topics.sort(key=lambda name: -reader.topics[name].msgcount)
@@ -92,7 +92,7 @@ class BagLog:
                 for stamp_s, received_s, fix in self._messages(reader, wanted or topics[0])
             ]
             stamps_s, received, lat, lon, z_m, fixed = np.array(rows).T
-        return stamps_s, received, Places.on_earth(lat, lon, z_m, fixed, above_ground=False)
+        return stamps_s, received, RowPositions.on_earth(lat, lon, z_m, fixed, above_ground=False)
 
     def _signal_sources(self, reader: Any) -> dict[str, tuple[str, str]]:
         """The topic and field of everything numeric, by the name that --signal gives it."""

@@ -17,7 +17,7 @@ from spectrum_survey.files.text import check_file
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.formats.tlog import had_fix
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Fixes, Places, Readings, blaming, check_count
+from spectrum_survey.logs.records import Fixes, Readings, RowPositions, blaming, check_count
 from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import clock_of
 
@@ -55,7 +55,9 @@ class DataFlashLog:
             if gps is None
             else had_fix(rows["time_s"], gps["time_s"], gps["Status"])
         )
-        places = Places.on_earth(rows["Lat"], rows["Lng"], relative_m if relative else rows["Alt"], fixed, relative)
+        places = RowPositions.on_earth(
+            rows["Lat"], rows["Lng"], relative_m if relative else rows["Alt"], fixed, relative
+        )
         time_s = self._boot_s + rows["time_s"]
         return Fixes(self.path, time_s, clock_of(time_s), places, self._boot_s)
 

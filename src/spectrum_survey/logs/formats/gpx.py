@@ -13,7 +13,7 @@ from spectrum_survey.files.rows import MAX_BYTES
 from spectrum_survey.files.text import TextFile
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Fixes, Places, check_count
+from spectrum_survey.logs.records import Fixes, RowPositions, check_count
 from spectrum_survey.logs.table.times import parse_stamps
 
 
@@ -33,4 +33,4 @@ def read_gpx(path: Path, account: Account) -> Fixes:
     if np.isnan(time_s).all():
         raise InputError("has no GPX track points with times", path)
     lat, lon, z_m, fixed = np.array(rows).T
-    return Fixes(path, time_s, clock, Places.on_earth(lat, lon, z_m, fixed, above_ground=False))
+    return Fixes(path, time_s, clock, RowPositions.on_earth(lat, lon, z_m, fixed, above_ground=False))

@@ -9,7 +9,7 @@ import numpy as np
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Places, Readings, mark, same_text
+from spectrum_survey.logs.records import Readings, RowPositions, mark, same_text
 from spectrum_survey.logs.table.times import clock_of
 from spectrum_survey.runs.cells import cell_text
 from spectrum_survey.runs.folder import MISSION, RUN, read_run_info
@@ -34,7 +34,7 @@ def read_run(folder: Path, options: LogOptions, account: Account) -> Readings:
     time_s, lat, lon, rss_db = map(table.numbers, ("time_s", "lat", "lon", "rss_db"))
     position_m, count = table.positions_m(), len(table.lines)
     lat_lon = np.column_stack([lat, lon]) if np.isfinite(lat).any() else None
-    places = Places(lat_lon, position_m[:, :2], position_m[:, 2], same_text("", count))
+    places = RowPositions(lat_lon, position_m[:, :2], position_m[:, 2], same_text("", count))
     if lat_lon is not None:
         mark(places.faults, ~np.isfinite(lat + lon), "no position")
     account.use("split", options.split == "none")

@@ -21,7 +21,7 @@ from spectrum_survey.logs.account import Account, listing
 from spectrum_survey.logs.options import LogOptions
 from spectrum_survey.logs.records import NO_SIGNAL_DB, Clock, Fixes, Readings, Texts, check_count, mark, same_text
 from spectrum_survey.logs.table.channels import channel_names, fitted
-from spectrum_survey.logs.table.codes import Origin
+from spectrum_survey.logs.table.codes import LevelSource
 from spectrum_survey.logs.table.columns import find_role, named_column, recognise, signal_rank
 from spectrum_survey.logs.table.identities import Identities, carried_down, joined_names
 from spectrum_survey.logs.table.outages import is_nobody, silent_rows
@@ -173,7 +173,7 @@ class TableLog:
         values, unreadable = self._values(signal)
         mark(faults, unreadable, f"'{signal.name}' is not a number")
         cellular = find_role(table, "cell", options) is not None
-        rss_db = levels_db(values, signal, faults, self.path, account, Origin(self._tool, cellular, channel))
+        rss_db = levels_db(values, signal, faults, self.path, account, LevelSource(self._tool, cellular, channel))
         silent = np.zeros(len(table), dtype=bool)
         if identities is not None:
             silent = silent_rows(table, signal, values, faults, options, account, self._floor_db) & (excluded == "")

@@ -15,7 +15,7 @@ from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Fixes, Places, Readings, check_count
+from spectrum_survey.logs.records import Fixes, Readings, RowPositions, check_count
 from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import clock_of
 
@@ -61,7 +61,7 @@ class TelemetryLog:
         if fused is not None and not relative:
             z_mm = fused[:, 5]
         fixed = np.ones(len(rows), dtype=bool) if raw is None else had_fix(time_s, raw[:, 0], raw[:, 4])
-        places = Places.on_earth(lat / 1e7, lon / 1e7, z_mm / 1000, fixed, above_ground=relative)
+        places = RowPositions.on_earth(lat / 1e7, lon / 1e7, z_mm / 1000, fixed, above_ground=relative)
         # The packet that took least time on the way tells best when the autopilot started, unless it has restarted.
         steady = fused is not None and bool((np.diff(fused[:, 4]) > -5000).all() and fused[:, 4].any())
         boot_s = float((time_s - rows[:, 4] / 1000).min()) if steady else None

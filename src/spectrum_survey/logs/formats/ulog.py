@@ -13,7 +13,7 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.formats.tlog import had_fix
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Fixes, Places, Readings, blaming, check_count
+from spectrum_survey.logs.records import Fixes, Readings, RowPositions, blaming, check_count
 from spectrum_survey.logs.table.signals import radio_status_readings
 from spectrum_survey.logs.table.times import EARLIEST_DATED_S, clock_of
 
@@ -60,7 +60,9 @@ class FlightLog:
         if self._receiver is not None and "fix_type" in self._receiver:
             fixed &= had_fix(stamp_us, self._receiver["timestamp"], self._receiver["fix_type"])
         home_m = self._topics.get("home_position", {}).get("alt")
-        places = Places.on_earth(lat, lon, z_m - (0.0 if home_m is None else home_m[0]), fixed, home_m is not None)
+        places = RowPositions.on_earth(
+            lat, lon, z_m - (0.0 if home_m is None else home_m[0]), fixed, home_m is not None
+        )
         time_s = self._boot_s + stamp_us / 1e6
         return Fixes(self.path, time_s, clock_of(time_s), places, self._boot_s)
 

@@ -27,7 +27,7 @@ _CODES_APART_DB = {99: 10, 127: 10, 199: 10, 255: 0, -200: 10, -255: 10, 0: 20, 
 
 
 @dataclass(frozen=True)
-class Origin:
+class LevelSource:
     """What else is known about a column of levels."""
 
     tool: Tool = UNKNOWN
@@ -35,7 +35,7 @@ class Origin:
     channel: Texts | None = None
 
 
-def mark_codes(values: Floats, column: Column, faults: Texts, origin: Origin) -> None:
+def mark_codes(values: Floats, column: Column, faults: Texts, origin: LevelSource) -> None:
     unmarked = faults == ""
     for code in _ALWAYS_CODES:
         _mark(values, code, faults, unmarked)
@@ -68,7 +68,7 @@ def _mark(values: Floats, code: float, faults: Texts, unmarked: Bools) -> None:
         unmarked &= ~rows
 
 
-def _mark_extremes(values: Floats, column: Column, faults: Texts, unmarked: Bools, origin: Origin) -> None:
+def _mark_extremes(values: Floats, column: Column, faults: Texts, unmarked: Bools, origin: LevelSource) -> None:
     """From each end inwards. A receiver's floor and its saturation are piles too, but the readings run up to them."""
     rows = np.flatnonzero(unmarked & (np.abs(values) <= MAX_LEVEL_DB))
     levels, counts = np.unique(values[rows], return_counts=True)
@@ -95,7 +95,7 @@ def _mark_extremes(values: Floats, column: Column, faults: Texts, unmarked: Bool
         mark(faults, (values < runs[0][0]) | (values > runs[-1][-1]), IMPLAUSIBLE)
 
 
-def _valid_db(column: Column, origin: Origin, middle_db: float) -> tuple[float, float]:
+def _valid_db(column: Column, origin: LevelSource, middle_db: float) -> tuple[float, float]:
     """Only levels that are plainly dBm have a range."""
     quality = any(name in column.stem for name in ("rsrq", "snr", "sinr", "ecno", "ecio", "qual"))
     if quality or not -150 < middle_db < -40:
@@ -105,7 +105,7 @@ def _valid_db(column: Column, origin: Origin, middle_db: float) -> tuple[float, 
     return _RECEIVED_DBM if column.unit == "dbm" or "rssi" in column.stem else (-np.inf, np.inf)
 
 
-def _is_pile(values: Floats, rows: np.ndarray, level: float, origin: Origin) -> bool:
+def _is_pile(values: Floats, rows: np.ndarray, level: float, origin: LevelSource) -> bool:
     read = values[rows]
     piled = read == level
     if origin.channel is not None and not set(origin.channel[rows[piled]]) & set(origin.channel[rows[~piled]]):

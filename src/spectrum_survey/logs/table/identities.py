@@ -13,7 +13,7 @@ from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table
 from spectrum_survey.logs.account import Account, listing, quoted
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import Places, Texts
+from spectrum_survey.logs.records import RowPositions, Texts
 from spectrum_survey.logs.table import blends
 from spectrum_survey.logs.table.channels import channel_names, fitted, split_column
 from spectrum_survey.logs.table.columns import find_role, role_rank
@@ -46,7 +46,7 @@ class Identities:
     table: Table
     options: LogOptions
     account: Account
-    places: Places | None
+    places: RowPositions | None
     time_s: Floats
 
     def named(self, signal: Column) -> tuple[list[Column], Texts]:

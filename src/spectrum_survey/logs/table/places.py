@@ -13,7 +13,7 @@ from spectrum_survey.files.header import Column
 from spectrum_survey.files.table import Table
 from spectrum_survey.logs.account import Account
 from spectrum_survey.logs.options import LogOptions
-from spectrum_survey.logs.records import NO_FIX, Places, mark, plausible_heights_m, same_text
+from spectrum_survey.logs.records import NO_FIX, RowPositions, mark, plausible_heights_m, same_text
 from spectrum_survey.logs.table.angles import angles
 from spectrum_survey.logs.table.columns import find_role, role_rank
 from spectrum_survey.logs.table.position_columns import End, in_one_cell, moving_end
@@ -27,7 +27,7 @@ _OVER_GROUND = re.compile(r"(?:alt|altitude|height|z)?(?:agl|aboveground(?:level
 _NO_FIX_WORDS = {"no", "none", "false", "nofix", "no fix", "no_fix", "no gps", "invalid", "void", "v", "n"}
 
 
-def read_places(table: Table, options: LogOptions, account: Account, judge_fix: bool = True) -> Places | None:
+def read_places(table: Table, options: LogOptions, account: Account, judge_fix: bool = True) -> RowPositions | None:
     """None if the table has no columns for a position."""
     end = End(None, None, table) if "position" in options.column else moving_end(table, options, account)
     lat, lon, x, y = end.lat, end.lon, find_role(table, "x", options), find_role(table, "y", options)
@@ -41,12 +41,12 @@ def read_places(table: Table, options: LogOptions, account: Account, judge_fix: 
     xy_m = np.column_stack([_metres(table, x), _metres(table, y)]) if x and y and not both else None
     fixed = _fixed(table, find_role(end.table, "fix", options) if judge_fix else None)
     if both:
-        places = Places.on_earth(both[1][:, 0], both[1][:, 1], z_m, fixed, above_ground)
+        places = RowPositions.on_earth(both[1][:, 0], both[1][:, 1], z_m, fixed, above_ground)
     elif lat and lon:
         lat_lon = _degrees(table, lat, lon, options, account)
-        places = replace(Places.on_earth(lat_lon[:, 0], lat_lon[:, 1], z_m, fixed, above_ground), xy_m=xy_m)
+        places = replace(RowPositions.on_earth(lat_lon[:, 0], lat_lon[:, 1], z_m, fixed, above_ground), xy_m=xy_m)
     elif xy_m is not None:
-        places = Places(None, xy_m, z_m, same_text("", len(table)), above_ground)
+        places = RowPositions(None, xy_m, z_m, same_text("", len(table)), above_ground)
         mark(places.faults, ~fixed, NO_FIX)
         mark(places.faults, np.isnan(xy_m).any(axis=1), "no position")
         mark(places.faults, (np.abs(xy_m) > MAX_COORDINATE_M).any(axis=1), "position out of range")
@@ -85,7 +85,7 @@ def _heights_m(table: Table, column: Column, above_ground: bool) -> Floats:
     return z_m
 
 
-def mark_strays(places: Places) -> None:
+def mark_strays(places: RowPositions) -> None:
     """One wild fix would stretch the map over a continent."""
     sound = np.flatnonzero(places.faults == "")
     if len(sound) < 5:

@@ -19,7 +19,7 @@ from spectrum_survey.logs.table.codes import (
     MAX_CELLULAR_DBM,
     MAX_FROM_MEDIAN_DB,
     MAX_LEVEL_DB,
-    Origin,
+    LevelSource,
     mark_codes,
 )
 from spectrum_survey.logs.table.columns import UNASKED_RANK, is_cellular, signal_rank
@@ -53,11 +53,11 @@ def obvious_signal(candidates: Sequence[Column], path: Path, account: Account, c
 
 
 def levels_db(
-    values: Floats, column: Column, faults: Texts, path: Path, account: Account, origin: Origin | None = None
+    values: Floats, column: Column, faults: Texts, path: Path, account: Account, origin: LevelSource | None = None
 ) -> Floats:
     """The values in dB. Rows that hold no reading are marked in `faults`."""
     mark(faults, np.isnan(values), f"no value of '{column.name}'")
-    mark_codes(values, column, faults, origin or Origin())
+    mark_codes(values, column, faults, origin or LevelSource())
     known = values[faults == ""]
     if column.unit in ("mw", "w"):
         mark(faults, values <= 0, "power of zero or less")

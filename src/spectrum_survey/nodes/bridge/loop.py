@@ -26,7 +26,7 @@ from spectrum_survey.core.flight import FlightStatus, Level, Phase
 from spectrum_survey.mission import lay_site, load_mission
 from spectrum_survey.mission.factories import budget_of, flight_config, make_sensor
 from spectrum_survey.nodes.bridge.memory import MemoryFile
-from spectrum_survey.nodes.bridge.pipe import Failure, Heard, Leave, Listening, News, Offer, Order, Pipe, Reply
+from spectrum_survey.nodes.bridge.pipe import Failure, Leave, Listening, News, NodeHeartbeat, Offer, Order, Pipe, Reply
 from spectrum_survey.runs.journal import Progress, read_progress
 from spectrum_survey.supervision.signals import STOP_SIGNALS
 from spectrum_survey.vehicle.bridge import Bridge
@@ -81,7 +81,7 @@ class FlightLoop:
             if wall_s - self._listening_wall_s > _DEAF_S:
                 bridge.nodes.excuse(wall_s)
             self._listening_wall_s = wall_s
-        elif isinstance(message, Heard):
+        elif isinstance(message, NodeHeartbeat):
             bridge.hear_node(*message, wall_s)
         elif isinstance(message, Offer):
             bridge.offer_path(*message)

@@ -20,7 +20,7 @@ class Listening(NamedTuple):
     """The node's ROS side is alive."""
 
 
-class Heard(NamedTuple):
+class NodeHeartbeat(NamedTuple):
     node: str
     error: str | None
     finished: str

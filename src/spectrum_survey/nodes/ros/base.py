@@ -22,7 +22,7 @@ from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.mission import load_mission
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.messages import Health, health_message
-from spectrum_survey.nodes.ros.retrying_publisher import Outlet, is_middleware_error
+from spectrum_survey.nodes.ros.retrying_publisher import RetryingPublisher, is_middleware_error
 from spectrum_survey.runs.folder import MISSION
 from spectrum_survey.supervision.environment import confine_discovery
 from spectrum_survey.supervision.signals import STOP_SIGNALS
@@ -34,7 +34,7 @@ PUBLICATION_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
 class TopicNode(Node):
     """A node that uses the table of topics."""
 
-    _outlets: tuple[Outlet, ...] = ()
+    _outlets: tuple[RetryingPublisher, ...] = ()
 
     def create_timer(
         self, timer_period_sec: float, callback: Any, callback_group: Any = None, clock: Any = None, **more: Any
@@ -43,10 +43,10 @@ class TopicNode(Node):
         clock = clock or Clock(clock_type=ClockType.STEADY_TIME)
         return super().create_timer(timer_period_sec, callback, callback_group, clock, **more)
 
-    def publisher(self, topic: topics.Topic) -> Outlet:
+    def publisher(self, topic: topics.Topic) -> RetryingPublisher:
         if not self._outlets:
             self.create_timer(HEARTBEAT_S, self._flush)
-        self._outlets += (Outlet(self.create_publisher(topic.type, topic.name, topic.qos()), topic.depth),)
+        self._outlets += (RetryingPublisher(self.create_publisher(topic.type, topic.name, topic.qos()), topic.depth),)
         return self._outlets[-1]
 
     def _flush(self) -> None:

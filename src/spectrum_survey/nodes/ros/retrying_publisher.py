@@ -11,7 +11,7 @@ def is_middleware_error(error: Exception) -> bool:
     return type(error).__name__ in ("RCLError", "RMWError")
 
 
-class Outlet:
+class RetryingPublisher:
     """A reliable publish times out if the middleware is held up. Messages then wait, in order, for `flush`."""
 
     def __init__(self, publisher: Any, depth: int) -> None:

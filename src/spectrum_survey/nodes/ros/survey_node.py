@@ -25,7 +25,7 @@ FOREIGN_CLOCK_S = 86_400.0
 CATCHING_UP_S = 8.0  # less than the supervisor allows for leaving
 
 
-class FollowerNode(MissionNode):
+class InFlightNode(MissionNode):
     linger_s = 0.3  # after landing, for the last messages to pass down the chain
     reached_s = math.inf  # the stamp of the last position handled, in a node that must handle them all
 

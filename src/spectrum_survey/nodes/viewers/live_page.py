@@ -14,7 +14,7 @@ from typing import Any
 
 from spectrum_survey.nodes.bridge.pipe import Pipe
 from spectrum_survey.nodes.viewers.page.links import invitation, kept_token, needs_token, new_token, write_secret
-from spectrum_survey.nodes.viewers.page.orders import Occasion
+from spectrum_survey.nodes.viewers.page.orders import PageContext
 from spectrum_survey.nodes.viewers.page.server import listen, url_of
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child
@@ -41,10 +41,10 @@ class LivePage:
             if not sys.stdout.isatty():
                 self.invitation = f"The live page's link and QR code are in {(keep_in / LINK).resolve()}"
         self._namespace, self.control = namespace, control
-        self._occasion, self._started_s = Occasion(), 0.0
+        self._occasion, self._started_s = PageContext(), 0.0
         self._page: tuple[Child, Pipe] | None = None
 
-    def show(self, occasion: Occasion) -> None:
+    def show(self, occasion: PageContext) -> None:
         """Each flight gets a process of its own, to which nothing meant for an earlier flight is valid."""
         assert occasion.folder is not None
         self._end_process()
@@ -64,7 +64,7 @@ class LivePage:
             self.listener.close()
 
     def tell(self, **changes: Any) -> None:
-        """Change fields of the `Occasion`."""
+        """Change fields of the `PageContext`."""
         self._occasion = replace(self._occasion, **changes)
         if self._page is not None:
             self._page[1].send(self._occasion)
@@ -96,5 +96,5 @@ def live_page(port: int | None, namespace: str, folder: Path) -> Iterator[str]:
     """The address of a read-only page on this computer."""
     with closing(LivePage(port, namespace)) as page:
         url = url_of(page.listener)
-        page.show(Occasion(folder))
+        page.show(PageContext(folder))
         yield url

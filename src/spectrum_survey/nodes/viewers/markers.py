@@ -24,7 +24,7 @@ from spectrum_survey.geo.paths import along_m
 from spectrum_survey.nodes.ros.clouds import cloud_message
 from spectrum_survey.nodes.ros.messages import header
 from spectrum_survey.nodes.viewers.layout import SiteSummary
-from spectrum_survey.nodes.viewers.scene import KINDS, Picture, Scene
+from spectrum_survey.nodes.viewers.scene import KINDS, LiveScene, Picture
 
 Colour = tuple[float, float, float]
 WHITE, SKY, ORANGE, VERMILION, MAGENTA = (
@@ -94,7 +94,7 @@ def line(layout: SiteSummary, points_m: Iterable[Sequence[float]], colour: Colou
     return _replacing([strip] if len(strip.points) > 1 else [])
 
 
-def drone(layout: SiteSummary, scene: Scene) -> MarkerArray:
+def drone(layout: SiteSummary, scene: LiveScene) -> MarkerArray:
     """With a plumb line, since height is hard to judge on a screen, and the flight's state."""
     if scene.position_m is None:
         return _replacing([])

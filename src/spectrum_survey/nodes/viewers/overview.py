@@ -17,7 +17,7 @@ from spectrum_survey.nodes.viewers.layout import Cells, SiteSummary, pack
 
 if TYPE_CHECKING:
     from spectrum_survey.geo.estimate import MapEstimate
-    from spectrum_survey.nodes.ros.survey_node import FollowerNode
+    from spectrum_survey.nodes.ros.survey_node import InFlightNode
 
 BYTES_PER_S = 125_000  # 1 Mbit/s
 LEAST_PERIOD_S = 0.5
@@ -39,8 +39,8 @@ def cells_of(message: Int16MultiArray) -> Cells:
     return np.frombuffer(message.data, dtype=np.int16).reshape([axis.size for axis in message.layout.dim])
 
 
-class Overview:
-    def __init__(self, node: FollowerNode, clock: Callable[[], float] = time.monotonic) -> None:
+class OverviewPublisher:
+    def __init__(self, node: InFlightNode, clock: Callable[[], float] = time.monotonic) -> None:
         self._node, self._clock = node, clock
         self._sites, self._maps = node.publisher(topics.SITE), node.publisher(topics.OVERVIEW)
         self._pending: MapEstimate | None = None

@@ -30,7 +30,7 @@ class Picture:
     scale: Scale
 
 
-class Scene:
+class LiveScene:
     def __init__(self) -> None:
         self.changes: Counter[str] = Counter()  # by part, so that a viewer redraws only what is new
         self.layout: SiteSummary | None = None

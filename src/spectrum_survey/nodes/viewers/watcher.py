@@ -15,14 +15,14 @@ from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import OK, flight_of, health_of, path_of, position_of
 from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.overview import cells_of
-from spectrum_survey.nodes.viewers.scene import Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene
 
 
 class WatcherNode(TopicNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.done = self.stop_requested = False
-        self.scene = scene = Scene()
+        self.scene = scene = LiveScene()
         self.heard_s = -math.inf  # from the bridge
         self.subscribe(topics.SITE, lambda message: scene.set_layout(SiteSummary.from_json(message.data)))
         self.subscribe(topics.OVERVIEW, lambda message: scene.set_cells(cells_of(message)))

@@ -22,7 +22,7 @@ _MAX_RATIO = 30.0
 
 
 @dataclass(frozen=True)
-class Readings:
+class ReadingBlocks:
     """Readings already taken, averaged in blocks."""
 
     points_m: Floats  # (M, 3)
@@ -41,8 +41,8 @@ class Belief:
         self,
         model: FieldModel,
         targets: Targets,
-        taken: Readings,
-        pending: Readings,
+        taken: ReadingBlocks,
+        pending: ReadingBlocks,
         power: float,
         reach_m: float = 0.0,
     ) -> None:

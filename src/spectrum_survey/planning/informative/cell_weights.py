@@ -21,7 +21,7 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import at_height
 from spectrum_survey.gp.bins import group_means
 from spectrum_survey.planning.base import PlannerContext, SurveyState
-from spectrum_survey.planning.informative.belief import Belief, Readings
+from spectrum_survey.planning.informative.belief import Belief, ReadingBlocks
 from spectrum_survey.planning.informative.targets import at_most, blocks, targets_of
 from spectrum_survey.planning.routes import spaced
 
@@ -132,10 +132,10 @@ class Interest:
         vertical_m = min(max(model.vertical_correlation_m, 0.1), self._layer_m)
         return FieldModel(max(model.shadowing_db, 0.01), model.correlation_m, model.fading_db, vertical_m)
 
-    def _readings(self, points_m: Floats, estimate: MapEstimate | None, limit: int) -> Readings:
+    def _readings(self, points_m: Floats, estimate: MapEstimate | None, limit: int) -> ReadingBlocks:
         points_m = points_m[np.isfinite(points_m).all(axis=1)]
         if not len(points_m):
-            return Readings(np.empty((0, 3)), np.empty(0), np.empty(0))
+            return ReadingBlocks(np.empty((0, 3)), np.empty(0), np.empty(0))
         # Readings at one spot, of several channels or from hovering, count as one.
         points_m = group_means(blocks(points_m, 0.9 * _FADING_M, _FADING_M), points_m)
         group, _ = at_most(points_m, limit, 0.9 * _FADING_M, min(self._layer_m / 2, 1e3))
@@ -143,7 +143,7 @@ class Interest:
         if estimate is not None and estimate.model is not None:
             variance_db2 = (estimate.std_db[(slice(None), *estimate.grid.nearest(points_m))] ** 2).mean(axis=0)
         table = group_means(group, np.column_stack([points_m, variance_db2]))
-        return Readings(table[:, :3], np.bincount(group).astype(float), table[:, 3])
+        return ReadingBlocks(table[:, :3], np.bincount(group).astype(float), table[:, 3])
 
 
 def _weights(areas: list[WeightedArea], context: PlannerContext) -> Floats:

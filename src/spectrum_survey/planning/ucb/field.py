@@ -17,7 +17,7 @@ _LEAST_STD_DB = 1.0  # a flat map must still be worth exploring
 _USUAL_STD_DB = 6.0  # stands in for the first few readings
 
 
-class Memory:
+class MergedReadings:
     """At most MAX_PLACES weighted means of the readings. The closest merge first, and strong ones last."""
 
     def __init__(self) -> None:

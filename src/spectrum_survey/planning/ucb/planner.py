@@ -18,7 +18,7 @@ from spectrum_survey.geo.paths import along_m, at_height, length_m, points_at, s
 from spectrum_survey.planning.base import Plan, Planner, PlannerContext, SurveyState
 from spectrum_survey.planning.routes import leg, merged, moving
 from spectrum_survey.planning.ucb.cross_entropy import CrossEntropy
-from spectrum_survey.planning.ucb.field import Memory, SignalField
+from spectrum_survey.planning.ucb.field import MergedReadings, SignalField
 from spectrum_survey.planning.ucb.found import FoundPeaks
 from spectrum_survey.planning.ucb.unicycle import Rollout
 from spectrum_survey.planning.ucb.walls import Walls
@@ -72,7 +72,7 @@ class UcbPlanner(Planner):
         self._middle = np.array([(top_mps + low_mps) / 2, 0.0])
         self._half_range = np.array([(top_mps - low_mps) / 2, min(options.max_turn_rad_s, 3 / options.step_s)])
         self._enter(context.airspace.top)
-        self._memory, self.field = Memory(), SignalField(self._span_m)
+        self._memory, self.field = MergedReadings(), SignalField(self._span_m)
         self._found = FoundPeaks(options.dwell_m, self._span_m)
         self._rng = np.random.default_rng([context.seed, 8])
         self._seen, self._heading_rad = 0, 0.0

@@ -10,7 +10,7 @@ from typing import Literal
 from pydantic import Field, field_validator, model_validator
 
 from spectrum_survey.sensors.base import Sample, SensorError, SensorOptions
-from spectrum_survey.sensors.modem.replies import Heard, parse_reply
+from spectrum_survey.sensors.modem.replies import CellReport, parse_reply
 from spectrum_survey.sensors.support.keys import Baud, Names
 from spectrum_survey.sensors.support.streams import POLL_S, SerialPort, StreamedSensor
 
@@ -88,7 +88,7 @@ class ModemSensor(StreamedSensor[SerialPort]):
             heard += parse_reply(self._ask(_NEIGHBOURS) or [])
         return self._samples(heard, time.monotonic() - answered_s)
 
-    def _samples(self, heard: list[Heard], age_s: float) -> list[Sample]:
+    def _samples(self, heard: list[CellReport], age_s: float) -> list[Sample]:
         """A cell that is not listed may only be unmeasured, so "no signal" is recorded just when nothing serves."""
         options, levels_db = self.options, {}
         for each in heard:

@@ -12,7 +12,7 @@ from spectrum_survey.core.options import InputFile, Options, lower_keys
 Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 
 
-class Transmitter(Options):
+class SimulatedTransmitter(Options):
     x_m: float | None = None  # drawn within the area's bounds if left out
     y_m: float | None = None
     z_m: float = 20.0  # above its ground
@@ -37,7 +37,7 @@ class Transmitter(Options):
         return given
 
     @model_validator(mode="after")
-    def _keys_have_effect(self) -> Transmitter:
+    def _keys_have_effect(self) -> SimulatedTransmitter:
         if self.path_m is not None and self.speed_mps == 0:
             raise ValueError("'path_m' needs a 'speed_mps'")
         if self.antenna != "directional" and (self.azimuth_deg, self.beamwidth_deg) != (None, None):
@@ -48,7 +48,9 @@ class Transmitter(Options):
 class WorldOptions(Options):
     file: InputFile | None = None
     model: Literal["gudmundson", "free_space"] | None = None
-    transmitters: list[Transmitter] = Field([Transmitter(), Transmitter()], min_length=1, max_length=64)
+    transmitters: list[SimulatedTransmitter] = Field(
+        [SimulatedTransmitter(), SimulatedTransmitter()], min_length=1, max_length=64
+    )
     frequency_hz: float = Field(2.4e9, gt=0)
     exponent: float = Field(2.0, ge=0, le=10)
     shadowing_db: float = Field(10**0.5, ge=0)  # standard deviation; gudmundson only

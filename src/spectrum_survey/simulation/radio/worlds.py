@@ -14,7 +14,7 @@ from spectrum_survey.geo.paths import length_m, points_at
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.world_file import WorldFile, read_world
 from spectrum_survey.simulation.radio.shadowing import Shadowing
-from spectrum_survey.simulation.radio.world_options import Transmitter, WorldOptions
+from spectrum_survey.simulation.radio.world_options import SimulatedTransmitter, WorldOptions
 
 LIGHT_MPS = 299_792_458.0
 DEEPEST_DB = 20.0  # of an antenna's null or back lobe
@@ -123,7 +123,7 @@ class ModelWorld(World):
         return 10 * np.log10(power)
 
 
-def _gain_db(transmitter: Transmitter, away_m: Floats, drawn_azimuth_deg: float) -> Floats | float:
+def _gain_db(transmitter: SimulatedTransmitter, away_m: Floats, drawn_azimuth_deg: float) -> Floats | float:
     """Relative to the strongest direction."""
     if transmitter.antenna == "dipole":
         level = np.sum(away_m[:, :2] ** 2, axis=1) / np.maximum(np.sum(away_m**2, axis=1), 1e-12)

@@ -18,7 +18,7 @@ from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame
 from spectrum_survey.vehicle.finding import Cause, Refusal
 from spectrum_survey.vehicle.flight.position import Vector
 from spectrum_survey.vehicle.flight.routing import Routing
-from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, Follower, Setpoint
+from spectrum_survey.vehicle.flight.setpoints import ACCELERATION_MPS2, Setpoint, SetpointGenerator
 
 _STILL: Vector = (0.0, 0.0, 0.0)
 _PERIOD_S = 0.09  # just under that of the positions, so that each one brings a setpoint
@@ -261,9 +261,9 @@ class Guidance:
             place = (*self._frame.to_geo(x_m, y_m), self._home.altitude_m + self._vehicle.height_drift_m + z_m)
         self._commands.setpoint(place, velocity_mps, acceleration_mps2, self._yaw_rad)
 
-    def _follower_at(self, start_m: Floats | Vector) -> Follower:
+    def _follower_at(self, start_m: Floats | Vector) -> SetpointGenerator:
         config = self._config
-        return Follower(start_m, config.speed_mps, config.climb_mps, config.descent_mps, self.flattened)
+        return SetpointGenerator(start_m, config.speed_mps, config.climb_mps, config.descent_mps, self.flattened)
 
     @property
     def _speed_mps(self) -> float:

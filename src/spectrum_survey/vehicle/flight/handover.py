@@ -13,7 +13,7 @@ from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.finding import Say
 from spectrum_survey.vehicle.flight.battery import TAKEOFF_PCT
 from spectrum_survey.vehicle.flight.guidance import Guidance
-from spectrum_survey.vehicle.flight.watchdog import Fault
+from spectrum_survey.vehicle.flight.watchdog import NodeFault
 
 _LEAD_S = 0.7  # of setpoints, which PX4 wants before it allows the mode
 _PATIENCE_S, _PATIENCE_WALL_S = 20.0, 4.0
@@ -107,7 +107,7 @@ class Invitation:
         self._safety, self._vehicle, self._guidance, self._say = safety, vehicle, guidance, say
         self._open = NEVER  # when it last was
 
-    def step(self, now: Time, node_fault: Fault | None) -> Outcome:
+    def step(self, now: Time, node_fault: NodeFault | None) -> Outcome:
         """The caller streams setpoints while there is no `objection`. Only a change into the mode counts."""
         vehicle, objection = self._vehicle, self._failing_check(now) or (node_fault.text if node_fault else None)
         if vehicle.control is Control.OURS:

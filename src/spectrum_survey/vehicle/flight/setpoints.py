@@ -29,7 +29,7 @@ class Setpoint(NamedTuple):
     acceleration_mps2: Vector
 
 
-class Follower:
+class SetpointGenerator:
     def __init__(
         self,
         start_m: Floats | Vector,

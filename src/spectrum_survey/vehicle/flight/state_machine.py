@@ -22,7 +22,7 @@ from spectrum_survey.vehicle.finding import Cause, Refusal, Say
 from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.handover import Handover, Invitation, Outcome
 from spectrum_survey.vehicle.flight.reach import BatteryWatch
-from spectrum_survey.vehicle.flight.watchdog import Fault
+from spectrum_survey.vehicle.flight.watchdog import NodeFault
 
 # PX4 leaves its failsafe by itself when setpoints come back, so none is sent blind. This is COM_OF_LOSS_T's default.
 BLIND_WALL_S = 1.0
@@ -69,7 +69,7 @@ class Flight:
         self._timers = Timers()
         self._retry, self._battery_check, self._ask = Every(1.0), Every(1.0), Every(0.3)
         self._warned_of_jump: int | None = None
-        self._node_fault: Fault | None = None
+        self._node_fault: NodeFault | None = None
         vehicle.position.require_estimator()
 
     @property
@@ -213,7 +213,7 @@ class Flight:
         self.guidance.follow(path_m)
         return None
 
-    def step(self, now: Time, node_fault: Fault | None) -> None:
+    def step(self, now: Time, node_fault: NodeFault | None) -> None:
         before, self._now, self._timers.now = self._now, now, now
         self._node_fault = node_fault
         if self.phase is Phase.LANDED or self._is_over():
@@ -289,7 +289,7 @@ class Flight:
         self.phase = Phase.PILOT
         self._say("warning", why)
 
-    def _take_control(self, handover: Handover, node_fault: Fault | None) -> None:
+    def _take_control(self, handover: Handover, node_fault: NodeFault | None) -> None:
         healthy = node_fault is None and self._vehicle.position.doubt(self._now.survey_s) is None
         outcome = handover.step(self._now, may_arm=healthy)
         if (
@@ -312,7 +312,7 @@ class Flight:
             self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD
             self._say("ok", "taking off" if handover.arm else "control taken back")
 
-    def _await_pilot(self, invitation: Invitation, node_fault: Fault | None) -> None:
+    def _await_pilot(self, invitation: Invitation, node_fault: NodeFault | None) -> None:
         if invitation.step(self._now, node_fault) is Outcome.TAKEN:
             self.phase, self.invitation = Phase.TAKEOFF, None
             self._timers.clear()
@@ -338,7 +338,7 @@ class Flight:
         is_guessed = math.isnan(self._vehicle.battery.percent) and not math.isnan(self.range_m)
         return self._fault_reason or ("battery_lost" if is_guessed else reason)
 
-    def _watch_faults(self, node_fault: Fault | None) -> str | None:
+    def _watch_faults(self, node_fault: NodeFault | None) -> str | None:
         """Ends the survey for a fault that has lasted, and returns the one to hold for."""
         hold_s, guidance = self._config.safety.hold_s, self.guidance
         doubt = self._vehicle.position.doubt(self._now.survey_s)
@@ -360,7 +360,7 @@ class Flight:
 
     # Progress.
 
-    def _fly(self, node_fault: Fault | None, step_s: float) -> None:
+    def _fly(self, node_fault: NodeFault | None, step_s: float) -> None:
         guidance, vehicle = self.guidance, self._vehicle
         if self._now.wall_s - vehicle.heartbeat_wall_s > _LATE_WALL_S and self._ask.due(self._now):
             self._commands.report_heartbeat()  # so that a few lost ones do not end the flight

@@ -8,7 +8,7 @@ RADIO = "rss_sensor"
 NODES = (RADIO, "pose", "estimator", "planner", "recorder")
 
 
-class Fault(NamedTuple):
+class NodeFault(NamedTuple):
     text: str
     end_reason: str  # if it lasts
 
@@ -29,15 +29,15 @@ class NodeWatchdog:
     def has_heard(self, *nodes: str) -> bool:
         return all(node in self._heard for node in nodes)
 
-    def fault(self, wall_s: float) -> Fault | None:
+    def fault(self, wall_s: float) -> NodeFault | None:
         # The radio comes last: it is silent too when a node that it needs has died.
         for node in reversed(NODES):
             end_reason = "sensor_lost" if node == RADIO else "node_lost"
             if node not in self._heard:
-                return Fault(f"{node} has not started", end_reason)
+                return NodeFault(f"{node} has not started", end_reason)
             heard_s, error = self._heard[node]
             if wall_s - heard_s > self._timeout_s:
-                return Fault(f"{node} is silent", end_reason)
+                return NodeFault(f"{node} is silent", end_reason)
             if error is not None:
-                return Fault(f"{node}: {error}", end_reason)
+                return NodeFault(f"{node}: {error}", end_reason)
         return None

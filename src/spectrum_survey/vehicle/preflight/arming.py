@@ -5,7 +5,7 @@ from __future__ import annotations
 from spectrum_survey.vehicle.clock import NEVER, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite
 from spectrum_survey.vehicle.finding import Finding, Say
-from spectrum_survey.vehicle.flight.watchdog import Fault
+from spectrum_survey.vehicle.flight.watchdog import NodeFault
 from spectrum_survey.vehicle.mavlink.mission_protocol import Download, Item, Upload
 from spectrum_survey.vehicle.mavlink.wire import Frame
 from spectrum_survey.vehicle.preflight.inspection import Inspection, objections_of
@@ -34,7 +34,7 @@ class Arming:
         self, config: FlightConfig, vehicle: Telemetry, commands: Commands, lay_site: LaySite, say: Say, arm: bool
     ) -> None:
         self.cleared: tuple[Home, FlightSite] | None = None
-        self.refusal: Fault | None = None
+        self.refusal: NodeFault | None = None
         self.keeps_way_home = False
         self._config, self._vehicle, self._commands = config, vehicle, commands
         self.by_hand = config.safety.takeoff == "pilot"
@@ -100,7 +100,7 @@ class Arming:
     def take(self, frame: Frame) -> None:
         (self._transfer or self._mission or self._inspection).take(frame)
 
-    def step(self, now: Time, node_fault: Fault | None) -> None:
+    def step(self, now: Time, node_fault: NodeFault | None) -> None:
         before, self._now = self._now, now
         if self._vehicle.clock.reboots != self._reboots:
             self._say("warning", "the autopilot rebooted")
@@ -109,7 +109,7 @@ class Arming:
         if refusals or (self._vehicle.armed and self._arm):
             # Waiting for the landing would start the motors again as the pilot walks up.
             text = _errors(refusals) or "the vehicle is already armed; land and disarm it, then start again"
-            self.refusal = Fault(text, "preflight")
+            self.refusal = NodeFault(text, "preflight")
             return
         if not self._vehicle.armed:
             self._vehicle.home_drift = HomeDrift()  # it counts from the take-off
@@ -161,7 +161,7 @@ class Arming:
         self._mission: Upload | None = None
         self._uploads = 0
 
-    def _is_ready(self, now: Time, node_fault: Fault | None) -> bool:
+    def _is_ready(self, now: Time, node_fault: NodeFault | None) -> bool:
         waiting_for = self._inspection.waiting_for(now) or (None if self._streams.done else "PX4's message rates")
         if waiting_for is None and node_fault is not None:
             waiting_for, self._nodes_since = f"the nodes ({node_fault.text})", self._nodes_since or now
@@ -246,7 +246,7 @@ class Arming:
 
     def _fail(self, why: str) -> None:
         if self._arm:
-            self.refusal = Fault(why, "preflight")
+            self.refusal = NodeFault(why, "preflight")
         else:
             self._asked = False
             self._say("error", f"not ready: {why}")

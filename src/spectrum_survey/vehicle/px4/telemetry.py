@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from spectrum_survey.vehicle.autopilot import Battery, Control
+from spectrum_survey.vehicle.autopilot import BatteryReport, Control
 from spectrum_survey.vehicle.clock import NEVER, SurveyClock, Time
 from spectrum_survey.vehicle.config import Safety
 from spectrum_survey.vehicle.flight.drag import DragEstimate
@@ -79,7 +79,7 @@ class Telemetry:
         self.height_m = 0.0  # above the autopilot's own home
         self.heard_wall_s = self.mode_wall_s = self.heartbeat_wall_s = -math.inf
         self.battery_read = self._landed_read = self._home_read = NEVER
-        self._battery, self._landed = Battery(), True
+        self._battery, self._landed = BatteryReport(), True
         self._home: tuple[float, float] | None = None
         self.counts: Counter[int] = Counter()
         self._results: dict[int, int] = {}  # the latest MAV_RESULT for each command of ours
@@ -122,8 +122,8 @@ class Telemetry:
         return modes.name(self.mode)
 
     @property
-    def battery(self) -> Battery:
-        return self._battery if self._is_fresh(self.battery_read) else Battery()
+    def battery(self) -> BatteryReport:
+        return self._battery if self._is_fresh(self.battery_read) else BatteryReport()
 
     @property
     def home(self) -> tuple[float, float] | None:
@@ -262,7 +262,7 @@ class Telemetry:
 
     def _system_status(self, message: Any, wall_s: float) -> None:
         self.battery_read = self.clock.now(wall_s)
-        self._battery = Battery(
+        self._battery = BatteryReport(
             float(message.battery_remaining) if message.battery_remaining >= 0 else math.nan,
             message.voltage_battery / 1e3 if message.voltage_battery != 0xFFFF else math.nan,
             message.current_battery / 100 if message.current_battery >= 0 else math.nan,

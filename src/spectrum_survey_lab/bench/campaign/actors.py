@@ -24,7 +24,7 @@ NOTICE_S = 7.0  # the longest that an upset may go unseen
 
 
 @dataclass
-class Result:
+class MissionResult:
     seed: int
     version: str
     planner: str
@@ -120,7 +120,7 @@ class Operator:
     """Gives the scenario's orders, and those that keep a flight going. Watches that the accepted are carried out."""
 
     def __init__(
-        self, scenario: Scenario, run: Rehearsal, autopilot: Autopilot, companion: Companion, result: Result
+        self, scenario: Scenario, run: Rehearsal, autopilot: Autopilot, companion: Companion, result: MissionResult
     ) -> None:
         self._scenario, self._run, self._autopilot = scenario, run, autopilot
         self._companion, self._result = companion, result
@@ -272,7 +272,7 @@ class Operator:
 class Witness:
     """Where the aircraft really went, and who flew it."""
 
-    def __init__(self, run: Rehearsal, autopilot: Autopilot, result: Result) -> None:
+    def __init__(self, run: Rehearsal, autopilot: Autopilot, result: MissionResult) -> None:
         self.places_m: list[list[float]] = []
         self.steered: list[bool] = []
         self.heights_m: list[float] = []  # above the take-off point

@@ -19,12 +19,12 @@ from pathlib import Path
 import numpy as np
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey_lab.bench.campaign.actors import Result
+from spectrum_survey_lab.bench.campaign.actors import MissionResult
 from spectrum_survey_lab.bench.campaign.rules import fly_guarded, fly_seed, scenario_of
 from spectrum_survey_lab.bench.campaign.scenario_file import read_scenario, write_scenario
 
 
-def report(results: list[Result]) -> None:
+def report(results: list[MissionResult]) -> None:
     def count(title: str, names: Iterable[str]) -> None:
         print(f"{title}:", dict(Counter(names).most_common()))
 
@@ -88,7 +88,7 @@ def main() -> int:
     given = parser.parse_args()
     if given.missions < 1:
         parser.error("--missions must be at least 1")
-    hills, results = True if given.hills else False if given.flat else None, list[Result]()
+    hills, results = True if given.hills else False if given.flat else None, list[MissionResult]()
     try:
         flights = [delayed(fly_guarded)(read_scenario(file)) for file in given.replay or ()]
         if given.failures:

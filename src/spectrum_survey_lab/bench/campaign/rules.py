@@ -19,7 +19,7 @@ from spectrum_survey.simulation.drone.drone import Drone
 from spectrum_survey.simulation.drone.faults import Channel
 from spectrum_survey.simulation.forecast import forecast
 from spectrum_survey.vehicle.px4 import modes
-from spectrum_survey_lab.bench.campaign.actors import Companion, Operator, Result, Witness
+from spectrum_survey_lab.bench.campaign.actors import Companion, MissionResult, Operator, Witness
 from spectrum_survey_lab.bench.campaign.hills import laid, with_hills
 from spectrum_survey_lab.bench.campaign.scenarios import Scenario, draw, name_of
 from spectrum_survey_lab.bench.campaign.solids import ground_m, is_beside_a_zone
@@ -36,7 +36,7 @@ FORECAST_SHARE, FORECAST_S = 0.15, 10.0
 _HARMLESS = {"strangers", "bad_link", "first_gps_lost", "bad_path"}
 
 
-def fly(scenario: Scenario) -> Result:
+def fly(scenario: Scenario) -> MissionResult:
     began_s = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         result = _fly(laid(scenario, Path(folder)))
@@ -44,7 +44,7 @@ def fly(scenario: Scenario) -> Result:
     return result
 
 
-def _fly(scenario: Scenario) -> Result:
+def _fly(scenario: Scenario) -> MissionResult:
     setup, mission = scenario.setup, scenario.mission
     flaws = (0.2, 0.1, 0.3) if scenario.bad_link else ()
     drone = Drone(*scenario.place, setup, *(Channel(2 * scenario.seed + way, *flaws) for way in (0, 1)))
@@ -55,7 +55,7 @@ def _fly(scenario: Scenario) -> Result:
         *["low_battery"] * (setup.battery_pct < 99),
     ]
     stores_way_home = autopilot.parameters["RTL_TYPE"] == 2
-    result = Result(scenario.seed, autopilot.firmware.name, mission.planner.name, stores_way_home, faults)
+    result = MissionResult(scenario.seed, autopilot.firmware.name, mission.planner.name, stores_way_home, faults)
     result.is_hilly, run.plans_battery = setup.terrain is not None, scenario.plans_battery
     must_stay, forecast_m = is_beside_a_zone(mission), math.nan
     if scenario.plans_battery and not must_stay:
@@ -145,7 +145,7 @@ def _had_run_out(scenario: Scenario, witness: Witness) -> bool:
     return left_s < 2 * math.hypot(*place_m[:2]) / mission.speed_mps + 1.5 * vertical_m / 0.7 + 20
 
 
-def measure(result: Result, run: Rehearsal, witness: Witness) -> None:
+def measure(result: MissionResult, run: Rehearsal, witness: Witness) -> None:
     survey, places_m = run.survey, np.array(witness.places_m)
     assert survey is not None  # it has flown
     airspace = survey.site.airspace
@@ -173,12 +173,12 @@ def scenario_of(seed: int, hills: bool | None = None) -> Scenario:
     return with_hills(draw(seed)) if is_hilly else draw(seed)
 
 
-def fly_guarded(scenario: Scenario) -> Result:
+def fly_guarded(scenario: Scenario) -> MissionResult:
     try:
         return fly(scenario)
     except Exception as error:  # a crash is a finding, and must not take the other missions' with it
-        return Result(scenario.seed, "", "", False, [], broken=[f"crashed: {error!r}"])
+        return MissionResult(scenario.seed, "", "", False, [], broken=[f"crashed: {error!r}"])
 
 
-def fly_seed(seed: int, hills: bool | None = False) -> Result:
+def fly_seed(seed: int, hills: bool | None = False) -> MissionResult:
     return fly_guarded(scenario_of(seed, hills))

@@ -19,7 +19,7 @@ from spectrum_survey_lab.bench.surveys import Keys, paper_mission, survey_of
 MULTIPLES = (0.7, 1.0, 1.5, 2.0)  # of the budget; the lawnmower is fitted afresh to each
 
 
-class Case(NamedTuple):
+class HeadlineCase(NamedTuple):
     name: str
     missions: Sequence[Keys]
     budget_m: float
@@ -32,21 +32,21 @@ def run(bench: Bench) -> list[Result]:
     return [result for case in cases(bench) for result in measure(bench, case)]
 
 
-def cases(bench: Bench) -> list[Case]:
-    found = [Case("open ground", [paper_mission(seed) for seed in range(bench.size(2, 24))], 400)]
+def cases(bench: Bench) -> list[HeadlineCase]:
+    found = [HeadlineCase("open ground", [paper_mission(seed) for seed in range(bench.size(2, 24))], 400)]
     for title, files in city_files(bench).items():
         files = [file for file in files if can_be_flown(file)] or files
         runs = bench.size(2, len(files) if len(files) > 1 else 10)
         missions = [city_mission(files[seed % len(files)], seed) for seed in range(runs)]
         sites = [file.stem.rpartition("-")[0] for file in files[:runs]]
-        found.append(Case(title, missions, 400, sites if len(set(sites)) > 1 else None))
+        found.append(HeadlineCase(title, missions, 400, sites if len(set(sites)) > 1 else None))
     if flights := held_out_flights(bench)[: bench.size(2, None)]:
         missions = [over_file(file, index / len(flights), 2, 1) for index, file in enumerate(flights)]
-        found.append(Case("real fields", missions, 150))
+        found.append(HeadlineCase("real fields", missions, 150))
     return found
 
 
-def measure(bench: Bench, case: Case) -> list[Result]:
+def measure(bench: Bench, case: HeadlineCase) -> list[Result]:
     table = np.array(bench.map(_scores, case.missions, case.budget_m))
     ours_db, covered, theirs_db = table[:, 0], table[:, 1], table[:, 2:]
     level_db = theirs_db[:, MULTIPLES.index(1)]

@@ -15,7 +15,7 @@ from spectrum_survey.nodes.ros.clouds import map_message
 from spectrum_survey.nodes.viewers import markers
 from spectrum_survey.nodes.viewers.layout import SiteSummary, pack
 from spectrum_survey.nodes.viewers.overview import BYTES_PER_S, LEAST_PERIOD_S, overview_message
-from spectrum_survey.nodes.viewers.scene import Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene
 from spectrum_survey_lab.bench.speed.timing import timed
 
 REPEATS = 30
@@ -26,7 +26,7 @@ def main() -> None:
     site = lay_site(parse_mission({"area": square, "cell_m": 1, "sensor": "simulated"}))
     rng, shape = np.random.default_rng(0), (1, *site.grid.shape)
     estimate = MapEstimate(site.grid, ("rss",), rng.normal(-60, 8, shape), rng.uniform(1, 4, shape))
-    scene = Scene()
+    scene = LiveScene()
     scene.set_layout(summary := SiteSummary.of(site, estimate.channels, None, 1000))
     scene.set_cells(pack(estimate))
     makers = {

@@ -15,10 +15,10 @@ from scipy.ndimage import distance_transform_edt
 from spectrum_survey_lab.training.data.maps import SiteMaps
 from spectrum_survey_lab.training.sites.canyons import canyon_site
 from spectrum_survey_lab.training.sites.rooftops import rooftop_sites
-from spectrum_survey_lab.training.sites.scenes import OLD_QUARTER, TOWN, Scenes
+from spectrum_survey_lab.training.sites.scenes import OLD_QUARTER, TOWN, CitySquares
 from spectrum_survey_lab.training.sites.tracing import trace_site, trace_wide_site
 
-TRACERS: dict[str, Callable[[Scenes, str, int, np.random.Generator], list[SiteMaps]]] = {
+TRACERS: dict[str, Callable[[CitySquares, str, int, np.random.Generator], list[SiteMaps]]] = {
     "sionna": lambda *arguments: [trace_site(*arguments)],
     "wide": lambda *arguments: [trace_wide_site(*arguments)],
     "canyon": lambda scenes, district, _, rng: [canyon_site(scenes, district, rng)],
@@ -58,7 +58,7 @@ class Job:
     def path(self) -> Path:
         return Path(self.split, f"{self.tracer}-{self.district}-{self.index:04d}.npz")
 
-    def build(self, scenes: Scenes, folder: Path, seed: int) -> None:
+    def build(self, scenes: CitySquares, folder: Path, seed: int) -> None:
         rng = np.random.default_rng([seed, zlib.crc32(self.path.as_posix().encode())])
         site, *higher = TRACERS[self.tracer](scenes, self.district, self.rays, rng)
         (folder / self.split).mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.base import EstimatorContext
-from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.estimator import GpEstimator
 from spectrum_survey.estimation.neural.inputs import UNIT_DB, encode, turned, with_kriging
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey_lab.training.data import readings
@@ -37,7 +37,7 @@ class Example:
         image, level_db = encode(self.places, self.rss_db, self.truth.blocked)
         if kriged:
             side, cell_m = len(self.truth.blocked), self.truth.cell_m
-            auto = AutoEstimator(AutoEstimator.Options(), EstimatorContext(Grid.regular(side, side, cell_m)))
+            auto = GpEstimator(GpEstimator.Options(), EstimatorContext(Grid.regular(side, side, cell_m)))
             auto.add(Measurements.of(self.places * cell_m, self.rss_db))
             prediction = auto.predict_grid()
             image = with_kriging(image, level_db, prediction.mean_db, prediction.std_db)

@@ -15,7 +15,7 @@ ERROR_WIDTHS = (16, 16, 32, 32)
 _SLOPE = 0.1
 
 
-class Convolution(nn.Module):
+class ConvolutionV1(nn.Module):
     """Its weights are a matrix, as Muon needs them, laid out so that the kernel is a channels-last view."""
 
     def __init__(self, inputs: int, outputs: int, size: int = 3, gain: float = 1.0) -> None:
@@ -29,18 +29,18 @@ class Convolution(nn.Module):
         return functional.conv2d(image, kernel, self.bias, padding=self.shape[1] // 2)
 
 
-class Autoencoder(nn.Module):
+class AutoencoderV1(nn.Module):
     def __init__(self, widths: tuple[int, ...], outputs: int, skips: bool) -> None:
         super().__init__()
         self.skips = skips
         steps = list(itertools.pairwise(widths))
-        self.first = Convolution(FEATURES, widths[0])
-        self.down = nn.ModuleList(Convolution(fine, coarse) for fine, coarse in steps)
-        self.encode = nn.ModuleList(Convolution(coarse, coarse, gain=0.5) for _, coarse in steps)
-        self.code = Convolution(widths[-1], widths[-1], gain=0.5)
-        self.up = nn.ModuleList(Convolution(coarse, fine, size=1, gain=0.5) for fine, coarse in steps)
-        self.decode = nn.ModuleList(Convolution(fine, fine, gain=0.5) for fine, _ in steps)
-        self.last = Convolution(widths[0], outputs, size=1, gain=0.02)
+        self.first = ConvolutionV1(FEATURES, widths[0])
+        self.down = nn.ModuleList(ConvolutionV1(fine, coarse) for fine, coarse in steps)
+        self.encode = nn.ModuleList(ConvolutionV1(coarse, coarse, gain=0.5) for _, coarse in steps)
+        self.code = ConvolutionV1(widths[-1], widths[-1], gain=0.5)
+        self.up = nn.ModuleList(ConvolutionV1(coarse, fine, size=1, gain=0.5) for fine, coarse in steps)
+        self.decode = nn.ModuleList(ConvolutionV1(fine, fine, gain=0.5) for fine, _ in steps)
+        self.last = ConvolutionV1(widths[0], outputs, size=1, gain=0.02)
 
     def forward(self, features: Tensor) -> Tensor:
         image = _leaky(self.first(features))
@@ -66,8 +66,8 @@ class NetworkV1(nn.Module):
     def __init__(self, kind: str, skips: bool = True) -> None:
         super().__init__()
         self.kind, self.skips = kind, skips
-        self.mean = Autoencoder(MEAN_WIDTHS, 2, skips)
-        self.error = Autoencoder(ERROR_WIDTHS, 1, skips)
+        self.mean = AutoencoderV1(MEAN_WIDTHS, 2, skips)
+        self.error = AutoencoderV1(ERROR_WIDTHS, 1, skips)
         self.register_buffer("widening", torch.tensor([(torch.pi / 2) ** 0.5]))
         with torch.no_grad():
             for first in (self.mean.first, self.error.first):

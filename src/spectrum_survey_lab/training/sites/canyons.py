@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
 from spectrum_survey_lab.training.data.maps import SiteMaps
-from spectrum_survey_lab.training.sites.scenes import Scenes, Square
+from spectrum_survey_lab.training.sites.scenes import CitySquares, Square
 
 SIDE_CELLS = 96
 TRANSMITTERS = 4
@@ -36,7 +36,7 @@ class _Fans:
     travelled_m: Floats
 
 
-def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> SiteMaps:
+def canyon_site(scenes: CitySquares, district: str, rng: np.random.Generator) -> SiteMaps:
     square = scenes.square(district, SIDE_CELLS, rng)
     tracer = CanyonTracer(scenes, square, rng)
     streets_m = square.cells_m[square.roofs_m <= max(square.height_m, square.roofs_m.min())]
@@ -54,7 +54,7 @@ def canyon_site(scenes: Scenes, district: str, rng: np.random.Generator) -> Site
 
 
 class CanyonTracer:
-    def __init__(self, scenes: Scenes, square: Square, rng: np.random.Generator) -> None:
+    def __init__(self, scenes: CitySquares, square: Square, rng: np.random.Generator) -> None:
         self._scenes, self._square, self._rng = scenes, square, rng
         self.wavelength_m = LIGHT_MPS / square.frequency_hz
         self._permittivity = rng.uniform(4, 15)

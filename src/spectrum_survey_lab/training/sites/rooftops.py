@@ -18,7 +18,7 @@ from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
 from spectrum_survey_lab.training.data.maps import SiteMaps
 from spectrum_survey_lab.training.sites.meshes import Edges, Mesh
 from spectrum_survey_lab.training.sites.optics import fresnel, wedge_field
-from spectrum_survey_lab.training.sites.scenes import CELLS_M, FREQUENCIES_HZ, SKY_M, Scenes
+from spectrum_survey_lab.training.sites.scenes import CELLS_M, FREQUENCIES_HZ, SKY_M, CitySquares
 
 # Each map is the mean over these offsets in height. A grazing ray then lights several cells, so fewer rays are needed.
 SLICES_M = (-0.7, 0.0, 0.7)
@@ -33,7 +33,7 @@ LEAST_BUILT_SHARE = 0.04
 
 
 @dataclass(frozen=True)
-class Walls:
+class WallMaterial:
     permittivity: float
     through: float  # the share of the power that enters a wall and comes out behind it
     metal_roofs: bool
@@ -63,7 +63,7 @@ class RooftopTracer:
         drop_m = self._scene.ray_intersect_preliminary(drop).t.numpy()
         self.roofs_m = np.maximum(SKY_M - drop_m, 0).reshape(side, side)
 
-    def reflected(self, source_m: Floats, rays: int, walls: Walls, seed: int) -> Floats:
+    def reflected(self, source_m: Floats, rays: int, walls: WallMaterial, seed: int) -> Floats:
         """Direct, reflected and transmitted power, on the scale where free space gives 1 / distance**2."""
         dr, mi, gain = self._dr, self._mi, self._blank()
         along, power = self._launch(rays // AZIMUTHS, 0.1 if source_m[2] > self._heights_m.max() else 0.45)
@@ -87,7 +87,7 @@ class RooftopTracer:
         return self._maps(gain)
 
     def diffracted(
-        self, source_m: Floats, edges: Edges, frequency_hz: float, walls: Walls, rng: np.random.Generator
+        self, source_m: Floats, edges: Edges, frequency_hz: float, walls: WallMaterial, rng: np.random.Generator
     ) -> Floats:
         """Power that the edges in sight of the source bend into Keller's cones, on the scale of `reflected`."""
         dr, mi, gain = self._dr, self._mi, self._blank()
@@ -184,13 +184,13 @@ def _fraction(dr: Any, value: Any) -> Any:
     return value - dr.floor(value)
 
 
-def rooftop_sites(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> list[SiteMaps]:
+def rooftop_sites(scenes: CitySquares, district: str, rays: int, rng: np.random.Generator) -> list[SiteMaps]:
     """One place at up to three heights, with its materials and transmitters drawn at random."""
     cell_m, frequency_hz = float(rng.choice(CELLS_M)), float(rng.choice(FREQUENCIES_HZ))
     heights_m = np.array([rng.uniform(*each) for each in HEIGHT_RANGES_M])
     mesh = scenes.mesh(district, SIDE_CELLS * cell_m, rng)
     tracer, edges = RooftopTracer(mesh, SIDE_CELLS, cell_m, heights_m), mesh.edges(eaves=rng.random() < 0.5)
-    walls = Walls(rng.uniform(4, 8), rng.uniform(0.1, 0.9) * (rng.random() < 0.5), rng.random() < 0.6)
+    walls = WallMaterial(rng.uniform(4, 8), rng.uniform(0.1, 0.9) * (rng.random() < 0.5), rng.random() < 0.6)
     gains = []
     for _ in range(TRANSMITTERS):
         cell = tuple(rng.integers(8, SIDE_CELLS - 8, 2))

@@ -43,7 +43,7 @@ class Square:
         return self.roofs_m > self.height_m
 
 
-class Scenes:
+class CitySquares:
     def __init__(self, threads: int) -> None:
         # Dr.Jit would take the first LLVM that it finds, and it crashes with version 15.
         for library in sorted(glob("/usr/lib/*/libLLVM-19.so"))[:1]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey_lab.training.data.maps import SiteMaps
-from spectrum_survey_lab.training.sites.scenes import Scenes, Square
+from spectrum_survey_lab.training.sites.scenes import CitySquares, Square
 
 SIDE_CELLS = 64
 TRANSMITTERS = 3
@@ -14,7 +14,7 @@ WIDE_SIDE_CELLS, WIDE_TRANSMITTERS = 128, 4
 WIDE_MARGIN_CELLS = 16  # a transmitter at the edge would spend most of its rays elsewhere
 
 
-def trace_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
+def trace_site(scenes: CitySquares, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
     """A small square, so that a transmitter is never far."""
     square = scenes.square(district, SIDE_CELLS, rng)
     through_walls = bool(rng.random() < 0.5)
@@ -22,7 +22,7 @@ def trace_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generato
     return solve(scenes, square, sources_m, rays, 6, through_walls)
 
 
-def trace_wide_site(scenes: Scenes, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
+def trace_wide_site(scenes: CitySquares, district: str, rays: int, rng: np.random.Generator) -> SiteMaps:
     """A district, most of which is lit from afar."""
     square = scenes.square(district, WIDE_SIDE_CELLS, rng)
     through_walls, depth = bool(rng.random() < 0.6), int(rng.integers(3, 7))
@@ -31,7 +31,7 @@ def trace_wide_site(scenes: Scenes, district: str, rays: int, rng: np.random.Gen
 
 
 def solve(
-    scenes: Scenes, square: Square, sources_m: list[Floats], rays: int, depth: int, through_walls: bool
+    scenes: CitySquares, square: Square, sources_m: list[Floats], rays: int, depth: int, through_walls: bool
 ) -> SiteMaps:
     rt, scene, side = scenes.rt, square.scene, len(square.roofs_m)
     scene.frequency = square.frequency_hz

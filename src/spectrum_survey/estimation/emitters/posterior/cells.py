@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from spectrum_survey.core.arrays import Bools, Floats
-from spectrum_survey.estimation.emitters.posterior.link import Antenna, Link, Scatter
+from spectrum_survey.estimation.emitters.posterior.link import Antenna, LinkLikelihood, Scatter
 
 REACH_SPANS = 4.0  # from the middle of the readings
 _CHANCE_OF_HEIGHT = np.array([0.6, 0.25, 0.15])
@@ -39,7 +39,7 @@ class Cells:
 class Ground:
     """Where the emitter of some links may be, before their levels are read."""
 
-    def __init__(self, links: Sequence[Link]) -> None:
+    def __init__(self, links: Sequence[LinkLikelihood]) -> None:
         self._links = links
         centre_m = np.vstack([link.envelope.centre_m for link in links])
         self._middle_m = (centre_m.min(axis=0) + centre_m.max(axis=0))[:2] / 2

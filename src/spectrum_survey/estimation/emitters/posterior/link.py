@@ -52,7 +52,7 @@ class _Basis(NamedTuple):
     rarity: float
 
 
-class Link:
+class LinkLikelihood:
     def __init__(self, envelope: Envelope, exponent: float | None = None) -> None:
         self.envelope = envelope
         self._exponent = (EXPONENT, EXPONENT_STD) if exponent is None else (exponent, 0.0)

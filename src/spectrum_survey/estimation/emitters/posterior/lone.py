@@ -12,7 +12,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters import Located, LocateOptions
 from spectrum_survey.estimation.emitters.posterior.cells import Cells, Ground
 from spectrum_survey.estimation.emitters.posterior.envelope import Envelope
-from spectrum_survey.estimation.emitters.posterior.link import Antenna, Link
+from spectrum_survey.estimation.emitters.posterior.link import Antenna, LinkLikelihood
 from spectrum_survey.estimation.emitters.region import DRAWS, Region
 
 LEAST_EVIDENCE = 3.0  # the log Bayes factor of an emitter against shadowing alone
@@ -30,7 +30,7 @@ _NEAREST = 10  # places, whose mean range is that distance
 
 def locate_lone(envelopes: Mapping[str, Envelope], options: LocateOptions, heard: bool = False) -> list[Located]:
     """A row for each channel, all at one place, or none. `heard` says that there is known to be an emitter."""
-    links = {name: Link(envelope, options.exponent) for name, envelope in envelopes.items()}
+    links = {name: LinkLikelihood(envelope, options.exponent) for name, envelope in envelopes.items()}
     mapped = sum(link.shadowing_alone.log_likelihood - link.noise_alone.log_likelihood for link in links.values())
     heard |= mapped > MAP_EVIDENCE and any(each.beyond_shadowing for each in envelopes.values())
     if not heard and mapped < 1.0:

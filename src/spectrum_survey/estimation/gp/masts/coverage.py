@@ -8,7 +8,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.gp.masts.mast import HORIZON_RAD, View, pattern_factors, sideways
-from spectrum_survey.estimation.gp.masts.posterior import PATTERN, Posterior, power_sum
+from spectrum_survey.estimation.gp.masts.posterior import PATTERN, MastPosterior, power_sum
 
 MEAN_NODES, STD_NODES = (73, 25, 13), (19, 11, 9)  # in bearing, rise and log range
 STEEPEST_RISE = float(np.arcsinh(np.pi / 2 / HORIZON_RAD))
@@ -26,13 +26,13 @@ class Expected(NamedTuple):
     scale: Floats  # of the readings about it, against their usual spread
 
 
-class Coverage:
+class MastTrend:
     """With `censored`, the noise floor is left out: the caller knows that its readings only bound the signal.
 
     `trust` scales the level. Kriging is linear, so that blends the maps with and without the masts.
     """
 
-    def __init__(self, posterior: Posterior, censored: bool = False, trust: float = 1.0) -> None:
+    def __init__(self, posterior: MastPosterior, censored: bool = False, trust: float = 1.0) -> None:
         self.posterior, self.trust = posterior, trust
         self._noise_db = -np.inf if censored else posterior.noise_db
         self._tables = [_MastTables(posterior, index) for index in range(len(posterior.masts))]
@@ -60,7 +60,7 @@ class Coverage:
 class _MastTables:
     """One mast's pattern, and the std of its level, over bearing, rise and log range."""
 
-    def __init__(self, posterior: Posterior, index: int) -> None:
+    def __init__(self, posterior: MastPosterior, index: int) -> None:
         self._posterior, self._index = posterior, index
         seen = posterior.views[index]
         self._low = np.array([-np.pi, -STEEPEST_RISE, seen.log_range.min() - BEYOND_NEPERS])

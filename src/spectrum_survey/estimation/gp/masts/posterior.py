@@ -52,7 +52,7 @@ class Averages:
         return np.array([exponential(u / SHORT, CAP), matern32(u / LONG), np.diag(1 / self.counts)])
 
 
-class Posterior:
+class MastPosterior:
     """With no mast, the noise floor stands for the level of a field that has no source."""
 
     def __init__(self, masts: Sequence[Mast], averages: Averages) -> None:

@@ -12,9 +12,9 @@ from scipy.special import expit
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.estimation.base import EstimatorContext
 from spectrum_survey.estimation.gp.cleaning import WILD_DB, wild
-from spectrum_survey.estimation.gp.masts.coverage import Coverage
+from spectrum_survey.estimation.gp.masts.coverage import MastTrend
 from spectrum_survey.estimation.gp.masts.mast import DB_PER_NEPER, Mast, masts_of
-from spectrum_survey.estimation.gp.masts.posterior import KNEE_DB, Averages, Posterior
+from spectrum_survey.estimation.gp.masts.posterior import KNEE_DB, Averages, MastPosterior
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.bins import group_to_at_most, merge
 
@@ -33,31 +33,31 @@ SEARCH_SIDE, STRONGEST = 12, 10
 
 
 @dataclass(frozen=True)
-class Verdict:
-    coverage: Coverage | None = None  # None: map as if no transmitter were known
+class MastVerdict:
+    coverage: MastTrend | None = None  # None: map as if no transmitter were known
     notes: tuple[str, ...] = ()
 
 
-def judge(context: EstimatorContext, points_m: Floats, rss_db: Floats, floor_db: float) -> Verdict:
+def judge(context: EstimatorContext, points_m: Floats, rss_db: Floats, floor_db: float) -> MastVerdict:
     given, heard = context.own_transmitters, rss_db > floor_db
     if not given or not heard.any():
-        return Verdict()
+        return MastVerdict()
     rss_db = np.maximum(rss_db, floor_db)
     nearest = _nearest_first(given, points_m)[: MAX_MASTS * MAX_SECTORS]
     masts = masts_of(nearest, float(np.median(points_m[:, 2])), context.terrain)
     crowded, masts = len(masts) > MAX_MASTS, masts[:MAX_MASTS]
     sound = ~heard | ~_corrupt(masts, points_m, rss_db)
     averages = _averaged(masts, points_m[sound], rss_db[sound])
-    posterior, none = Posterior(masts, averages), Posterior((), averages)
+    posterior, none = MastPosterior(masts, averages), MastPosterior((), averages)
     judged = len(averages.counts) >= MIN_PLACES
     if judged and (rival := _better_account(posterior, none)):
         what = "transmitter, so the map ignores it" if len(masts) == 1 else "transmitters, so the map ignores them"
         note = f"The readings on channel '{context.channel}' do not fit the given {what}: {rival}."
-        return Verdict(None, (f"{note} The position may be wrong, or another source may be stronger.",))
+        return MastVerdict(None, (f"{note} The position may be wrong, or another source may be stronger.",))
     notes = (f"Channel '{context.channel}' is mapped with the {MAX_MASTS} transmitters nearest to its readings.",)
     censored = not heard.all() and posterior.noise_db < floor_db + KNEE_DB / 2
     trust = float(expit(posterior.evidence - none.evidence + math.log(PRIOR_ODDS))) if judged else 1.0
-    return Verdict(Coverage(posterior, censored, trust), notes if crowded else ())
+    return MastVerdict(MastTrend(posterior, censored, trust), notes if crowded else ())
 
 
 def _nearest_first(given: tuple[Transmitter, ...], points_m: Floats) -> list[Transmitter]:
@@ -83,11 +83,11 @@ def _averaged(masts: list[Mast], points_m: Floats, rss_db: Floats) -> Averages:
     return Averages(*merge(group_to_at_most(warped, MAX_AVERAGES, 0.1), None, points_m, rss_db))
 
 
-def _better_account(given: Posterior, none: Posterior) -> str | None:
+def _better_account(given: MastPosterior, none: MastPosterior) -> str | None:
     """Says what explains the readings clearly better, if anything does."""
     nearest = given.masts[0]
     moved = _likeliest_place(none, nearest)
-    elsewhere = Posterior([moved], given.averages)
+    elsewhere = MastPosterior([moved], given.averages)
     east_m, north_m = moved.x_m - nearest.x_m, moved.y_m - nearest.y_m
     distance_m, bearing_deg = math.hypot(east_m, north_m), round(math.degrees(math.atan2(east_m, north_m))) % 360
     # Seen from above, an antenna's lobes put the peak beside the mast, by up to about twice the height.
@@ -101,7 +101,7 @@ def _better_account(given: Posterior, none: Posterior) -> str | None:
     return None
 
 
-def _likeliest_place(none: Posterior, mast: Mast) -> Mast:
+def _likeliest_place(none: MastPosterior, mast: Mast) -> Mast:
     """Where a mast's path loss would add most to a field with no source: on a lattice, or at a strong reading."""
     points_m, values_db = none.averages.points_m, none.averages.values_db
     steps_m = np.linspace(-0.65, 0.65, SEARCH_SIDE) * none.averages.width_m

@@ -28,7 +28,7 @@ _MAX_TICKETS = 1000
 
 
 @dataclass(frozen=True)
-class Occasion:
+class PageContext:
     """What the page is told by whoever started it."""
 
     folder: Path | None = None  # of the run
@@ -44,12 +44,12 @@ class _Ticket(NamedTuple):
     used_for: set[str]
 
 
-class Desk:
+class OrderGate:
     def __init__(
         self,
         figures: Callable[[], dict[str, Any]],
         order: Callable[[str], tuple[bool, str]],
-        occasion: Occasion,
+        occasion: PageContext,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """`order` passes a command on, and gives whether it was taken and the words in reply."""

@@ -19,7 +19,7 @@ from spectrum_survey.drawing.markup import TILE_HOST, map_file
 from spectrum_survey.nodes.viewers.page.connections import BoundedHandler, BoundedServer
 from spectrum_survey.nodes.viewers.page.guard import Guard, RequestError, Visit
 from spectrum_survey.nodes.viewers.page.links import links
-from spectrum_survey.nodes.viewers.page.orders import Desk
+from spectrum_survey.nodes.viewers.page.orders import OrderGate
 from spectrum_survey.runs.folder import BRIDGE_STATE
 from spectrum_survey.runs.owned import own_files
 
@@ -78,7 +78,7 @@ class PageServer(BoundedServer):
         listener: socket.socket,
         state: State,
         guard: Guard | None = None,
-        desk: Desk | None = None,
+        desk: OrderGate | None = None,
         underlay: Callable[[], Any] = lambda: None,
     ) -> None:
         self.state, self.guard, self.desk, self.underlay = state, guard or Guard(), desk, underlay

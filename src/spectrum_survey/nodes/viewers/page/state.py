@@ -13,10 +13,10 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing.colours import palette
 from spectrum_survey.nodes.viewers.layout import to_counts
-from spectrum_survey.nodes.viewers.scene import Picture, Scene
+from spectrum_survey.nodes.viewers.scene import LiveScene, Picture
 
 
-def figures(scene: Scene, silent_s: float) -> dict[str, Any]:
+def figures(scene: LiveScene, silent_s: float) -> dict[str, Any]:
     """All but the picture, which may take long to cross a weak link."""
     status, layout = scene.status, scene.layout
     return {
@@ -41,7 +41,7 @@ def figures(scene: Scene, silent_s: float) -> dict[str, Any]:
     }
 
 
-def page_state(scene: Scene, silent_s: float, channel: int, layer: int, has_version: str) -> dict[str, Any]:
+def page_state(scene: LiveScene, silent_s: float, channel: int, layer: int, has_version: str) -> dict[str, Any]:
     """`site` and `maps` are left out if the page says that it has this version of them."""
     version = f"{os.getpid()}-{id(scene):x}-{scene.changes['map']}-{channel}-{layer}"
     state = figures(scene, silent_s) | {

@@ -45,7 +45,7 @@ def places_along(path_m: Floats, axes: int = 2) -> tuple[Floats, Floats]:
     return distances_m, points_at(path_m, distances_m)[:, :axes]
 
 
-class Sight:
+class WayCover:
     """Straight lines that keep the clearance and stay in the area. Prepared geometry: use one in each thread."""
 
     def __init__(self, airspace: Airspace, heights: Heights | None = None) -> None:
@@ -160,10 +160,10 @@ class WayFinder:
 
     def __init__(self, heights: Heights | None = None) -> None:
         self._heights = heights
-        self._sight: Sight | None = None
+        self._sight: WayCover | None = None
 
     def covering(self, places_m: Floats, airspace: Airspace) -> WayHome:
-        self._sight = self._sight or Sight(airspace, self._heights)
+        self._sight = self._sight or WayCover(airspace, self._heights)
         ends_m = places_m[[0, -1]]
         if self._heights is None:
             first_m, last_m = (airspace.top.route_home(end_m) for end_m in ends_m)

@@ -23,7 +23,7 @@ from spectrum_survey.vehicle.mavlink.wire import Frame
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey.vehicle.px4.commands import Commands
 from spectrum_survey.vehicle.px4.telemetry import Telemetry
-from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, Sight, WayFinder, WayHome, places_along
+from spectrum_survey.vehicle.px4.way_home.cover import STEP_M, WayCover, WayFinder, WayHome, places_along
 from spectrum_survey.vehicle.px4.way_home.heights import Heights
 from spectrum_survey.vehicle.px4.way_home.stored_mission import Replacement, above_home_m, items_of
 
@@ -57,7 +57,11 @@ class WayHomeKeeper:
         heights = None if terrain is None else Heights(terrain, clearance_m, config.altitudes_m)
         self._axes = 2 if heights is None else 3
         self._vehicle, self._commands, self._flight, self._say = vehicle, commands, flight, say
-        self._guidance, self._sight, self._finder = flight.guidance, Sight(site.airspace, heights), WayFinder(heights)
+        self._guidance, self._sight, self._finder = (
+            flight.guidance,
+            WayCover(site.airspace, heights),
+            WayFinder(heights),
+        )
         # The mission from before arming is home alone. What a bridge left there before its restart is not known.
         home_m = np.append(site.airspace.home_m, self._height_m)[None, : self._axes]
         self._in_force = [] if is_restart else [WayHome(home_m)]

@@ -24,7 +24,7 @@ FIRST_SEED = 20_000  # the locator's constants were chosen on seeds below this
 
 
 @dataclass(frozen=True)
-class Case:
+class EmitterCase:
     name: str
     readings: Measurements
     truth_m: Floats
@@ -68,7 +68,7 @@ def empty_world(flight: Measurements, seed: int, bursts: bool) -> Measurements:
     return replace(flight, rss_db=level_db)
 
 
-def _score(case: Case) -> tuple[float, float, int, float]:
+def _score(case: EmitterCase) -> tuple[float, float, int, float]:
     """The error and radius of the emitter that is furthest off, the number of places reported, and the CPU time."""
     start_s = time.process_time()
     found = locate(case.readings, LocateOptions(mast=case.mast))
@@ -76,7 +76,7 @@ def _score(case: Case) -> tuple[float, float, int, float]:
     return *max(scores, default=(np.nan, np.nan)), len(scores), time.process_time() - start_s
 
 
-def _changed(case: Case, change: str) -> Case:
+def _changed(case: EmitterCase, change: str) -> EmitterCase:
     readings = case.readings
     seconds = readings.time_s - readings.time_s[0]
     changed = {
@@ -88,13 +88,13 @@ def _changed(case: Case, change: str) -> Case:
     return replace(case, readings=changed[change])
 
 
-def _hunts(bench: Bench) -> Iterator[Case]:
+def _hunts(bench: Bench) -> Iterator[EmitterCase]:
     for table in bench.data_files("hunts/transmitters.csv"):
         for row in _rows(table):
             yield _case(row["flight"], table.with_name(f"{row['flight']}.csv.gz"), _degrees(row))
 
 
-def _others(bench: Bench) -> Iterator[Case]:
+def _others(bench: Bench) -> Iterator[EmitterCase]:
     for path in bench.data_files("cases/hunt-40-stops.csv"):
         yield _case("forty stops", path, STOPS_ROVER)
     for path in bench.data_files("aerpaw-lte/*m.csv.gz"):
@@ -111,15 +111,15 @@ def _others(bench: Bench) -> Iterator[Case]:
         assert log.frame is not None
         channels = log.measurements.by_channel()
         for row in _rows(table):
-            yield Case(
+            yield EmitterCase(
                 f"POWDER {row['channel']}", channels[row["channel"]], np.ravel(log.frame.to_local(*_degrees(row)))
             )
 
 
-def _case(name: str, path: Path, truth_deg: tuple[float, float], options: LogOptions | None = None) -> Case:
+def _case(name: str, path: Path, truth_deg: tuple[float, float], options: LogOptions | None = None) -> EmitterCase:
     log = read_logs([path], options)
     assert log.frame is not None
-    return Case(name, log.measurements, np.ravel(log.frame.to_local(*truth_deg)))
+    return EmitterCase(name, log.measurements, np.ravel(log.frame.to_local(*truth_deg)))
 
 
 def _rows(table: Path) -> list[dict[str, str]]:

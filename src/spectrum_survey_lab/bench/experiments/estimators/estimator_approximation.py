@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.gp.estimator import AutoEstimator
+from spectrum_survey.estimation.gp.estimator import GpEstimator
 from spectrum_survey.estimation.gp.learning import clean
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.conditioning import LevelFit, factorise
@@ -60,7 +60,7 @@ def _compare(
     seen: Floats, grid: Grid, asked_m: Floats, scored: slice | np.ndarray, truth_db: Floats
 ) -> tuple[float, float]:
     estimator = tools.fed("auto", grid, seen)
-    assert isinstance(estimator, AutoEstimator)
+    assert isinstance(estimator, GpEstimator)
     ours_db, model = estimator.predict(asked_m).mean_db[scored], estimator.learnt_model()
     field, readings = model.field, clean(model, seen[:, :3], seen[:, 3])
     points_m = field.stretched(readings.points_m)
