@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -39,6 +39,12 @@ class MapEstimate:
     mean_db: Floats
     std_db: Floats
     model: FieldModel | None = None
+
+    def dense(self) -> MapEstimate:
+        """On `grid.dense`, for whatever treats a map as a picture."""
+        if (grid := self.grid).dense is grid:
+            return self
+        return replace(self, grid=grid.dense, mean_db=grid.to_dense(self.mean_db), std_db=grid.to_dense(self.std_db))
 
     def variance_db2(self, combine: Combine = "mean") -> Floats:
         """(layers, ny, nx) uncertainty over all channels."""

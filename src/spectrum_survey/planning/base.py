@@ -34,6 +34,9 @@ class PlannerContext:
     battery: Battery | None = None  # knows what a path costs, over terrain too
     timed: bool = False  # the budget is time or charge, which climbs use up, rather than distance
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "grid", self.grid.dense)  # planners treat the map as a picture
+
     def cost_left_m(self, state: SurveyState) -> float:
         """About what the remaining budget will cost, in metres of level flight."""
         return state.remaining_m * (1.0 if self.timed or self.battery is None else self.battery.steepness)

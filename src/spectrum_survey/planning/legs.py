@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def next_leg(planner: Planner, state: SurveyState, whole: bool = False) -> Leg |
     if battery is not None and is_drained(battery, state):
         path_m = section(battery.way_home_m(state.position_m), 0.0, state.remaining_m)
         return Leg(path_m, path_m) if length_m(path_m) > SPENT_M else None
-    plan = planner.plan(state)
+    plan = planner.plan(replace(state, get_estimate=lambda: state.get_estimate().dense()))
     if plan is None:
         return None
     problem = planner.context.airspace.violation(plan.path_m)

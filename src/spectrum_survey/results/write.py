@@ -105,6 +105,7 @@ def _exports(results: Results) -> list[str]:
 def _export(name: str, shown: Shown, path: Path) -> None:
     """Each format is imported when due, so that a missing library costs only its own files."""
     module, function = _EXPORTS[name]
+    shown = shown.drawn if Path(name).suffix in (".png", ".kmz") else shown
     getattr(import_module(f"spectrum_survey.results.{module}"), function)(shown, path)
 
 

@@ -141,6 +141,7 @@ class SimulatedSurvey(IdealFlight):
 
 def thinned(grid: Grid, cells: int) -> Grid:
     """Every so many rows and columns, for no more than about this many cells on each layer."""
+    grid = grid.dense
     stride = math.ceil(math.sqrt(np.count_nonzero(grid.mask) / cells))
     kept = (slice(stride // 2, None, stride),) * 2
     if stride == 1 or np.count_nonzero(grid.mask[kept]) < cells / 8:

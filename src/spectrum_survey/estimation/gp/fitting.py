@@ -26,7 +26,7 @@ ENOUGH = 0.02  # of log probability left to gain
 
 def span_of(grid: Grid) -> float:
     """The width of the mapped area, in metres."""
-    return max(MIN_SPAN_M, grid.cell_m * max(grid.mask.shape))
+    return max(MIN_SPAN_M, grid.span_m)
 
 
 def usual_field(span_m: float) -> Field:

@@ -23,6 +23,7 @@ class Canvas:
     """Each cell is `factor` x `factor` of the grid's. The margins that pad it are open or built as the edge is."""
 
     def __init__(self, grid: Grid, readings: int, buildings: bool, largest_side: int = LARGEST_SIDE) -> None:
+        grid = grid.dense
         ny, nx = grid.mask.shape
         wanted = max(round(USUAL_CELL_M / grid.cell_m), round(math.sqrt(nx * ny / (CELLS_PER_READING * readings))))
         factor = max(1, min(wanted, round(max(nx, ny) / SMALLEST_SIDE)), math.ceil(max(nx, ny) / largest_side))

@@ -40,7 +40,7 @@ class TimeVariantEstimator(Estimator):
         super().__init__(options, context)
         self._batches: list[Measurements] = []
         self._now_s = -math.inf
-        self._span_m = max(context.grid.mask.shape) * context.grid.cell_m
+        self._span_m = context.grid.span_m
         self._live: Window | None = None
         self._stale = True
         self._fitted = 0, -math.inf  # the number of readings, and the time

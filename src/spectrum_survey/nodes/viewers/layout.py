@@ -61,7 +61,7 @@ class SiteSummary:
     def of(cls, site: Site, channels: tuple[str, ...], threshold_db: float | None, budget_m: float) -> SiteSummary:
         import shapely
 
-        grid, area = site.grid, site.airspace.area
+        grid, area = site.grid.dense, site.airspace.area
         step = _step((max(len(channels), 1), *grid.shape))
         ny, nx = grid.mask[::step, ::step].shape
         reach = area | shapely.Point(site.home_m)
@@ -167,6 +167,7 @@ class SiteSummary:
 
 
 def pack(estimate: MapEstimate) -> Cells:
+    estimate = estimate.dense()
     step = _step(estimate.mean_db.shape)
     values = np.stack([estimate.mean_db[..., ::step, ::step], estimate.std_db[..., ::step, ::step]])
     return to_counts(values)

@@ -34,6 +34,18 @@ class Shown:
         self.height_key = "z_m" if results.terrain is None else "agl_m"  # what the heights of the layers are
 
     @cached_property
+    def drawn(self) -> Shown:
+        """These results on the grid's `dense`, for the exports that are pictures."""
+        grid, results = self.grid, self.results
+        if grid.dense is grid:
+            return self
+        truth_db = None if results.truth_db is None else grid.to_dense(results.truth_db)
+        slots = [(time_s, estimate.dense()) for time_s, estimate in results.slots]
+        drawn = Shown(replace(results, estimate=results.estimate.dense(), truth_db=truth_db, slots=slots), self.summary)
+        vars(drawn).update(holes=self.holes, known=grid.to_dense(self.known))  # they are the true map's
+        return drawn
+
+    @cached_property
     def rows(self) -> list[Ints]:
         """For each channel of the map, its rows in the measurements."""
         readings = self.results.measurements

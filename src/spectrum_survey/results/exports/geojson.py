@@ -30,6 +30,7 @@ _LOCAL_CRS = {"type": "name", "properties": {"name": 'LOCAL_CS["Survey frame",UN
 
 def write_coverage(shown: Shown, path: Path) -> None:
     """For each level, the area that reaches it. Weaker levels come first, so that stronger ones are drawn on top."""
+    shown = shown.drawn
     estimate, grid, threshold_db = shown.estimate, shown.grid, shown.results.threshold_db
     levels = [("contour", level_db) for level_db in round_values(*shown.quantities[0].limits, _LEVELS)]
     levels += [] if threshold_db is None else [("service", threshold_db)]

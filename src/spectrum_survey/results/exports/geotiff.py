@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
+from rasterio.windows import Window
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.drawing.markup import printable
+from spectrum_survey.geo.grid import Grid
 from spectrum_survey.results.exports.display_layers import Shown
 from spectrum_survey.runs.folder import FORMAT_VERSION
 
 NO_DATA = -9999.0
+_TILE = 128
+_SPARSE = {"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "sparse_ok": True}
 
 
 class _Band(NamedTuple):
@@ -49,6 +53,22 @@ def write_best_server(shown: Shown, path: Path) -> None:
     _write(shown, bands, names, path)
 
 
+def _windows(grid: Grid, values: np.ndarray) -> Iterator[tuple[Window | None, np.ndarray]]:
+    """The whole picture with north at the top, or of a packed grid only the tiles that hold cells."""
+    if grid.dense is grid:
+        yield None, values[::-1]
+        return
+    (ny, nx), (rows, columns) = grid.sides, grid.cells_of(grid.mask)
+    rows, values = ny - 1 - rows, values[grid.mask]
+    tiles = rows // _TILE * nx + columns // _TILE
+    order = np.argsort(tiles, kind="stable")
+    for cells in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
+        top, left = rows[cells[0]] // _TILE * _TILE, columns[cells[0]] // _TILE * _TILE
+        pixels = np.full((min(_TILE, ny - top), min(_TILE, nx - left)), NO_DATA, np.float32)
+        pixels[rows[cells] - top, columns[cells] - left] = values[cells]
+        yield Window(left, top, *pixels.shape[::-1]), pixels
+
+
 def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Path) -> None:
     grid, frame = shown.grid, shown.results.frame
     west, _, _, north = grid.extent_m
@@ -58,8 +78,8 @@ def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Pat
     with MemoryFile() as memory:
         with memory.open(
             driver="GTiff",
-            width=grid.shape[2],
-            height=grid.shape[1],
+            width=grid.sides[1],
+            height=grid.sides[0],
             count=len(bands),
             dtype="float32",
             crs=frame and frame.crs,
@@ -68,10 +88,13 @@ def _write(shown: Shown, bands: Sequence[_Band], tags: dict[str, str], path: Pat
             interleave="band",
             compress="deflate",
             zlevel=1,
+            **({} if grid.dense is grid else _SPARSE),
         ) as raster:
             raster.update_tags(format_version=FORMAT_VERSION, **tags)
             for number, band in enumerate(bands, start=1):
-                raster.write(np.where(np.isfinite(band.values), band.values, NO_DATA)[::-1].astype(np.float32), number)
+                values = np.where(np.isfinite(band.values), band.values, NO_DATA).astype(np.float32)
+                for window, pixels in _windows(grid, values):
+                    raster.write(pixels, number, window=window)
                 words = [band.quantity, *(f"{key}={band.tags[key]}" for key in varying)]
                 raster.set_band_description(number, " ".join(words))
                 raster.set_band_unit(number, units.get(band.quantity, ""))

@@ -59,15 +59,39 @@ def find_holes(grid: Grid, unserved: Bools, level_db: Floats, served_chance: Flo
     """The largest, in order, and how many there are. Arrays are (layers, ny, nx), and each layer has its own holes."""
     if not unserved.any():
         return [], 0
-    from scipy import ndimage
+    found = []
+    for layer in np.flatnonzero(unserved.any(axis=(1, 2))):
+        cells = np.array(grid.cells_of(unserved[layer]))
+        patch, values = _patches(*cells), (level_db[layer][unserved[layer]], served_chance[layer][unserved[layer]])
+        order, ends = np.argsort(patch, kind="stable"), np.cumsum(np.bincount(patch))
+        found += [(layer, cells, values, rows) for rows in np.split(order, ends[:-1])]
+    holes = [
+        Hole(
+            grid,
+            int(layer),
+            cells[0, rows],
+            cells[1, rows],
+            float(levels_db[rows].min()),
+            float(1 - chances[rows].mean()),
+        )
+        for layer, cells, (levels_db, chances), rows in sorted(found, key=lambda each: -len(each[3]))[:MAX_HOLES]
+    ]
+    return holes, len(found)
 
-    neighbours = np.zeros((3, 3, 3), dtype=bool)
-    neighbours[1] = True
-    labels, count = ndimage.label(unserved, neighbours)
-    boxes, holes = ndimage.find_objects(labels), []
-    for index in np.argsort(-np.bincount(labels[unserved])[1:], kind="stable")[:MAX_HOLES]:
-        inside = np.nonzero(labels[boxes[index]] == index + 1)
-        cells = layers, rows, columns = tuple(at + side.start for at, side in zip(inside, boxes[index], strict=True))
-        lowest_db, certainty = float(level_db[cells].min()), float(1 - served_chance[cells].mean())
-        holes.append(Hole(grid, int(layers[0]), rows, columns, lowest_db, certainty))
-    return holes, count
+
+def _patches(rows: Ints, columns: Ints) -> Ints:
+    """Numbers the patches of cells that touch by a side or a corner. The cells come row by row."""
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    # Runs of cells along a row are joined to the runs that they touch in the next.
+    width = columns.max() + 3
+    keys = rows * width + columns
+    begins = np.diff(keys, prepend=-2) > 1
+    first, last = keys[begins], keys[np.roll(begins, -1)]
+    low, high = np.searchsorted(last, first + width - 1), np.searchsorted(first, last + width + 1, side="right")
+    counts = np.maximum(high - low, 0)
+    run = np.repeat(np.arange(len(first)), counts)
+    touched = low[run] + np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+    links = coo_matrix((np.ones(len(run)), (run, touched)), shape=(len(first), len(first)))
+    return np.asarray(connected_components(links, directed=False)[1][np.cumsum(begins) - 1])

@@ -70,7 +70,7 @@ def _correlated_errors(shown: Shown, cells_m: Floats, random: np.random.Generato
     from spectrum_survey.gp.conditioning import factorise, inverse_root
     from spectrum_survey.gp.kernels import halving
 
-    model, size_m = shown.estimate.model, math.hypot(*shown.grid.mask.shape) * shown.grid.cell_m
+    model, size_m = shown.estimate.model, math.hypot(*shown.grid.sides) * shown.grid.cell_m
     if model is None or not model.shadowing_db > 0:  # errors that reach far give the wider interval
         model = FieldModel(1.0, size_m / 4, 1.0, size_m / 4)
     rows = np.sort(np.concatenate(shown.rows))

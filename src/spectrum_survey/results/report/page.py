@@ -15,7 +15,7 @@ def write_report(shown: Shown, path: Path) -> None:
         Path(__file__).parent,
         "Radio survey report",
         sections.subtitle(shown),
-        viewer_data(shown),
+        viewer_data(shown.drawn),
         alerts=sections.alerts(shown),
         headlines=sections.headlines(shown),
         caption=_caption(shown),
@@ -32,6 +32,6 @@ def _caption(shown: Shown) -> str:
         words += " Hatching marks the largest coverage holes, with their letters in the table."
     if shown.backdrop is not None and shown.backdrop.is_relief:
         words += " The shading shows the terrain, lit from the north-west."
-    if (step := cell_step(shown)) > 1:
+    if (step := cell_step(shown.drawn) * round(shown.drawn.grid.cell_m / shown.grid.cell_m)) > 1:
         words += f" To keep this page small it shows one cell in {step} each way; map.tif has them all."
     return words
