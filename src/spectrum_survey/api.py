@@ -1,6 +1,7 @@
 """The stable Python interface. Names listed here keep working in every later release.
 
-To add an estimator, planner or sensor, subclass its contract and register the class under the entry-point group
+To add an estimator, planner or sensor, subclass its contract and pass the class as `estimator=`, `planner=` or
+`sensor=`. To name it in a mission file, and so to fly it, register the class under the entry-point group
 `spectrum_survey.estimators`, `spectrum_survey.planners` or `spectrum_survey.sensors`.
 """
 

@@ -120,7 +120,7 @@ def _describe(mission: Mission, site: Site, expected: Forecast) -> None:
         avoided += " and 1 keep-out round a transmitter" if count == 1 else f" and {count} keep-outs round transmitters"
     say(f"Area: {site.airspace.area.area:,.0f} m2 with {avoided}, at {heights}")
     say(f"Map: {len(site.grid.points_m):,} cells of {mission.cell_m:g} m")
-    say(f"Estimator {mission.estimator.name}, planner {mission.planner.name}, sensor {mission.sensor.name}")
+    say(f"Estimator {mission.estimator.label}, planner {mission.planner.label}, sensor {mission.sensor.label}")
     say(f"Budget: {', '.join(f'{key} {value:g}' for key, value in budget.items())}")
     if flights := expected.flights:
         flight_s = sum(each.duration_s for each in flights)

@@ -31,18 +31,17 @@ _LEAST_USE = 0.05  # of a battery, in the area
 
 def make_mapper(mission: Mission, grid: Grid, site: Site | None = None) -> Mapper:
     """`site` places the mission's transmitters and terrain; without it the mission is taken at its word."""
-    kind = ESTIMATORS.get(mission.estimator.name)
     context = EstimatorContext(grid, floor_db=mission.sensor_keys.floor_db, seed=mission.seed)
     if mission.transmitters or mission.terrain:
         site = site or lay_site(mission)
         context = replace(context, transmitters=site.transmitters, terrain=site.ground)
     with _blaming(mission, "estimator"):
+        kind = mission.estimator.kind(ESTIMATORS)
         return Mapper(kind, kind.Options(**mission.estimator.keys), context, _known_channels(mission))
 
 
 def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Planner:
-    kind, budget = PLANNERS.get(mission.planner.name), budget_of(mission, site)
-    battery = battery_of(mission, site)
+    budget, battery = budget_of(mission, site), battery_of(mission, site)
     budget_m = min(budget.remaining_m(0.0, 0.0, mission.speed_mps), _batteries_m(budget, battery, battery.full_m))
     if not mission.passive:
         _check_reach(mission, battery)
@@ -60,7 +59,16 @@ def make_planner(mission: Mission, site: Site, in_flight: bool = False) -> Plann
         timed=budget_m != budget.distance_m,
     )
     with _blaming(mission, "planner"):
+        kind = mission.planner.kind(PLANNERS)
         return kind(kind.Options(**mission.planner.keys), context)
+
+
+def mapped_site(mission: Mission, to_fly: bool = True) -> Site:
+    """A site looks its estimator up by name, which one that was given as a class has not."""
+    site, part = lay_site(mission, to_fly=to_fly), mission.estimator
+    if part.python_class and part.is_at_hand:
+        return replace(site, every_height=part.kind(ESTIMATORS).every_height)
+    return site
 
 
 def make_dispatcher(mission: Mission, site: Site, flight: int = 1) -> Dispatcher:
@@ -69,8 +77,8 @@ def make_dispatcher(mission: Mission, site: Site, flight: int = 1) -> Dispatcher
 
 
 def make_sensor(mission: Mission) -> Sensor:
-    kind = SENSORS.get(mission.sensor.name)
     with _blaming(mission, "sensor"):
+        kind = mission.sensor.kind(SENSORS)
         return kind(kind.Options(**mission.sensor.keys))
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,19 +12,20 @@ import yaml
 from pydantic import ValidationError
 
 from spectrum_survey.core.errors import InputError
-from spectrum_survey.core.options import Options, lower_keys
+from spectrum_survey.core.options import Options
+from spectrum_survey.core.registry import Registry
 from spectrum_survey.estimation import ESTIMATORS
-from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.files.text import read_text
-from spectrum_survey.mission.schema import Mission, Part
+from spectrum_survey.mission.part import NOT_STORED, GivenPart, Part
+from spectrum_survey.mission.schema import Mission
 from spectrum_survey.planning import PLANNERS
-from spectrum_survey.planning.base import Planner
 from spectrum_survey.sensors import SENSORS
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 300_000  # with aliases expanded
 MAX_DEPTH = 20
 Model = TypeVar("Model", bound=Options)
+_REGISTRIES: tuple[Registry[Any], ...] = (ESTIMATORS, PLANNERS, SENSORS)
 
 
 def load_mission(path: Path | str, only: Sequence[str] | None = None) -> Mission:
@@ -39,33 +41,81 @@ def parse_mission(keys: Mapping[str, Any]) -> Mission:
     return _mission(Document(dict(keys)), None)
 
 
-def mission_from(given: Path | str | Mapping[str, Any] | Mission) -> Mission:
+def mission_from(given: Path | str | Mapping[str, Any] | Mission, **parts: GivenPart | None) -> Mission:
+    """`parts` change its estimator, planner or sensor, as `changed_part` says."""
+    parts = {role: part for role, part in parts.items() if part is not None}
     if isinstance(given, Mission):
-        return given
-    return parse_mission(given) if isinstance(given, Mapping) else load_mission(given)
+        if not parts:
+            return given
+        stated = {key: value for key, value in given if key in given.model_fields_set}
+        document = Document(stated, given.source)
+    else:
+        document = Document(dict(given)) if isinstance(given, Mapping) else read_document(Path(given))
+    keys = dict(document.keys)
+    for registry in _REGISTRIES:
+        if (part := parts.get(role := registry.kind)) is not None:
+            key = next((key for key in keys if str(key).lower() == role), role)
+            own = keys.get(key, None if role == "sensor" else Mission.model_fields[role].default)
+            keys[key] = changed_part(own, part, registry, document)
+    return _mission(replace(document, keys=keys), None)
+
+
+def changed_part(own: Any, given: GivenPart, registry: Registry[Any], document: Document | None = None) -> Part:
+    """`given` in place of the mission's `own` part, whose keys still hold for the same class and its subclasses.
+
+    Keys without a name change the mission's own part. Their paths are relative to the working directory.
+    """
+    within, here, document = (registry.kind,), Document({}), document or Document({})
+    own = None if own is None else _validated(Part, own, document, within)
+    if own is not None and isinstance(given, Mapping) and "name" not in map(str.lower, map(str, given)):
+        part = own.with_keys(given)
+    else:
+        part = _validated(Part, given, here, within)
+    kind, keys = _kind(part, registry, here), part.keys
+    try:
+        holds = own is not None and issubclass(kind, own.kind(registry))
+    except InputError:  # it is being replaced, so it need not be installed
+        holds = own is not None and own.label == part.label
+    if holds:
+        kept = {key: value for key, value in own.keys.items() if key not in keys}
+        for key in (key for key, value in kept.items() if isinstance(value, str) and value == NOT_STORED):
+            raise InputError("was a Python object, which is not stored; give it again", place=f"{registry.kind}.{key}")
+        with suppress(ValidationError):  # they may be whole only together with the new ones
+            beside = part.with_keys(kept).filled_in(
+                kind.Options.model_validate(kept, context={"folder": document.folder})
+            )
+            kept = {key: beside.keys.get(key, value) for key, value in kept.items()}
+        keys = kept | keys
+    return _checked(part.with_keys(keys), registry, here)
 
 
 def _mission(document: Document, only: Sequence[str] | None) -> Mission:
-    mission = _validated(Mission, document.keys, document, ())
+    locates = only is None or "estimator" in only or "planner" in only
+    mission = _validated(Mission, document.keys, document, (), locates=locates)
     mission._source = document.path
-    for registry in (ESTIMATORS, PLANNERS, SENSORS):
-        if only is not None and registry.kind not in only:
-            continue
+    for registry in _REGISTRIES:
         part: Part = getattr(mission, registry.kind)
-        try:
-            kind = registry.get(part.name)
-        except InputError as error:
-            raise InputError(error.cause, document.path, document.place((registry.kind, "name"))) from None
-        options = _validated(kind.Options, part.keys, document, (registry.kind,))
-        mission = mission.model_copy(update={registry.kind: Part(name=part.name, **options.model_dump())})
-        if issubclass(kind, Planner) and kind.seeks_emitters and "locate" not in lower_keys(document.keys):
-            mission = mission.model_copy(update={"locate": LocateOptions()})
+        if part.is_at_hand and (only is None or registry.kind in only):
+            mission = mission.model_copy(update={registry.kind: _checked(part, registry, document)})
     return mission
 
 
-def _validated(model: type[Model], keys: Any, document: Document, within: tuple[str, ...]) -> Model:
+def _checked(part: Part, registry: Registry[Any], document: Document) -> Part:
+    """With every default filled in."""
+    options = _validated(_kind(part, registry, document).Options, part.keys, document, (registry.kind,))
+    return part.filled_in(options)
+
+
+def _kind(part: Part, registry: Registry[Any], document: Document) -> Any:
     try:
-        return model.model_validate(keys, context={"folder": document.folder})
+        return part.kind(registry)
+    except InputError as error:
+        raise InputError(error.cause, document.path, error.place or document.place((registry.kind, "name"))) from None
+
+
+def _validated(model: type[Model], keys: Any, document: Document, within: tuple[str, ...], **context: Any) -> Model:
+    try:
+        return model.model_validate(keys, context={"folder": document.folder, **context})
     except ValidationError as errors:
         error = errors.errors()[0]
         location = (*within, *(step for step in error["loc"] if step != "listed"))  # a list stands in its key's place

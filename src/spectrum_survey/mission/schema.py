@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, PrivateAttr, StringConstraints, field_validator, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
+from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.options import InputFile, Options, lower_keys
 from spectrum_survey.estimation.emitters import LocateOptions
 from spectrum_survey.geo.transmitters import MAX_TRANSMITTERS, TransmitterKeys
+from spectrum_survey.mission.part import Part
+from spectrum_survey.planning import PLANNERS
 from spectrum_survey.planning.stop import Budget
 from spectrum_survey.sensors.support.keys import OneOrMore
 from spectrum_survey.vehicle.config import Safety
@@ -79,23 +83,6 @@ class Transmitters(Options):
         return self
 
 
-class Part(Options):
-    """An estimator, planner or sensor: its name, and keys that its own class checks."""
-
-    model_config = ConfigDict(extra="allow")
-
-    name: Annotated[str, StringConstraints(to_lower=True)]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_alone(cls, given: Any) -> Any:
-        return {"name": given} if isinstance(given, str) else given
-
-    @property
-    def keys(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})
-
-
 class SharedSensorKeys(Options):
     """The keys of a sensor that other parts depend on, read without importing its driver, which checks the rest."""
 
@@ -136,14 +123,18 @@ class Mission(Options):
 
     @model_validator(mode="before")
     @classmethod
-    def _locate_as_a_switch(cls, given: Any) -> Any:
+    def _locate_as_a_switch(cls, given: Any, info: ValidationInfo) -> Any:
+        """Left out, it is up to the planner, which is not imported for a process that never locates."""
         if not isinstance(given, dict):
             return given
         given = lower_keys(given)
-        planner = given.get("planner")  # by name too, for a node that never imports the planner
-        hunting = str(lower_keys(planner).get("name") if isinstance(planner, dict) else planner).lower() == "ucb"
-        locate = given.get("locate", hunting)
-        return given | {"locate": ({} if locate else None) if isinstance(locate, bool) else locate}
+        if "locate" not in given and "planner" in given and (info.context or {}).get("locates", True):
+            with suppress(InputError, ValueError):  # these are reported with the planner's own place
+                if Part.model_validate(given["planner"]).kind(PLANNERS).seeks_emitters:
+                    given["locate"] = True
+        if isinstance(given.get("locate"), bool):
+            given["locate"] = {} if given["locate"] else None
+        return given
 
     @field_validator("sensor")
     @classmethod
@@ -170,10 +161,16 @@ class Mission(Options):
         return self._source
 
     @property
+    def classes(self) -> dict[str, Part]:
+        """The parts that were given as Python classes, by their keys."""
+        parts = {"estimator": self.estimator, "planner": self.planner, "sensor": self.sensor}
+        return {role: part for role, part in parts.items() if part.python_class}
+
+    @property
     def sensor_keys(self) -> SharedSensorKeys:
         return SharedSensorKeys(**self.sensor.keys)
 
     @property
     def world_file(self) -> Path | None:
-        file = self.sensor_keys.of_world("file") if self.sensor.name == "simulated" else None
+        file = self.sensor_keys.of_world("file")
         return Path(self._source.parent if self._source else "", str(file)) if file else None

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from spectrum_survey.core.errors import InputError, suggest
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
-from spectrum_survey.core.options import Options
 from spectrum_survey.estimation import ESTIMATORS
 from spectrum_survey.estimation.base import Estimator, EstimatorContext
 from spectrum_survey.estimation.emitters import LocateOptions
@@ -30,9 +29,12 @@ from spectrum_survey.logs.options import READ_WITH, Companions, LogOptions, MapO
 from spectrum_survey.logs.points import place_points, predict, read_point_table, write_predictions
 from spectrum_survey.logs.reading import Log, LogRequest
 from spectrum_survey.logs.sources import Progress
+from spectrum_survey.mission.loading import changed_part
+from spectrum_survey.mission.part import GivenPart, Part, class_notes
 from spectrum_survey.results.contents import Results
-from spectrum_survey.results.from_readings import journal_summary, make_results, survey_reach_m, with_truth
+from spectrum_survey.results.from_readings import journal_summary, make_results, survey_reach_m
 from spectrum_survey.results.survey_result import SurveyResult
+from spectrum_survey.results.truth import with_truth
 from spectrum_survey.results.write import summarised, write_results
 from spectrum_survey.runs import folder
 from spectrum_survey.runs.journal import Track, read_history, write_measurements
@@ -43,7 +45,10 @@ MAX_VALUES = 20_000_000  # cells times channels
 
 
 def map_logs(paths: Any, out: Path | str | None = None, **options: Any) -> SurveyResult:
-    """Map a log, run folder or table of readings, or a list of them. The options are the flags of `map`."""
+    """Map a log, run folder or table of readings, or a list of them. The options are the flags of `map`.
+
+    `estimator` may also be a class, or a dict of keys with a name or a class as its `name`.
+    """
     _refuse_unknown(options, MapOptions.names())
     return _from_logs(paths, None if out is None else Path(out), options)
 
@@ -64,6 +69,7 @@ def _refuse_unknown(given: dict[str, Any], own: list[str]) -> None:
 
 
 def _from_logs(paths: Any, out: Path | None, given: dict[str, Any], asked: LocateOptions | None = None) -> SurveyResult:
+    estimator = None if isinstance(given.get("estimator"), str) else given.pop("estimator", None)
     request, options, force = LogRequest.among(given), MapOptions.among(given), bool(given.get("force"))
     on_progress: Progress = given.get("on_progress") or (lambda doing, share: None)
     several = isinstance(paths, Iterable) and not isinstance(paths, str) and not hasattr(paths, "keys")
@@ -88,7 +94,7 @@ def _from_logs(paths: Any, out: Path | None, given: dict[str, Any], asked: Locat
 
     table = read_point_table(at, request.options) if isinstance(at, Path) else at
     log = request.read(logs, on_progress)
-    made = LogMap(log, options)
+    made = LogMap(log, options, estimator)
     points = None if table is None else place_points(table, log, made.layout.layers, request.options)
     results = made.compute(on_progress, asked)
     predicted = None if points is None else predict(points, made.estimators, log)
@@ -122,10 +128,12 @@ def _is_only_log(out: Path, logs: list[Any]) -> bool:
 class LogMap:
     """The constructor lays the map out and refuses what cannot be done; `compute` does the work."""
 
-    def __init__(self, log: Log, options: MapOptions) -> None:
+    def __init__(self, log: Log, options: MapOptions, estimator: GivenPart | None = None) -> None:
         self.log, self._options = log, options
-        name = options.estimator or ("time_variant" if options.slot_s else None)
-        self._name, self._kind, self._keys = _estimator(log, name)
+        self._asked = estimator if estimator is not None else options.estimator
+        self._part = _estimator(log, self._asked, "time_variant" if options.slot_s else None)
+        self._name, self._kind = self._part.label, self._part.kind(ESTIMATORS)
+        self._keys = self._kind.Options(**self._part.keys)
         self._channels = max(len(set(log.measurements.channel.tolist())), 1)
         self._transmitters = _transmitters(log, options.transmitters)
         self.layout: MapLayout = lay_out(log, options.cell_m, options.altitude_m, self._check)
@@ -145,10 +153,10 @@ class LogMap:
             locating = (locating or asked).model_copy(update=asked.model_dump(exclude_unset=True))
         if options.floor_db is not None and log.floor_db is None and self._kind.ignores_floor:
             log.account.warn(None, f"--floor-db has no effect with '{self._name}', which takes every level as read")
-        required = bool(options.estimator or options.slot_s) or not log.mission_is_flown
+        required = bool(self._asked or options.slot_s) or not log.mission_is_flown
         used = layout.layers.measurements
         results = make_results(self.mapper, used, log.measurements, locating, options.slot_s, required, on_progress)
-        log.account.notes += results.summary["notes"]
+        log.account.notes += results.summary["notes"] + class_notes({"estimator": self._part})
         threshold_db = options.threshold_db
         if threshold_db is None and mission is not None:
             threshold_db = mission.service_threshold_db
@@ -205,7 +213,7 @@ class LogMap:
         settings = log.mission.model_dump(mode="json") if log.mission_is_flown and log.mission else {}
         return settings | {
             "logs": [path.name for path, _ in log.files],
-            "estimator": {"name": self._name, **self._keys.model_dump(mode="json")},
+            "estimator": self._part.model_dump(mode="json"),
             "cell_m": grid.cell_m,
             "altitude_m": list(grid.z_m),
             "origin": log.frame and {"lat": log.frame.lat, "lon": log.frame.lon},
@@ -229,16 +237,21 @@ def _transmitters(log: Log, given: Any) -> tuple[Transmitter, ...]:
     return known
 
 
-def _estimator(log: Log, name: str | None) -> tuple[str, type[Estimator], Options]:
+def _estimator(log: Log, asked: GivenPart | None, implied: str | None) -> Part:
     """The mission's keys hold for the estimator that it names."""
-    part = log.mission.estimator if log.mission and "estimator" in log.mission.model_fields_set else None
-    name = name or (part.name if part else DEFAULT_ESTIMATOR)
-    kind = ESTIMATORS.get(name)
+    stated = log.mission is not None and "estimator" in log.mission.model_fields_set
+    own = log.mission.estimator if log.mission and stated else Part(name=DEFAULT_ESTIMATOR)
+    if implied and asked is None:
+        asked = implied
+    elif implied and isinstance(asked, Mapping):
+        asked = {"name": implied, **asked}
     try:
-        return name, kind, kind.Options(**(part.keys if part and part.name == name else {}))
-    except ValidationError as errors:
-        keys = ", ".join(str(step) for error in errors.errors() for step in error["loc"][:1])
-        raise InputError(f"'{name}' needs keys ({keys}); give them in a --mission", place="--estimator") from None
+        return changed_part(own, {} if asked is None else asked, ESTIMATORS)
+    except InputError as error:
+        if not isinstance(asked, str):
+            raise
+        cause = f"'{asked}' needs keys ({str(error.place).partition('.')[2]}); give them in a --mission"
+        raise InputError(cause, place="--estimator") from None
 
 
 def _summary(log: Log, track: Track | None) -> dict[str, Any]:

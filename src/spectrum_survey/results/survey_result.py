@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from io import BytesIO
@@ -26,6 +26,7 @@ class SurveyResult:
     """`mean_db` and `std_db` are (channels, z_m, y_m, x_m), NaN outside the area. Rows run from south to north.
 
     With terrain the layers follow the ground: `z_m` is above it, and `ground_m` is its height above the take-off point.
+    `truth_db` is shaped like the map after a simulation, with NaN where its world has no data, and otherwise None.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class SurveyResult:
         measurements: Measurements,
         notes: Sequence[str] | None = None,
         predictions: Prediction | None = None,
+        find_truth: Callable[[], Floats | None] | None = None,
     ) -> None:
         estimate, grid = results.estimate, results.estimate.grid
         self._shown, self._frame = Shown(results, summary), results.frame
@@ -42,6 +44,7 @@ class SurveyResult:
         self.mean_db, self.std_db, self.channels = estimate.mean_db, estimate.std_db, estimate.channels
         self.x_m, self.y_m, self.z_m, self.cell_m = grid.x_m, grid.y_m, np.array(grid.z_m), grid.cell_m
         self.measurements, self.predictions, self.slots = measurements, predictions, results.slots
+        self._truth_db, self._find_truth = results.truth_db, find_truth
         self.ground_m: Floats | None = None
         if results.terrain is not None:
             self.ground_m = np.full(grid.mask.shape, np.nan)
@@ -58,6 +61,10 @@ class SurveyResult:
     def to_geo(self, x_m: Any, y_m: Any) -> tuple[Any, Any]:
         """(lat, lon), NaN if nothing ties the map to the Earth."""
         return self._frame.to_geo(x_m, y_m) if self._frame else (x_m * np.nan, y_m * np.nan)
+
+    @cached_property
+    def truth_db(self) -> Floats | None:
+        return self._find_truth() if self._find_truth else self._truth_db
 
     @cached_property
     def lat(self) -> Floats:

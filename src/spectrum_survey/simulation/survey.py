@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo import paths
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.mission import Mission, lay_site
-from spectrum_survey.mission.factories import budget_m_of, make_mapper, make_sensor
+from spectrum_survey.mission import Mission
+from spectrum_survey.mission.factories import budget_m_of, make_mapper, make_sensor, mapped_site
 from spectrum_survey.planning.battery import SIMULATED_LEGS, VERTICAL_MPS
 from spectrum_survey.runs.journal import Journal
 from spectrum_survey.sensors.support.calibration import calibrated_db
 from spectrum_survey.simulation.ideal_flight import IdealFlight
+from spectrum_survey.simulation.radio.carried import CarriedSensor
 from spectrum_survey.simulation.radio.sensor import SimulatedRadio
 from spectrum_survey.simulation.radio.worlds import true_map_db
 
@@ -38,10 +40,16 @@ class SimulatedSurvey(IdealFlight):
 
     def __init__(self, mission: Mission) -> None:
         radio = make_sensor(mission)
-        if not isinstance(radio, SimulatedRadio):
-            raise InputError("only the sensor 'simulated' can be simulated", mission.source, "sensor.name")
-        site, self.radio = lay_site(mission), radio
+        if not (radio.is_simulated and radio.needs_positions):
+            cause = (
+                "only the sensor 'simulated' can be simulated, or a class that sets is_simulated and needs_positions"
+            )
+            raise InputError(cause, mission.source, "sensor.name")
+        site = mapped_site(mission)
+        self.radio: Any = radio
+        self._move = radio.move if isinstance(radio, SimulatedRadio) else CarriedSensor(radio, mission).move
         radio.place(site, mission.seed)
+        radio.open()
         self.mapper = make_mapper(mission, site.grid, site)
         super().__init__(mission, site)
         self.journal: Journal | None = None
@@ -64,7 +72,7 @@ class SimulatedSurvey(IdealFlight):
             step_m = min(budget_m, battery_m) / SIMULATED_LEGS
             slack_m = step_m / 2
         self.journal = Journal(folder, self.site.frame, self.site.ground)
-        with closing(self.journal):
+        with closing(self.journal), closing(self.radio):
             try:
                 while self.fly_to(self.status.distance_m + step_m, slack_m=slack_m):
                     self.record_progress()
@@ -127,7 +135,7 @@ class SimulatedSurvey(IdealFlight):
         return times_s, flown_m
 
     def _measure(self, times_s: Floats, flown_m: Floats) -> None:
-        raw = self.radio.move(times_s, flown_m)
+        raw = self._move(times_s, flown_m)
         batch = replace(raw, rss_db=calibrated_db(raw.rss_db, self.radio.options))
         valid = np.isfinite(batch.rss_db)
         if self.journal is not None:
