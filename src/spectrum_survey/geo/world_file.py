@@ -1,7 +1,8 @@
-"""A world file: signal strength on a grid with buildings, or at the scattered points of a real flight."""
+"""A world in local metres: signal strength on a grid with buildings, or at the scattered points of a real flight."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -12,8 +13,11 @@ from shapely.geometry import Polygon
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.files.header import Column, name_columns
+from spectrum_survey.files.rows import open_rows
 from spectrum_survey.files.table import read_table
 
+COLUMNS = ("x_m", "y_m", "rss_db")
 MAX_COORDINATE_M = 1e8
 _ROUNDING = 0.1  # of the spacing: how far a rounded coordinate may lie from its grid line
 
@@ -47,6 +51,19 @@ class WorldFile:
         return [part.simplify(0) for part in shapely.get_parts(merged)]
 
 
+def has_columns(path: Path, names: tuple[str, ...] = COLUMNS) -> bool:
+    """From the header alone. False for what is no table."""
+
+    def count(columns: Sequence[Column]) -> int:
+        return sum(any(column.is_called(name) for column in columns) for name in names)
+
+    try:
+        with open_rows(path, count, None, "") as rows:
+            return count(name_columns(rows.header, next(rows.body, (0, []))[1])[0]) == len(names)
+    except InputError:
+        return False
+
+
 def read_world(path: Path | str) -> WorldFile:
     path = Path(path)
     try:
@@ -62,7 +79,7 @@ def _cached(path: Path, mtime_ns: int, size: int) -> WorldFile:
 
 
 def _read(path: Path) -> WorldFile:
-    table = read_table(path, ("x_m", "y_m", "rss_db"))
+    table = read_table(path, COLUMNS)
     table.require_whole()
     points_m = np.column_stack([table.numbers("x_m"), table.numbers("y_m")])
     rss_db = table.numbers("rss_db", blanks=True)

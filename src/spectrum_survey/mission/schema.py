@@ -174,3 +174,12 @@ class Mission(Options):
     def world_file(self) -> Path | None:
         file = self.sensor_keys.of_world("file")
         return Path(self._source.parent if self._source else "", str(file)) if file else None
+
+    @property
+    def world_table(self) -> Path | None:
+        """The world file if it is a table in local metres. No other kind has buildings."""
+        if self.world_file is None or self.sensor_keys.of_world("log") is not None:
+            return None
+        from spectrum_survey.geo.world_file import has_columns
+
+        return self.world_file if has_columns(self.world_file) else None
