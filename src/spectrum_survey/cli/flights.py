@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from spectrum_survey.cli.console import EXIT_ENDED_EARLY, ProgressLine, complain, describe_end, say
-from spectrum_survey.cli.fly import budget_is_left, hold_run, mission_to_fly, read_summary
+from spectrum_survey.cli.flight_steps import budget_is_left, hold_run, mission_to_fly, read_summary
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.mission import Mission, Site, load_mission
 from spectrum_survey.mission.factories import budget_m_of
@@ -35,7 +35,7 @@ class Flights:
     page: LivePage | None
     series: RunSeries | None
     _stops: StopRequests = field(default_factory=StopRequests)
-    _wish: str | None = None
+    _next_flight: str | None = None  # AGAIN or AFRESH, once the operator has asked for one
 
     def fly(self, run: Run, mission: Mission, site: Site, force: bool) -> None:
         """Begins with this run. Ends the process with the status of the last flight."""
@@ -45,15 +45,15 @@ class Flights:
                 held = hold_run(stack, self.namespace, mission, site, run.folder, resume=run.resume, force=force)
                 outcome = self._see_through(run, mission, site, held)
             if self.series is not None:
-                if self._wish == AFRESH:
+                if self._next_flight == AFRESH:
                     self.series.close(run.folder)
                 self.series.write_results(run.folder)
-            if self._wish is None or self._stops.count:
+            if self._next_flight is None or self._stops.count:
                 raise outcome
             run = self.series.next(load_mission(self.source)) if self.series else Run(run.folder, resume=True)
             flags = {"resume": run.resume, "passive": self.passive, "force": False}
             mission, site = mission_to_fly(self.source, run.folder, self.link, False, self.speedup, **flags)
-            self._wish, force = None, False
+            self._next_flight, force = None, False
 
     def _see_through(self, run: Run, mission: Mission, site: Site, held: list[int]) -> BaseException:
         """One flight, and the wait for the operator after it. Gives what ends the command if no other is wanted."""
@@ -72,7 +72,7 @@ class Flights:
             summary = read_summary(folder)
         except (InputError, SetupError) as error:
             # At boot nobody reads the terminal, so the page has to tell the cause.
-            if series is not None and self._wish is None and self._waits:
+            if series is not None and self._next_flight is None and self._waits:
                 complain(f"error: {error}")
                 self._wait(f"Stopped: {error}", (*afresh * run.resume, AGAIN))
             return error
@@ -91,27 +91,27 @@ class Flights:
                 url = stack.enter_context(built_in_drone(site, mission.seed, self.speedup, folder, mission))
             parameters = {"run_dir": str(folder.resolve()), "link": url, "arm": self.arm, "passive": mission.passive}
             show = ProgressLine(float("inf") if mission.passive else budget_m_of(mission, site)).show
-            nodes, told = nodes_for(mission.passive, self.link), (self._stops, self._hears_wish)
+            nodes, told = nodes_for(mission.passive, self.link), (self._stops, self._hears_request)
             supervise(SupervisedRun(nodes, folder, parameters, self.namespace, held, say, show, *told))
 
     @property
     def _waits(self) -> bool:
         return self.page is not None and self.page.control and not self._stops.count
 
-    def _wait(self, note: str, wishes: tuple[str, ...]) -> None:
+    def _wait(self, note: str, next_flights: tuple[str, ...]) -> None:
         assert self.page is not None
-        self._wish = None
-        self.page.tell(note=note, wishes=wishes, is_over=True)
+        self._next_flight = None
+        self.page.tell(note=note, next_flights=next_flights, is_over=True)
         say("The live page stays open, with the results, until Ctrl-C.")
         self._stops.listen()
-        while not (self._stops.count or self._hears_wish()):
+        while not (self._stops.count or self._hears_request()):
             time.sleep(TICK_S)
 
-    def _hears_wish(self) -> bool:
-        if self.page is None or (wish := self.page.wish()) is None:
+    def _hears_request(self) -> bool:
+        if self.page is None or (requested := self.page.requested_flight()) is None:
             return False
-        self._wish = wish
-        self.page.tell(note="Getting ready.", wishes=())
+        self._next_flight = requested
+        self.page.tell(note="Getting ready.", next_flights=())
         return True
 
 

@@ -69,16 +69,18 @@ class LivePage:
         if self._page is not None:
             self._page[1].send(self._occasion)
 
-    def wish(self) -> str | None:
-        """What the operator has asked for since the last call. A page with buttons is restarted if it has died."""
+    def requested_flight(self) -> str | None:
+        """The next flight, if the operator has just asked for one. A page with buttons is restarted if it has died."""
         if not self.control:
             return None
         if self._page is not None and not self._page[0].process.poll():
-            return next((wish for wish in self._page[1].receive() if wish in self._occasion.wishes), None)
+            return next((asked for asked in self._page[1].receive() if asked in self._occasion.next_flights), None)
         if time.monotonic() - self._started_s > RESTART_S:
             with suppress(OSError):  # such as a lack of memory, which must not end the flight
                 self.show(self._occasion)
         return None
+
+    wish = requested_flight  # as it was released
 
     def close(self) -> None:
         self._end_process()

@@ -21,21 +21,37 @@ from spectrum_survey.runs.folder import SUMMARY
 from spectrum_survey.runs.journal_file import TRACK
 
 FRESH_S = 3.0
-AGAIN, AFRESH = "again", "afresh"  # wishes for whoever started the page: another flight of this run, or a new run
+AGAIN, AFRESH = "again", "afresh"  # the next flight: another of this run, or the first of a new run
 _IN_FLIGHT = ("pause", "resume", "return", "land")
 _STOPPING = ("pause", "return", "land")  # these mean the same whatever has happened since the page was drawn
 _MAX_TICKETS = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class PageContext:
-    """What the page is told by whoever started it."""
+    """What the page is told by whoever started it. `wishes` is the released name of `next_flights`."""
 
-    folder: Path | None = None  # of the run
-    earlier: Path | None = None  # a run whose results are offered until this one takes off
-    note: str = ""
-    wishes: tuple[str, ...] = ()
-    is_over: bool = False  # the nodes have gone
+    folder: Path | None  # of the run
+    earlier: Path | None  # a run whose results are offered until this one takes off
+    note: str
+    next_flights: tuple[str, ...]  # those of AGAIN and AFRESH that the operator may ask for
+    is_over: bool  # the nodes have gone
+
+    def __init__(
+        self,
+        folder: Path | None = None,
+        earlier: Path | None = None,
+        note: str = "",
+        next_flights: tuple[str, ...] = (),
+        is_over: bool = False,
+        wishes: tuple[str, ...] | None = None,
+    ) -> None:
+        next_flights = next_flights if wishes is None else wishes
+        vars(self).update(folder=folder, earlier=earlier, note=note, next_flights=next_flights, is_over=is_over)
+
+    @property
+    def wishes(self) -> tuple[str, ...]:
+        return self.next_flights
 
 
 class _Ticket(NamedTuple):
@@ -117,14 +133,14 @@ class OrderGate:
 
     def _offers(self, figures: dict[str, Any]) -> tuple[str, ...]:
         """In the air every command is offered, so that none moves under the thumb. The bridge says why one is wrong."""
-        phase, wishes = figures["phase"], self.occasion.wishes
+        phase, next_flights = figures["phase"], self.occasion.next_flights
         if self.occasion.is_over:
-            return wishes
+            return next_flights
         if phase == Phase.LANDED:
             return ()
         if figures["passive"]:
             return ("resume", "return")
         if phase != Phase.WAITING and figures["start"] != "asked":
             return _IN_FLIGHT
-        wishes = () if figures["airborne"] else wishes
-        return {"asked": ("pause",), "pilot": wishes}.get(figures["start"], (*wishes, "start"))
+        next_flights = () if figures["airborne"] else next_flights
+        return {"asked": ("pause",), "pilot": next_flights}.get(figures["start"], (*next_flights, "start"))
