@@ -7,7 +7,9 @@ import pytest
 
 from companion import Companion
 from missions import run, summary, write_mission
+from spectrum_survey.mission import parse_mission
 from spectrum_survey.runs.folder import write_atomically
+from spectrum_survey.runs.subject import subject_of
 
 
 @pytest.fixture
@@ -94,3 +96,8 @@ def test_neither_a_damaged_run_nor_a_passive_one_is_carried_on(companion):
 def test_what_waits_for_the_operator_never_arms(tmp_path, flag):
     done = run("fly", write_mission(tmp_path), "--link", "sim", "--out", tmp_path / "runs", flag, "--arm")
     assert (done.returncode, f"--arm: {flag} waits" in done.stderr, (tmp_path / "runs").exists()) == (2, True, False)
+
+
+def test_the_subject_is_the_one_that_released_runs_have_stored():
+    mission = parse_mission({"area": {"polygon_m": [[0, 0], [9, 0], [9, 9]]}, "sensor": "simulated"})
+    assert subject_of(mission) == "7883f407d32cf76b"

@@ -35,6 +35,7 @@ from spectrum_survey.runs.inputs import copy_in, with_rasters_cropped
 from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements, read_track
 from spectrum_survey.runs.journal_file import HEADERS
 from spectrum_survey.runs.owned import LOGS
+from spectrum_survey.runs.subject import refuse_another_survey
 
 
 def begin_run(mission: Mission, site: Site, folder: Path, force: bool) -> None:
@@ -52,13 +53,7 @@ def resumed_mission(mission: Mission, folder: Path) -> Mission:
     """`mission` in the frame of the run in `folder`. Its limits and methods may have changed, but not what it maps."""
     read_run_info(folder)
     flown = load_mission(folder / MISSION)
-    if mission.origin is not None and flown.origin not in (None, mission.origin):
-        raise InputError(f"differs from that of the run in {folder}", mission.source, "origin")
-    if mission.sensor.name != flown.sensor.name:
-        raise InputError(f"the run in {folder} was measured with '{flown.sensor.name}'", mission.source, "sensor.name")
-    if (mission.terrain is None) != (flown.terrain is None):
-        cause = f"the run in {folder} was flown {'without' if mission.terrain else 'with'} it, so its heights differ"
-        raise InputError(cause, mission.source, "terrain")
+    refuse_another_survey(mission, flown, folder)
     if mission.origin is None and flown.origin is not None:
         mission = mission.model_copy(update={"origin": flown.origin, "home_m": flown.home_m})
     if mission.terrain is not None and flights_flown(folder):

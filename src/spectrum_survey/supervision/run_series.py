@@ -5,8 +5,6 @@ Runs are numbered, and no date is ever compared: a companion without a clock bat
 
 from __future__ import annotations
 
-import hashlib
-import json
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +17,7 @@ from spectrum_survey.runs.folder import SUMMARY, locked, read_run_info, spare_ot
 from spectrum_survey.runs.journal import flights_flown, read_history, read_measurements, read_progress, read_track
 from spectrum_survey.runs.journal_file import TRACK
 from spectrum_survey.runs.mission_snapshot import resumed_mission
+from spectrum_survey.runs.subject import subject_of
 
 _SUBJECT, _CLOSED = "subject", "closed"  # keys of run.json
 
@@ -88,19 +87,6 @@ def is_unfinished(mission: Mission, folder: Path) -> bool:
     )
     journal = read_track(folder, lambda damage: None), read_history(folder, lambda damage: None)
     return not (is_spent or journal_summary(*journal, mission.model_copy(update={"budget": budget}))["complete"])
-
-
-def subject_of(mission: Mission) -> str:
-    """A digest of what is measured, and where. Budget, zones, limits and methods may change between batteries."""
-    keys = mission.model_dump(include={"origin", "area", "altitude_m", "sensor", "passive"})
-    keys |= {"home_m": None if mission.origin else mission.home_m, "terrain": mission.terrain is not None}
-    text = json.dumps(keys, sort_keys=True, default=_content)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _content(value: Any) -> str:
-    """Another field may have been saved under the same name."""
-    return hashlib.sha256(value.read_bytes()).hexdigest() if isinstance(value, Path) else str(value)
 
 
 def _info(folder: Path) -> dict[str, Any]:
