@@ -11,9 +11,6 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters import Bearing
 from spectrum_survey.files.table import Table, read_table
-from spectrum_survey.geo.estimate import MapEstimate
-from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.geo.grid import Grid
 from spectrum_survey.logs.formats.run_log import is_run
 from spectrum_survey.logs.layers import Layers
 from spectrum_survey.logs.layout import MapLayout, reach_m
@@ -26,6 +23,7 @@ from spectrum_survey.results.truth import with_truth
 from spectrum_survey.runs.cells import cell_text
 from spectrum_survey.runs.folder import MISSION, SUMMARY, read_versioned
 from spectrum_survey.runs.journal import read_measurements
+from spectrum_survey.runs.map_table import frame_of_map, maps_in
 
 
 def open_run(folder: Path | str) -> SurveyResult:
@@ -37,9 +35,7 @@ def open_run(folder: Path | str) -> SurveyResult:
     notes = list(summary.get("notes", ()))
     readings, table = read_measurements(folder, notes.append), read_table(folder / "map.csv")
     table.require_whole()
-    slots, frame = _maps(table), None
-    if table.has_values(table.column("lat")):
-        frame = LocalFrame.through(*(table.numbers(name)[0] for name in ("lat", "lon", "x_m", "y_m")))
+    slots, frame = maps_in(table), frame_of_map(table)
     results = Results(slots[-1][1], readings, frame, slots=slots if table.find("time_s") else ())
     results = replace(results, quantity=summary.get("quantity", ""), unit=summary.get("unit", "dB"))
     if "reach_m" in summary:
@@ -77,27 +73,3 @@ def _emitters(table: Table) -> list[Emitter]:
         replace(each, outside=bool(outside), bearing=None if np.isnan(sector[0]) else Bearing(*sector.tolist()))
         for each, outside, sector in zip(found, table.numbers("outside"), sectors, strict=True)
     ]
-
-
-def _maps(table: Table) -> list[tuple[float, MapEstimate]]:
-    """Undoes `write_map_csv`, but for outer rows and columns in which no cell is mapped."""
-    height = "agl_m" if table.find("agl_m") else "z_m"
-    x_m, y_m, z_m, mean_db, std_db = map(table.numbers, ("x_m", "y_m", height, "mean_db", "std_db"))
-    times_s, slot = np.unique(table.numbers("time_s") if table.find("time_s") else 0 * x_m, return_inverse=True)
-    names = table.texts("channel")
-    channels = {name: index for index, name in enumerate(dict.fromkeys(names))}
-    # Places are rounded to the millimetre, so the gaps of one cell are averaged.
-    gaps_m = np.concatenate([np.diff(np.unique(each)) for each in (x_m, y_m)])
-    cell_m = float(gaps_m[gaps_m < 1.5 * gaps_m.min()].mean()) if len(gaps_m) else 1.0
-    mask = np.zeros([round(np.ptp(each) / cell_m) + 1 for each in (y_m, x_m)], dtype=bool)
-    grid = Grid(x_m.min(), y_m.min(), cell_m, tuple(dict.fromkeys(z_m.tolist())), mask, mask.copy())
-    layer, row, column = grid.nearest(np.column_stack([x_m, y_m, z_m]))
-    mask[row, column] = True
-    absent = np.ones(grid.shape, dtype=bool)
-    absent[layer, row, column] = False
-    if absent[:, mask].any():
-        grid = replace(grid, blocked_by_layer=absent)
-    values = np.full((len(times_s), len(channels), *grid.shape, 2), np.nan)
-    values[slot, [channels[name] for name in names], layer, row, column] = np.column_stack([mean_db, std_db])
-    maps = (MapEstimate(grid, tuple(map(cell_text, channels)), each[..., 0], each[..., 1]) for each in values)
-    return list(zip(times_s.tolist(), maps, strict=True))
