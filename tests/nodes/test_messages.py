@@ -57,3 +57,12 @@ def test_only_the_opt_in_opens_discovery():
     confine_discovery(opened)
     assert confined == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DISTRO": "humble", "ROS_LOCALHOST_ONLY": "1"}
     assert from_ros.items() <= opened.items()
+
+
+@pytest.mark.parametrize("make", [clouds.measurements_message, lambda batch: clouds.readings_message(batch, "why")])
+def test_optional_columns_survive_the_wire_and_move_no_other_field(make):
+    columns = {"sinr_db": [3.25, np.nan], "serving": [1, 0], "drone": ["", "café"]}
+    batch = Measurements.of([[1, 2, 3], [4, 5, 6]], [-60, -70], 2.0, columns=columns)
+    message, plain = sent(make(batch)), make(replace(batch, columns={}))
+    assert message.fields[: -len(columns)] == plain.fields
+    np.testing.assert_equal(clouds.measurements_of(message).columns, batch.columns)

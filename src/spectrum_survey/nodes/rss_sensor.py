@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spectrum_survey.core.columns import by_column
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import Site
@@ -20,7 +21,7 @@ from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, position_of,
 from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
 from spectrum_survey.sensors.support.clock import FixClock
-from spectrum_survey.sensors.support.health import RadioHealth, Reading
+from spectrum_survey.sensors.support.health import RadioHealth, Reading, ReadingWithColumns
 from spectrum_survey.sensors.support.reader import SensorReader
 
 POLL_S = 0.1
@@ -80,10 +81,11 @@ class SensorNode(InFlightNode):
         # Before the first fix there is no survey clock; such readings still show whether the radio works.
         survey_s, rate = self._fix_clock.at(now_s) or 0.0, self._fix_clock.rate
         levels_db = calibrated_db(np.array([sample.rss_db for _, sample in taken]), self._sensor.options)
-        readings = []
+        readings: list[Reading] = []
         for (wall_s, sample), level_db in zip(taken, levels_db.tolist(), strict=True):
             time_s = survey_s - rate * (now_s - wall_s) if sample.time_s is None else sample.time_s
-            readings.append(Reading(time_s, channel_name(sample.channel), level_db))
+            readings.append(reading := ReadingWithColumns(time_s, channel_name(sample.channel), level_db))
+            reading.columns = sample.columns
             if sample.flag:
                 self._flags[readings[-1].channel] = now_s, sample.flag
                 self._publish(readings[-1:], f"{sample.flag} (kept)")
@@ -96,7 +98,8 @@ class SensorNode(InFlightNode):
     def _publish(self, readings: list[Reading], reason: str | None = None) -> None:
         if readings:
             times_s, channels, levels_db = zip(*readings, strict=True)
-            batch = Measurements.of(np.full((len(readings), 3), np.nan), levels_db, times_s, channels)
+            columns = by_column([getattr(reading, "columns", {}) for reading in readings])
+            batch = Measurements.of(np.full((len(readings), 3), np.nan), levels_db, times_s, channels, columns)
             (self._readings if reason is None else self._rejected).publish(readings_message(batch, reason))
 
 

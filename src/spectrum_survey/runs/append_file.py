@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+
+from spectrum_survey.runs.folder import sync
 
 _TAIL_BYTES = 1 << 16
 
@@ -17,6 +22,7 @@ class AppendFile:
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o644)
         self._waiting = bytearray()
         self._unsynced = False
+        self._new_header, self._padding, self._has_header = b"", b"", True  # of a widening that is still to be written
         if self._drop_torn_row() == 0:
             self.append(header + "\n")
 
@@ -24,6 +30,18 @@ class AppendFile:
         self._waiting += rows.encode()
         if self.error is None:
             self._write()
+
+    def widen(self, header: str, padding: str, has_header: bool = True) -> None:
+        """Give the file a longer header, and end each row so far with `padding`, its new empty cells.
+
+        Without `has_header` the first line is damaged, and is kept below the new header.
+        """
+        if not self._new_header:
+            self._has_header = has_header
+            if os.fstat(self._descriptor).st_size == 0:  # the old header is itself still waiting
+                del self._waiting[: self._waiting.find(b"\n") + 1]
+        self._waiting = bytearray().join(_padded(io.BytesIO(self._waiting), padding.encode()))
+        self._new_header, self._padding = header.encode() + b"\n", self._padding + padding.encode()
 
     def sync(self) -> None:
         self._write()
@@ -41,6 +59,8 @@ class AppendFile:
     def _write(self) -> None:
         written = 0
         try:
+            if self._new_header:
+                self._rewrite()
             while written < len(self._waiting):
                 written += os.write(self._descriptor, self._waiting[written:])
             self.error = None
@@ -52,6 +72,28 @@ class AppendFile:
             written = whole
         self._unsynced |= written > 0
         del self._waiting[:written]
+
+    def _rewrite(self) -> None:
+        """After a crash or on a full disk, the file is the narrow one or the wide one."""
+        partial = self.path.with_name(f".{self.path.name}.partial")
+        try:
+            with self.path.open("rb") as old, partial.open("wb") as new:
+                if self._has_header:
+                    old.readline()
+                new.write(self._new_header)
+                new.writelines(_padded(old, self._padding))
+            sync(partial)
+            descriptor = os.open(partial, os.O_RDWR | os.O_APPEND)
+            try:
+                partial.replace(self.path)
+                self._descriptor, descriptor = descriptor, self._descriptor
+            finally:
+                os.close(descriptor)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+        self._new_header = self._padding = b""
+        sync(self.path.parent)
 
     def _drop_torn_row(self) -> int:
         """Cut off a last row that was never finished, and return the file's size."""
@@ -65,3 +107,9 @@ class AppendFile:
         if end < size:
             os.ftruncate(self._descriptor, end)
         return end
+
+
+def _padded(lines: Iterable[bytes], padding: bytes) -> Iterator[bytes]:
+    """A row with too few or too many cells stays so, and a blank line stays blank."""
+    for line in lines:
+        yield row + padding + b"\n" if (row := line.rstrip(b"\r\n")) else line

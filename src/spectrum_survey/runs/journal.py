@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spectrum_survey.core.arrays import Floats, Ints
+from spectrum_survey.core.columns import COLUMNS, NumberColumn
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.runs.append_file import AppendFile
-from spectrum_survey.runs.cells import cell_text, degree_cells, number_cell, text_cell
+from spectrum_survey.runs.cells import cell_text, number_cell, text_cell
 from spectrum_survey.runs.folder import RUN, read_run_info, replacing, write_atomically
 from spectrum_survey.runs.journal_file import (
     AGL,
@@ -29,6 +30,7 @@ from spectrum_survey.runs.journal_file import (
     REJECTED,
     TRACK,
     JournalFile,
+    JournalHeader,
     Note,
 )
 
@@ -70,13 +72,21 @@ class Journal:
         added = {MEASUREMENTS: agl, TRACK: f",{FLIGHT}{agl}"}
         _number_flights(folder)
         self._files = {name: AppendFile(folder / name, text + added.get(name, "")) for name, text in HEADERS.items()}
+        self._header = _stored_header(folder, terrain)
 
     @property
     def error(self) -> OSError | None:
         return next((file.error for file in self._files.values() if file.error), None)
 
     def add_measurements(self, batch: Measurements) -> None:
-        self._files[MEASUREMENTS].append(measurement_rows(batch, self._frame, self._terrain))
+        """The file gains a column when the first reading knows it."""
+        if not len(batch):
+            return
+        file, header = self._files[MEASUREMENTS], self._header
+        if new := [name for name in _known_columns(batch) if name not in header.names]:
+            self._header = JournalHeader((*header.names, *new), header.separator)
+            file.widen(header.separator.join(self._header.names), header.separator * len(new), header.is_sound)
+        file.append(measurement_rows(batch, self._frame, self._terrain, self._header))
 
     def add_track(self, time_s: float, position_m: Sequence[float] | Floats, phase: str) -> None:
         x_m, y_m, z_m = position_m
@@ -145,30 +155,70 @@ def current_flight(folder: Path) -> int:
     return int(read_run_info(folder).get(FLIGHT, 1)) if (folder / RUN).exists() else 1
 
 
-def measurement_rows(batch: Measurements, frame: LocalFrame | None, terrain: Terrain | None = None) -> str:
-    places, agls = degree_cells(batch.position_m, frame), _agl_cells(batch.position_m, terrain)
-    channels = {name: text_cell(name) for name in set(batch.channel.tolist())}
-    columns = (column.tolist() for column in (batch.time_s, *batch.position_m.T, batch.channel, batch.rss_db))
-    return "".join(
-        f"{number_cell(time_s, 3)},{place},{x:.3f},{y:.3f},{z:.3f},{channels[channel]},{rss_db:.3f}{agl}\n"
-        for place, agl, time_s, x, y, z, channel, rss_db in zip(places, agls, *columns, strict=True)
-    )
+def _new_header(terrain: Terrain | None, optional: Sequence[str] = ()) -> JournalHeader:
+    return JournalHeader((*HEADERS[MEASUREMENTS].split(","), *[AGL] * (terrain is not None), *optional))
+
+
+def _stored_header(folder: Path, terrain: Terrain | None) -> JournalHeader:
+    usual = _new_header(terrain)
+    with (folder / MEASUREMENTS).open("rb") as file:
+        stored = JournalHeader.read(file, MEASUREMENTS)
+    return stored if stored.is_sound else replace(stored, names=usual.names + stored.names[len(usual.names) :])
+
+
+def _known_columns(batch: Measurements) -> list[str]:
+    return [name for name, values in batch.columns.items() if COLUMNS[name].known(values).any()]
+
+
+def measurement_rows(
+    batch: Measurements, frame: LocalFrame | None, terrain: Terrain | None = None, header: JournalHeader | None = None
+) -> str:
+    """Under `header`, or else under that of a new file. A column that the batch lacks stays empty."""
+    header, (x_m, y_m, z_m) = header or _new_header(terrain, _known_columns(batch)), batch.position_m.T
+    numbers = {"time_s": batch.time_s, "x_m": x_m, "y_m": y_m, "z_m": z_m, "rss_db": batch.rss_db}
+    if terrain is not None:
+        numbers[AGL] = terrain.above_ground(batch.position_m)[:, 2]
+    cells = {name: _number_cells(values, 3) for name, values in numbers.items()}
+    if frame is not None:
+        cells["lat"], cells["lon"] = (_number_cells(degrees, 8) for degrees in frame.to_geo(x_m, y_m))
+    cells["channel"] = _text_cells(batch.channel)
+    for name, values in batch.columns.items():
+        kind = COLUMNS[name]
+        cells[name] = _number_cells(values, kind.decimals) if isinstance(kind, NumberColumn) else _text_cells(values)
+    empty = [""] * len(batch)
+    rows = zip(*(cells.get(name, empty) for name in header.names), strict=True)
+    return "\n".join([*map(header.separator.join, rows), ""])
+
+
+def _number_cells(values: Floats, decimals: int) -> list[str]:
+    cells = list(map(f"%.{decimals}f".__mod__, values.tolist()))
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        cells[row] = ""
+    return cells
+
+
+def _text_cells(values: NDArray[np.str_]) -> list[str]:
+    texts = values.tolist()
+    cells = {text: text_cell(text) for text in set(texts)}
+    return [cells[text] for text in texts]
 
 
 def write_measurements(
     folder: Path, batch: Measurements, frame: LocalFrame | None, terrain: Terrain | None = None
 ) -> None:
     """measurements.csv in one piece, for results made from logs."""
+    header = _new_header(terrain, _known_columns(batch))
     with replacing(folder / MEASUREMENTS) as path, path.open("w", encoding="utf-8") as file:
-        file.write(HEADERS[MEASUREMENTS] + f",{AGL}" * (terrain is not None) + "\n")
-        for start in range(0, len(batch), 50_000):
-            file.write(measurement_rows(batch[start : start + 50_000], frame, terrain))
+        file.write(",".join(header.names) + "\n")
+        for start in range(0, len(batch), 10_000):
+            file.write(measurement_rows(batch[start : start + 10_000], frame, terrain, header))
 
 
 def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
     table = JournalFile(folder / MEASUREMENTS, note)
     channels = [cell_text(cell) for cell in table.texts["channel"]]
-    return Measurements.of(table.positions_m(), table.numbers("rss_db"), table.numbers("time_s"), channels)
+    rss_db, time_s = table.numbers("rss_db"), table.numbers("time_s")
+    return Measurements.of(table.positions_m(), rss_db, time_s, channels, table.optional_columns())
 
 
 def read_track(folder: Path, note: Note = _WARN) -> Track:

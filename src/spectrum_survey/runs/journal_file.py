@@ -6,14 +6,20 @@ import csv
 import math
 import sys
 from array import array
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.columns import COLUMNS, TextColumn, number_or_nan
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.table import TORN
+from spectrum_survey.runs.cells import cell_text
 
 Note = Callable[[str], None]
 MEASUREMENTS, TRACK, PROGRESS, REJECTED = "measurements.csv", "track.csv", "progress.csv", "rejected.csv"
@@ -32,6 +38,34 @@ _MAY_BE_UNKNOWN = {
     REJECTED: ("time_s", "rss_db"),
 }
 _LINES_SHOWN = 3
+_LINES_COUNTED = 20  # to tell how many columns a file has whose header is damaged
+
+
+@dataclass(frozen=True)
+class JournalHeader:
+    names: tuple[str, ...]
+    separator: str = ","
+    is_sound: bool = True  # whether the file's first line states it
+
+    @classmethod
+    def read(cls, file: BinaryIO, name: str) -> JournalHeader:
+        usual, line = HEADERS[name].split(","), file.readline().decode("utf-8-sig", "replace")
+        for separator in ",;":  # a spreadsheet may have saved it
+            names = [each.strip('"\r\n') for each in line.split(separator)]
+            if set(names) >= set(usual):
+                return cls(tuple(names), separator)
+        # The usual columns are in their usual order. Which of the optional ones follow, nothing else tells.
+        widths = Counter(map(_width, islice(file, _LINES_COUNTED)))
+        more = max(max(widths, key=widths.__getitem__, default=0) - len(usual), 0)
+        added = {TRACK: [FLIGHT, AGL], MEASUREMENTS: [f"unnamed_{count + 1}" for count in range(more)]}.get(name, [])
+        return cls((*usual, *added[:more]), is_sound=False)
+
+
+def _width(line: bytes) -> int:
+    try:
+        return len(next(csv.reader([line.decode(errors="replace").replace("\0", "").replace("\r", "")]), []))
+    except csv.Error:
+        return 0
 
 
 class JournalFile:
@@ -45,14 +79,15 @@ class JournalFile:
         self._unknowable = _MAY_BE_UNKNOWN[path.name]
         self._numbers = {name: array("d") for name in names if name not in _TEXTS}
         self.texts: dict[str, list[str]] = {name: [] for name in names if name in _TEXTS}
+        self._optional: dict[str, Any] = {}
         if not path.exists():
             return
         with path.open("rb") as file:
-            # If the header is the damaged line, the columns are in their usual order.
-            has_header = self._take_header(file.readline())
-            if not has_header:
-                self._take_added_columns(path.name, file.readline())
-                file.seek(0)
+            header = JournalHeader.read(file, path.name)
+            self._take_header(header, path.name)
+            file.seek(0)
+            if has_header := header.is_sound:
+                file.readline()
             for number, line in enumerate(file, start=1 + has_header):
                 try:
                     self._take_row(number, line)
@@ -72,19 +107,18 @@ class JournalFile:
     def positions_m(self) -> Floats:
         return np.column_stack([self.numbers(name) for name in ("x_m", "y_m", "z_m")])
 
-    def _take_header(self, line: bytes) -> bool:
-        for separator in ",;":  # a spreadsheet may have saved it
-            names = [name.strip('"\r\n') for name in line.decode("utf-8-sig", "replace").split(separator)]
-            if set(names) >= set(self._header):
-                self._header, self._separator = names, separator
-                self._numbers |= {FLIGHT: array("d")} if FLIGHT in names else {}
-                return True
-        return False
+    def optional_columns(self) -> dict[str, Any]:
+        """Those of COLUMNS that the file has, for `Measurements.of`. A cell that makes no sense there is unknown."""
+        return {
+            name: list(map(cell_text, cells)) if isinstance(cells, list) else cells
+            for name, cells in self._optional.items()
+        }
 
-    def _take_added_columns(self, name: str, line: bytes) -> None:
-        added = {TRACK: [FLIGHT, AGL], MEASUREMENTS: [AGL]}.get(name, [])
-        cells = next(csv.reader([line.decode(errors="replace").replace("\0", "").replace("\r", "")]), [])
-        self._take_header(",".join(self._header + added[: max(len(cells) - len(self._header), 0)]).encode())
+    def _take_header(self, header: JournalHeader, file_name: str) -> None:
+        self._header, self._separator = list(header.names), header.separator
+        self._numbers |= {FLIGHT: array("d")} if FLIGHT in header.names else {}
+        for name in COLUMNS.keys() & header.names if file_name == MEASUREMENTS else ():
+            self._optional[name] = [] if isinstance(COLUMNS[name], TextColumn) else array("d")
 
     def _take_row(self, number: int, line: bytes) -> None:
         if not line.endswith(b"\n"):
@@ -106,6 +140,8 @@ class JournalFile:
             column.append(value)
         for name, texts in self.texts.items():
             texts.append(sys.intern(row[name]))
+        for name, kept in self._optional.items():
+            kept.append(sys.intern(row[name]) if isinstance(kept, list) else number_or_nan(row[name].replace(",", ".")))
         self.lines.append(number)
 
     def _number(self, name: str, cell: str) -> float:

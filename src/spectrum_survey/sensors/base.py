@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from pydantic import Field
 
 from spectrum_survey.core import options
+from spectrum_survey.core.columns import check_columns
 
 
 class SensorOptions(options.Options):
     """The keys that every sensor has."""
 
-    offset_db: float = 0.0  # calibration, added to every reading
+    offset_db: float = 0.0  # calibration, added to every level, and to no other column
     latency_s: float = Field(0.0, ge=0, le=10)  # how old a reading is when the radio reports it
     floor_db: float | None = None  # after the offset: "no signal" is recorded as this level, and so is anything lower
     silent_s: float = Field(5.0, gt=0)  # without a valid reading for this long, the radio counts as lost
@@ -30,6 +32,11 @@ class Sample:
     age_s: float = 0.0  # on top of `latency_s`, where the radio says how old the value is
     flag: str = ""  # why the level is doubtful, such as "clipped"; it is reported, and still mapped
     time_s: float | None = None  # on the survey's clock, where `follow` has told the driver; it replaces the age
+    columns: Mapping[str, float | str | None] = field(default_factory=dict, hash=False)  # such as {"sinr_db": 12.5}
+
+    def __post_init__(self) -> None:
+        check_columns(self.columns)
+        object.__setattr__(self, "columns", dict(self.columns))  # a driver may fill the same dict for its next sample
 
 
 class SensorError(Exception):

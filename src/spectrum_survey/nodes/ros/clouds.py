@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 
-from spectrum_survey.core.measurements import DEFAULT_CHANNEL, MAX_CHANNEL_BYTES, Measurements
+from spectrum_survey.core.columns import COLUMNS, MAX_TEXT_BYTES
+from spectrum_survey.core.measurements import DEFAULT_CHANNEL, Measurements
 from spectrum_survey.core.point_cloud import FIELD_TYPES, rows_of
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.nodes.ros.messages import header, seconds
 from spectrum_survey.sensors.support.calibration import channel_name
 
-_TEXT = f"S{MAX_CHANNEL_BYTES}"
+_TEXT = f"S{MAX_TEXT_BYTES}"
 
 
 def cloud_message(time_s: float, columns: dict[str, NDArray[Any]]) -> PointCloud2:
@@ -40,11 +41,12 @@ def readings_message(batch: Measurements, reason: str | None = None) -> PointClo
     columns = _reading_columns(batch)
     if reason is not None:
         columns["reason"] = np.full(len(batch), reason.encode(), dtype=_TEXT)
-    return cloud_message(float(batch.time_s.max()), columns)
+    return cloud_message(float(batch.time_s.max()), columns | _optional_columns(batch))
 
 
 def measurements_message(batch: Measurements) -> PointCloud2:
-    return cloud_message(float(batch.time_s.max()), _xyz(batch.position_m) | _reading_columns(batch))
+    columns = _xyz(batch.position_m) | _reading_columns(batch) | _optional_columns(batch)
+    return cloud_message(float(batch.time_s.max()), columns)
 
 
 def measurements_of(message: PointCloud2) -> Measurements:
@@ -58,9 +60,9 @@ def measurements_of(message: PointCloud2) -> Measurements:
         channel = [
             channel_name(name.decode(errors="replace") if isinstance(name, bytes) else f"{name:g}") for name in raw
         ]
-    return Measurements.of(
-        position_m, rows["rss_db"], rows["time_s"] if "time_s" in names else seconds(message), channel
-    )
+    time_s = rows["time_s"] if "time_s" in names else seconds(message)
+    columns = {name: rows[name] for name in COLUMNS if name in names}
+    return Measurements.of(position_m, rows["rss_db"], time_s, channel, columns)
 
 
 def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None) -> PointCloud2:
@@ -110,5 +112,14 @@ def _reading_columns(batch: Measurements) -> dict[str, NDArray[Any]]:
     return {
         "time_s": batch.time_s.astype("<f8"),
         "rss_db": batch.rss_db.astype("<f8"),
-        "channel": np.char.encode(batch.channel, "utf-8").astype(_TEXT),
+        "channel": _field(batch.channel),
     }
+
+
+def _optional_columns(batch: Measurements) -> dict[str, NDArray[Any]]:
+    """They come last, so that every other field has the same offset with them and without."""
+    return {name: _field(values) for name, values in batch.columns.items()}
+
+
+def _field(values: NDArray[Any]) -> NDArray[Any]:
+    return np.char.encode(values, "utf-8").astype(_TEXT) if values.dtype.kind == "U" else values.astype("<f8")

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.measurements import MAX_CHANNEL_BYTES
+from spectrum_survey.core.columns import MAX_LEVEL_DB, short_text
 from spectrum_survey.sensors.base import SensorOptions
-
-MAX_LEVEL_DB = 400.0  # no radio reads beyond this, whatever its reference
 
 
 def calibrated_db(raw_db: Floats | float, options: SensorOptions) -> Floats:
@@ -21,5 +19,4 @@ def calibrated_db(raw_db: Floats | float, options: SensorOptions) -> Floats:
 
 def channel_name(text: str) -> str:
     """A name that fits one line of a file and the field of a message."""
-    printable = "".join(character if character.isprintable() else "?" for character in text)
-    return printable.encode()[:MAX_CHANNEL_BYTES].decode(errors="ignore") or "?"
+    return short_text(text) or "?"

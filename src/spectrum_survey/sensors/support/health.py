@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import statistics
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spectrum_survey.sensors.base import SensorOptions
 
@@ -21,6 +22,12 @@ class Reading(NamedTuple):
     time_s: float
     channel: str
     rss_db: float
+
+
+class ReadingWithColumns(Reading):
+    """Keeps a sample's columns while it is held back. It still unpacks to three values."""
+
+    columns: Mapping[str, Any]
 
 
 @dataclass
