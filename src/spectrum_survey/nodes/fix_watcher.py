@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import MissionNode, run_node
-from spectrum_survey.nodes.ros.messages import flight_message, seconds
+from spectrum_survey.nodes.ros.messages import as_sent, flight_message, seconds
 
 LINGER_S = 1.0
 
@@ -23,7 +23,7 @@ class FixWatcherNode(MissionNode):
         self._status = FlightStatus(message="waiting for a position on the topic 'fix'")
         self._leave_at_s = float("inf")
         self._home, self._flight = self.publisher(topics.HOME), self.publisher(topics.FLIGHT)
-        self.subscribe(topics.FIX, self._on_fix)
+        self.subscribe(topics.FIX, self._on_fix, as_sent)
         for name in ("return", "land"):
             self.create_service(Trigger, name, self._on_end)
 

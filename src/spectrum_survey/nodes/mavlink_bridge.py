@@ -64,8 +64,8 @@ class BridgeNode(MissionNode):
         self._fixes, self._home = self.publisher(topics.FIX.with_history()), self.publisher(topics.HOME)
         self._battery, self._flight = self.publisher(topics.BATTERY), self.publisher(topics.FLIGHT)
         self._route = self.publisher(topics.ROUTE)
-        self.subscribe(topics.PATH, self._on_path)
-        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+        self.subscribe(topics.PATH, self._on_path, _offer_of)
+        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics, health_of)
         for name in topics.SERVICES:
             self.create_service(Trigger, name, partial(self._on_order, name))
         self._status = FlightStatus()
@@ -149,17 +149,13 @@ class BridgeNode(MissionNode):
         if news.battery is not None:
             self._battery.publish(_battery_message(self.now_s(), *news.battery))
 
-    def _on_path(self, message: Any) -> None:
+    def _on_path(self, offer: Offer) -> None:
         self._ros_is_busy = True
-        message.poses = message.poses[: MAX_POINTS + 1]  # enough to be refused for its length
-        frames = {message.header.frame_id, *(pose.header.frame_id or MAP_FRAME for pose in message.poses)}
-        others = sorted(frames - {MAP_FRAME})
-        objection = f"is in the frame {others[0][:40]!r}, not '{MAP_FRAME}'" if others else None
-        self._pipe.send(Offer(path_of(message), seconds(message), objection))
+        self._pipe.send(offer)
 
-    def _on_diagnostics(self, message: Any) -> None:
+    def _on_diagnostics(self, healths: dict[str, Health]) -> None:
         self._ros_is_busy = True
-        for name, health in health_of(message).items():
+        for name, health in healths.items():
             error = health.message[:200] if health.level >= ERROR else None
             self._pipe.send(NodeHeartbeat(name[:200], error, health.values.get("finished", "")[:40]))
 
@@ -187,6 +183,14 @@ def _start_loop(settings: list[Any]) -> tuple[Pipe, subprocess.Popen[bytes]]:
         return Pipe(ours), subprocess.Popen(
             command, stdin=theirs.fileno(), preexec_fn=partial(tie_to_parent, signal.SIGKILL)
         )
+
+
+def _offer_of(message: Any) -> Offer:
+    message.poses = message.poses[: MAX_POINTS + 1]  # enough to be refused for its length
+    frames = {message.header.frame_id, *(pose.header.frame_id or MAP_FRAME for pose in message.poses)}
+    others = sorted(frames - {MAP_FRAME})
+    objection = f"is in the frame {others[0][:40]!r}, not '{MAP_FRAME}'" if others else None
+    return Offer(path_of(message), seconds(message), objection)
 
 
 def _fix_message(place: Place) -> NavSatFix:

@@ -44,14 +44,14 @@ class PlannerNode(InFlightNode):
         self._batches: list[Measurements] = []
         self._pace = FixClock()
         self._planning_wall_s = 0.2
-        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+        self.subscribe(topics.DIAGNOSTICS, self._on_estimator, _estimator_of)
 
     def on_site(self, site: Site, home: Any) -> None:
         flight = 1 if self.run_dir is None else current_flight(self.run_dir)
         self._dispatcher = make_dispatcher(self.mission, site, flight)
         self._builder.start(partial(make_planner, self.mission, site, in_flight=True))  # while the aircraft climbs
         self._batches.append(self.follow_measurements(lambda batch: self._batches.append(batch)))
-        self.subscribe(topics.MAP, self._on_map)
+        self.subscribe(topics.MAP, self._on_map, lambda message: (map_of(message, site.grid), seconds(message)))
 
     def on_flight(self, status: FlightStatus) -> None:
         self._pace.observe(time.monotonic(), status.time_s)
@@ -86,15 +86,19 @@ class PlannerNode(InFlightNode):
             self._paths.publish(path_message(stamp_s, leg.path_m))
             self._plans.publish(path_message(stamp_s, leg.plan_m))
 
-    def _on_map(self, message: Any) -> None:
-        assert self.site is not None
-        self._map, self._map_s = map_of(message, self.site.grid), seconds(message)
+    def _on_map(self, timed_map: tuple[MapEstimate, float]) -> None:
+        self._map, self._map_s = timed_map
         self._std_db = self._map.total_std_db()
 
-    def _on_diagnostics(self, message: Any) -> None:
-        if estimator := health_of(message).get("estimator"):
-            self._model = model_of(estimator.values)
-            self._mapped = int(estimator.values.get("measurements", 0))
+    def _on_estimator(self, news: tuple[FieldModel | None, int] | None) -> None:
+        if news is not None:
+            self._model, self._mapped = news
+
+
+def _estimator_of(diagnostics: Any) -> tuple[FieldModel | None, int] | None:
+    """Its model, and how many measurements it has mapped. None for another node's diagnostics."""
+    estimator = health_of(diagnostics).get("estimator")
+    return None if estimator is None else (model_of(estimator.values), int(estimator.values.get("measurements", 0)))
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from spectrum_survey.mission import Site
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import measurements_message, measurements_of, readings_message
-from spectrum_survey.nodes.ros.messages import WARN, Health, pose_message, seconds
+from spectrum_survey.nodes.ros.messages import WARN, Health, as_sent, pose_message, seconds
 from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.nodes.ros.transforms import Transforms
 from spectrum_survey.runs.journal import read_track
@@ -37,8 +37,8 @@ class PoseNode(InFlightNode):
         self._poses, self._rejected = self.publisher(topics.POSE), self.publisher(topics.REJECTED)
         self._measurements = self.publisher(topics.MEASUREMENTS)
         self._transforms = Transforms(self)
-        self._fixes = self.subscribe(topics.FIX, self._on_fix)
-        self.subscribe(topics.READINGS, self._on_readings)
+        self._fixes = self.subscribe(topics.FIX, self._on_fix, as_sent)
+        self.subscribe(topics.READINGS, self._on_readings, measurements_of)
 
     def on_site(self, site: Site, home: Any) -> None:
         self._home_altitude_m, self._began_s = home.altitude - site.rise_m, seconds(home)
@@ -57,7 +57,7 @@ class PoseNode(InFlightNode):
         if sources and all(each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in sources):
             self.destroy_subscription(self._fixes)
             self.subscribe(
-                topics.FIX.with_history(), lambda fix: self._on_fix(fix) if seconds(fix) > tracked_s else None
+                topics.FIX.with_history(), lambda fix: self._on_fix(fix) if seconds(fix) > tracked_s else None, as_sent
             )
 
     def _on_fix(self, fix: Any) -> None:
@@ -75,8 +75,7 @@ class PoseNode(InFlightNode):
             self._transforms.send(pose)
         self._place_readings()
 
-    def _on_readings(self, message: Any) -> None:
-        batch = measurements_of(message)
+    def _on_readings(self, batch: Measurements) -> None:
         batch = batch[batch.time_s >= self._began_s]  # none until the survey starts
         if len(batch):
             self._waiting.append((time.monotonic(), batch))

@@ -9,12 +9,11 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus, Phase
-from spectrum_survey.core.point_cloud import rows_of
 from spectrum_survey.mission import Site, lay_site, load_mission
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
-from spectrum_survey.nodes.ros.clouds import measurements_of
-from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, position_of, seconds
+from spectrum_survey.nodes.ros.clouds import rejected_of
+from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, seconds, timed_position_of
 from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track
@@ -47,7 +46,7 @@ class RecorderNode(InFlightNode):
         self._noted = FlightStatus(time_s=-math.inf)
         self._std_db = math.nan
         self._started = False
-        self.subscribe(topics.DIAGNOSTICS, self._on_diagnostics)
+        self.subscribe(topics.DIAGNOSTICS, self._on_std, _std_db_of)
 
     def on_site(self, site: Site, home: Any) -> None:
         # Until the frame is on disk, nothing recorded in it could be resumed.
@@ -60,8 +59,8 @@ class RecorderNode(InFlightNode):
             if self._track_s > seconds(home):  # restarted in this very flight
                 self._phases[0] = -math.inf, str(track.phase[-1])
         self.follow_measurements(journal.add_measurements)
-        self.subscribe(topics.POSE, self._on_pose)
-        self.subscribe(topics.REJECTED, self._on_rejected)
+        self.subscribe(topics.POSE, self._on_pose, timed_position_of)
+        self.subscribe(topics.REJECTED, lambda rejected: journal.add_rejected(*rejected), rejected_of)
 
     def on_flight(self, status: FlightStatus) -> None:
         self._started |= status.airborne or status.phase is Phase.PILOT
@@ -104,17 +103,17 @@ class RecorderNode(InFlightNode):
                 self._journal.add_track(time_s, position_m, phase)
                 self._track_s = time_s
 
-    def _on_pose(self, pose: Any) -> None:
-        self.reached_s, self._caught_up_wall_s = seconds(pose), math.inf  # it lingers from the last pose on
-        self._poses.append((self.reached_s, position_of(pose)))
+    def _on_pose(self, pose: tuple[float, tuple[float, float, float]]) -> None:
+        self.reached_s, self._caught_up_wall_s = pose[0], math.inf  # it lingers from the last pose on
+        self._poses.append(pose)
 
-    def _on_rejected(self, message: Any) -> None:
-        if self._journal is not None and message.width:
-            self._journal.add_rejected(measurements_of(message), rows_of(message)["reason"][0].decode())
+    def _on_std(self, std_db: float | None) -> None:
+        self._std_db = self._std_db if std_db is None else std_db
 
-    def _on_diagnostics(self, message: Any) -> None:
-        if estimator := health_of(message).get("estimator"):
-            self._std_db = float(estimator.values.get("std_db", self._std_db))
+
+def _std_db_of(diagnostics: Any) -> float | None:
+    values = health_of(diagnostics).get("estimator", Health()).values
+    return float(values["std_db"]) if "std_db" in values else None
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import run_node
 from spectrum_survey.nodes.ros.clouds import readings_message
-from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, position_of, seconds
+from spectrum_survey.nodes.ros.messages import ERROR, WARN, Health, seconds, timed_position_of
 from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.sensors.support.calibration import calibrated_db, channel_name
 from spectrum_survey.sensors.support.clock import FixClock
@@ -40,14 +40,14 @@ class SensorNode(InFlightNode):
         if self._sensor.needs_positions:
             self._sensor.place(self.expected_site, self.mission.seed)
         else:  # poses carry the same stamps
-            self.subscribe(topics.FIX, lambda fix: self._fix_clock.observe(time.monotonic(), seconds(fix)))
+            self.subscribe(topics.FIX, lambda time_s: self._fix_clock.observe(time.monotonic(), time_s), seconds)
         self._reader = SensorReader(self._sensor)
         self.create_timer(POLL_S, self._poll)
 
     def on_site(self, site: Site, home: Any) -> None:
         if self._sensor.needs_positions:
             self._sensor.place(site, self.mission.seed)
-            self.subscribe(topics.POSE, self._on_pose)
+            self.subscribe(topics.POSE, lambda pose: self._on_pose(*pose), timed_position_of)
 
     def on_flight(self, status: FlightStatus) -> None:
         if math.isinf(self._measure_from_s):
@@ -68,10 +68,10 @@ class SensorNode(InFlightNode):
     def close(self) -> None:
         self._reader.close()
 
-    def _on_pose(self, pose: Any) -> None:
-        if seconds(pose) >= self._measure_from_s:
-            self._fix_clock.observe(time.monotonic(), seconds(pose))
-            self._sensor.follow(seconds(pose), position_of(pose))
+    def _on_pose(self, time_s: float, position_m: tuple[float, float, float]) -> None:
+        if time_s >= self._measure_from_s:
+            self._fix_clock.observe(time.monotonic(), time_s)
+            self._sensor.follow(time_s, position_m)
 
     def _poll(self) -> None:
         if not (taken := self._reader.take()):

@@ -17,7 +17,7 @@ from spectrum_survey.core.errors import SetupError
 from spectrum_survey.core.flight import Phase
 from spectrum_survey.nodes.bridge.pipe import Pipe
 from spectrum_survey.nodes.ros import topics
-from spectrum_survey.nodes.ros.base import run_node
+from spectrum_survey.nodes.ros.base import Decode, run_node
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.viewers.page.briefing import Briefing
 from spectrum_survey.nodes.viewers.page.guard import Guard
@@ -54,7 +54,7 @@ class WebNode(WatcherNode):
         else:
             raise SetupError("the command that started the page has gone")
         self._radio, self._briefing = RadioLevels(), Briefing(occasions[-1].folder)
-        self.subscribe(_READINGS, lambda message: self._radio.hear(measurements_of(message), time.monotonic()))
+        self.subscribe(_READINGS, lambda batch: self._radio.hear(batch, time.monotonic()), measurements_of)
         self._desk = OrderGate(self._figures, self._order, occasions[-1]) if control else None
         self._bridge = {name: self.create_client(Trigger, name) for name in topics.SERVICES if control}
         guard = Guard(token, own_names())
@@ -62,12 +62,12 @@ class WebNode(WatcherNode):
             listener, self._state, guard, self._desk, lambda: self._briefing.underlay(self.scene.layout)
         )
 
-    def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> Any:
+    def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None], decode: Decode | None = None) -> Any:
         def locked(message: Any) -> None:
             with self._lock:
                 callback(message)
 
-        return super().subscribe(topic, locked)
+        return super().subscribe(topic, locked, decode)
 
     def after_spin(self) -> None:
         # Ctrl-C brings the aircraft home, and the operator needs the buttons until it is down.

@@ -29,6 +29,7 @@ from spectrum_survey.supervision.signals import STOP_SIGNALS
 
 HEARTBEAT_S = 0.5
 PUBLICATION_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
+Decode = Callable[[Any], Any]
 
 
 class TopicNode(Node):
@@ -53,14 +54,22 @@ class TopicNode(Node):
         for outlet in self._outlets:
             outlet.flush()
 
-    def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> Any:
-        """A malformed message is dropped: anything may publish, and a node that died of it would die again."""
+    def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None], decode: Decode | None = None) -> Any:
+        """`callback` gets what `decode` makes of each message. An error in the callback is a bug, and is raised.
+
+        A message that cannot be decoded is dropped: anything may publish, and a node that died of it would die again.
+        Without `decode` the callback does its own decoding, and refuses a message with ValueError or KeyError.
+        """
+        refusals = Exception if decode else (ValueError, KeyError)
 
         def guarded(message: Any) -> None:
             try:
-                callback(message)
-            except (ValueError, KeyError) as error:
+                decoded = (decode or callback)(message)
+            except refusals as error:
                 self.get_logger().warning(f"ignored a message on {topic.name}: {error!r}", throttle_duration_sec=5.0)
+                return
+            if decode:
+                callback(decoded)
 
         return self.create_subscription(topic.type, topic.name, guarded, topic.qos(subscribing=True))
 

@@ -65,6 +65,12 @@ def measurements_of(message: PointCloud2) -> Measurements:
     return Measurements.of(position_m, rows["rss_db"], time_s, channel, columns)
 
 
+def rejected_of(message: PointCloud2) -> tuple[Measurements, str]:
+    """The readings, and why they were rejected."""
+    batch = measurements_of(message)
+    return batch, rows_of(message)["reason"][0].decode() if len(batch) else ""
+
+
 def map_message(time_s: float, estimate: MapEstimate, threshold_db: float | None) -> PointCloud2:
     """A point per mapped cell and channel, stamped with the time of the newest measurement in it."""
     grid, channels = estimate.grid, len(estimate.channels)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -18,10 +19,13 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 
 MAP_FRAME = "map"
 OK, WARN, ERROR = 0, 1, 2
+_LAST_STAMP_S = 2.0**31 - 1
+_FARTHEST_M = 2.1e7  # half way round the Earth
 
 
 def stamp(time_s: float) -> Time:
-    seconds, nanoseconds = divmod(round(max(time_s, 0.0) * 1e9), 10**9)
+    """The nearest stamp that ROS can hold; zero for NaN."""
+    seconds, nanoseconds = divmod(round(min(max(0.0, time_s), _LAST_STAMP_S) * 1e9), 10**9)
     return Time(sec=seconds, nanosec=nanoseconds)
 
 
@@ -44,6 +48,24 @@ def pose_message(time_s: float, position_m: Any) -> PoseStamped:
 def position_of(message: PoseStamped) -> tuple[float, float, float]:
     point = message.pose.position
     return point.x, point.y, point.z
+
+
+def timed_position_of(message: PoseStamped) -> tuple[float, tuple[float, float, float]]:
+    position_m = position_of(message)
+    if not all(abs(each_m) < _FARTHEST_M for each_m in position_m):
+        raise ValueError(f"{position_m} is no place on Earth")
+    return seconds(message), position_m
+
+
+def checked_home(fix: Any) -> Any:
+    if not (abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180):
+        raise ValueError(f"({fix.latitude}, {fix.longitude}) is no place on Earth")
+    return fix
+
+
+def as_sent(message: Any) -> Any:
+    """Decodes a message of which the callback can take any value."""
+    return message
 
 
 def path_message(time_s: float, path_m: Floats) -> Path:
@@ -98,4 +120,7 @@ def flight_of(message: DiagnosticArray) -> FlightStatus:
         for each in fields(FlightStatus)
         if each.name in health.values
     }
-    return FlightStatus(message=health.message, **values)
+    status = FlightStatus(message=health.message, **values)
+    if not math.isfinite(status.time_s) or len(status.route_end_m) != 3:
+        raise ValueError("a flight's status needs a time, and three numbers for the end of its route")
+    return status

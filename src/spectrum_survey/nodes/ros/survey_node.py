@@ -17,7 +17,7 @@ from spectrum_survey.mission import Site, lay_site
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import MissionNode
 from spectrum_survey.nodes.ros.clouds import measurements_of
-from spectrum_survey.nodes.ros.messages import flight_of
+from spectrum_survey.nodes.ros.messages import checked_home, flight_of
 from spectrum_survey.runs.journal import CatchUp, read_measurements
 
 BRIDGE_SILENT_S = 5.0
@@ -38,8 +38,8 @@ class InFlightNode(MissionNode):
         self.flight = FlightStatus()
         self._flight_wall_s = -math.inf
         self._landed_s = self._landed_wall_s = self._caught_up_wall_s = math.inf
-        self.subscribe(topics.HOME, self._on_home)
-        self.subscribe(topics.FLIGHT, self._on_flight)
+        self.subscribe(topics.HOME, self._on_home, checked_home)
+        self.subscribe(topics.FLIGHT, self._on_flight, flight_of)
 
     def on_site(self, site: Site, home: Any) -> None:
         """The survey has started, and has its frame."""
@@ -49,9 +49,7 @@ class InFlightNode(MissionNode):
 
     def follow_measurements(self, take: Callable[[Measurements], None]) -> Measurements:
         """Return the journal's measurements, and pass every other one to `take`."""
-        self.subscribe(
-            topics.MEASUREMENTS, lambda message: take(catch_up.unseen(self._timed(measurements_of(message))))
-        )
+        self.subscribe(topics.MEASUREMENTS, lambda batch: take(catch_up.unseen(self._timed(batch))), measurements_of)
         journalled = Measurements.empty() if self.run_dir is None else read_measurements(self.run_dir)
         catch_up = CatchUp(journalled)
         return journalled
@@ -80,8 +78,8 @@ class InFlightNode(MissionNode):
             self.site = lay_site(self.mission, (home.latitude, home.longitude))
             self.on_site(self.site, home)
 
-    def _on_flight(self, message: Any) -> None:
-        self.flight, self._flight_wall_s = flight_of(message), time.monotonic()
+    def _on_flight(self, status: FlightStatus) -> None:
+        self.flight, self._flight_wall_s = status, time.monotonic()
         if self.flight.phase is Phase.LANDED:
             self._landed_wall_s = min(self._landed_wall_s, self._flight_wall_s)
             self._landed_s = min(self._landed_s, self.flight.time_s)
