@@ -76,7 +76,8 @@ def check_columns(names: Iterable[str]) -> None:
 def column_arrays(given: Mapping[str, Any], count: int) -> dict[str, NDArray[Any]]:
     """In the table's order, and without those that no row knows. One value stands for all rows."""
     check_columns(given)
-    arrays = {name: np.broadcast_to(each.array(given[name]), count) for name, each in COLUMNS.items() if name in given}
+    arrays: dict[str, Any] = {name: each.array(given[name]) for name, each in COLUMNS.items() if name in given}
+    arrays = {name: np.broadcast_to(values, count) for name, values in arrays.items()}
     return {name: values for name, values in arrays.items() if COLUMNS[name].known(values).any()}
 
 

@@ -68,7 +68,10 @@ class SimulatedRadio(Sensor):
     def follow(self, time_s: float, position_m: tuple[float, float, float]) -> None:
         batch = self.move(np.array([time_s]), np.array([position_m]))
         rows = zip(batch.channel.tolist(), batch.rss_db.tolist(), batch.time_s.tolist(), strict=True)
-        self._unread += [Sample(channel, rss_db, time_s=at_s) for channel, rss_db, at_s in rows]
+        self._unread += [
+            Sample(channel, rss_db, time_s=at_s, columns={name: each[row] for name, each in batch.columns.items()})
+            for row, (channel, rss_db, at_s) in enumerate(rows)
+        ]
 
     def stand_at(self, position_m: tuple[float, float, float]) -> None:
         self._standing = time.monotonic(), np.array([position_m])
