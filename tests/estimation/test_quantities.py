@@ -18,7 +18,7 @@ CONTEXT = EstimatorContext(GRID, floor_db=20.0)  # above every SINR
 
 
 def readings(channel="0", **columns):
-    return Measurements.of(GRID.points_m, LEVEL_DB, 0.0, channel, columns)
+    return Measurements.of(GRID.points_m, LEVEL_DB, 0.0, channel, columns=columns)
 
 
 def mapped(*batches, kind=GpEstimator):

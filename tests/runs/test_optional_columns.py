@@ -21,7 +21,7 @@ same = np.testing.assert_array_equal
 
 
 def batch(count=1, **columns):
-    return Measurements.of(np.tile([1.0, 2.0, 30.0], (count, 1)), [-50.0] * count, 4.0, "a", columns)
+    return Measurements.of(np.tile([1.0, 2.0, 30.0], (count, 1)), [-50.0] * count, 4.0, "a", columns=columns)
 
 
 def journalled(folder, *batches, terrain=None):

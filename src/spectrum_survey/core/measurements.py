@@ -33,6 +33,7 @@ class Measurements:
         rss_db: ArrayLike,
         time_s: ArrayLike = np.nan,
         channel: ArrayLike = DEFAULT_CHANNEL,
+        *,
         columns: Mapping[str, Any] | None = None,
     ) -> Measurements:
         """Build from loose arrays. A single value stands for all rows, and missing heights are zero."""

@@ -99,7 +99,7 @@ class SensorNode(InFlightNode):
         if readings:
             times_s, channels, levels_db = zip(*readings, strict=True)
             columns = by_column([getattr(reading, "columns", {}) for reading in readings])
-            batch = Measurements.of(np.full((len(readings), 3), np.nan), levels_db, times_s, channels, columns)
+            batch = Measurements.of(np.full((len(readings), 3), np.nan), levels_db, times_s, channels, columns=columns)
             (self._readings if reason is None else self._rejected).publish(readings_message(batch, reason))
 
 

@@ -218,7 +218,7 @@ def read_measurements(folder: Path, note: Note = _WARN) -> Measurements:
     table = JournalFile(folder / MEASUREMENTS, note)
     channels = [cell_text(cell) for cell in table.texts["channel"]]
     rss_db, time_s = table.numbers("rss_db"), table.numbers("time_s")
-    return Measurements.of(table.positions_m(), rss_db, time_s, channels, table.optional_columns())
+    return Measurements.of(table.positions_m(), rss_db, time_s, channels, columns=table.optional_columns())
 
 
 def read_track(folder: Path, note: Note = _WARN) -> Track:

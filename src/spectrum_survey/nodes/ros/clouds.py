@@ -62,7 +62,7 @@ def measurements_of(message: PointCloud2) -> Measurements:
         ]
     time_s = rows["time_s"] if "time_s" in names else seconds(message)
     columns = {name: rows[name] for name in COLUMNS if name in names}
-    return Measurements.of(position_m, rows["rss_db"], time_s, channel, columns)
+    return Measurements.of(position_m, rows["rss_db"], time_s, channel, columns=columns)
 
 
 def rejected_of(message: PointCloud2) -> tuple[Measurements, str]:
