@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+import atexit
+import gc
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -58,7 +60,9 @@ def _summary(module: str, function: str) -> str | None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        arguments = sys.argv[1:]
+        atexit.register(gc.freeze)  # collecting the libraries' objects on the way out takes a tenth of a small `map`
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     # Importing only the chosen command keeps `land` quick on a small computer.
