@@ -14,6 +14,7 @@ from missions import write_mission
 from spectrum_survey.cli import check
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.drawing.colours import FLIGHTS, GROUND, KEEP_OUT, REFUSED
+from spectrum_survey.drawing.raster import MapImage
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import load_mission
 from spectrum_survey.runs.folder import check_folder
@@ -143,3 +144,29 @@ def test_keep_outs_and_low_zones_are_counted_and_drawn_with_a_key(tmp_path, caps
         key = browser.find_element("id", "legend").text
         assert all(name in key for name in ("No-fly zone", "Zone that is flown over", "Keep-out round a transmitter"))
         assert not errors(browser)
+
+
+@pytest.fixture
+def heights_written(monkeypatch):
+    """The places and words of the zones' labels in preview.png."""
+    written, label = [], MapImage.label
+
+    def spy(self, at_m, text, **how):
+        written.extend([(at_m, text)] * text.endswith(" high"))
+        label(self, at_m, text, **how)
+
+    monkeypatch.setattr(MapImage, "label", spy)
+    return written
+
+
+def test_a_zone_that_only_the_higher_layer_flies_over_is_labelled_with_its_height(tmp_path, heights_written):
+    check.command(write_mission(tmp_path, planner="lawnmower", **AMONG_HEIGHTS), out=tmp_path)
+    assert heights_written == [(pytest.approx([30, 32]), "10 m high")]
+
+
+def test_of_too_many_zones_those_under_the_route_are_labelled(tmp_path, heights_written, monkeypatch):
+    monkeypatch.setattr("spectrum_survey.results.preview.picture._MAX_LABELS", 1)
+    larger_but_aside = {"polygon_m": [[0, 52], [60, 52], [60, 60], [0, 60]], "height_m": 9}
+    keys = {"altitude_m": [6, 20], "no_fly": [larger_but_aside, AMONG_HEIGHTS["no_fly"][0]]}
+    check.command(write_mission(tmp_path, planner="lawnmower", **keys), out=tmp_path)
+    assert [text for _, text in heights_written] == ["10 m high"]

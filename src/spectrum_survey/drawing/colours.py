@@ -1,6 +1,6 @@
 """The colours, scales and ticks of every picture. All the colours can be told apart with any colour vision.
 
-The palettes and ticks are Matplotlib's, restated here because importing it takes as long as writing a small map.
+The palettes and ticks are Matplotlib's, restated because the flight's nodes have no memory to spare for importing it.
 """
 
 from __future__ import annotations

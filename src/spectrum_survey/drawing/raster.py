@@ -1,4 +1,4 @@
-"""One map with its axes and legend. Drawn with Pillow, in a tenth of the time that Matplotlib needs."""
+"""Every picture's map, with its axes and legend. Drawn with Pillow: Matplotlib would slow `map` by a third."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _FAR = 20_000  # pixels; Pillow's time grows with the size of a circle
 class MapImage:
     def __init__(self, view_m: Sequence[float], title: str, subtitle: str = "", side: int = 440) -> None:
         """`view_m` is west, east, south and north, and `side` the pixels of the longer side."""
-        self._title, self._subtitle = title, subtitle
+        self._title, self._subtitle = printable(title), subtitle
         west, east, south, north = view_m
         self._per_m = side / max(east - west, north - south)
         self._width, self._height = (max(round(span * self._per_m), _LEAST) for span in (east - west, north - south))
@@ -100,11 +100,15 @@ class MapImage:
         self._pen.polygon([(x, y - 15), (x + 13, y + 9), (x - 13, y + 9)], colour, "white", 3)
         self.label(at_m, label)
 
-    def label(self, at_m: Sequence[float], text: str) -> None:
-        ((x, y),) = self._pixels(np.array([at_m]))
-        is_cut = x < self._map.width < x + 16 + font(26).getlength(text)
-        x, anchor = (x - 16, "rm") if is_cut else (x + 16, "lm")
-        self._pen.text((x, y - 8), text, INK, font(26), anchor, stroke_width=3, stroke_fill="white")
+    def label(self, at_m: Sequence[float], text: str, centred: bool = False) -> None:
+        """Beside the place, or else on it."""
+        ((x, y),), text = self._pixels(np.array([at_m])), printable(text)
+        length = font(26).getlength(text)
+        if centred:
+            left = min(max(x - length / 2, 4), self._map.width - length - 4)
+        else:
+            left, y = x - 16 - length if x < self._map.width < x + 16 + length else x + 16, y - 8
+        self._pen.text((left, y), text, INK, font(26), "lm", stroke_width=3, stroke_fill="white")
 
     def with_scale(self, quantity: Quantity) -> Image.Image:
         image = self.framed(_SCALE_WIDTH)
@@ -158,7 +162,7 @@ def colour_scale(quantity: Quantity, height: int) -> Image.Image:
     bar = paint(np.linspace(high, low, height)[:, None].repeat(14, axis=1), quantity.palette, quantity.limits)
     image.paste(Image.fromarray(bar), (4, top))
     pen = ImageDraw.Draw(image)
-    pen.text((4, top - 10), quantity.unit, INK, font(12), "ls")
+    pen.text((4, top - 10), printable(quantity.unit), INK, font(12), "ls")
     for value in round_values(low, high, 7):
         y = top + (height - 1) * (high - value) / (high - low)
         pen.line((18, y, 21, y), INK)

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import io
 import textwrap
+from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from PIL import Image, ImageDraw, PngImagePlugin
 
 from spectrum_survey.drawing import words
-from spectrum_survey.drawing.colours import GROUND, INK, KEEP_OUT, REFUSED, UNKNOWN, ZONE, flight_colour, round_values
+from spectrum_survey.drawing.charts import chart_image
+from spectrum_survey.drawing.colours import GROUND, INK, KEEP_OUT, REFUSED, ZONE, flight_colour
 from spectrum_survey.drawing.markup import printable
 from spectrum_survey.drawing.obstacles import label
 from spectrum_survey.drawing.raster import MapImage, font
 from spectrum_survey.results.exports.shapes import rings_m
 from spectrum_survey.results.preview.contents import Preview
 from spectrum_survey.results.preview.verdict import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SOFTWARE = "Spectrum Survey preview"
 _SIDE, _LEAST_WIDTH, _LEFT = 720, 900, 72  # pixels
@@ -62,6 +68,8 @@ def _map(preview: Preview) -> Image.Image:
     keep_outs = [each for each in preview.obstacles if each["keep_out"]]
     for each in keep_outs if len(keep_outs) <= _MAX_LABELS else ():
         picture.label(*label(each))
+    for at_m, height in _zone_labels(preview):
+        picture.label(at_m, height, centred=True)
     picture.dots(np.array([site.home_m]), INK, 13)
     picture.dots(np.array([site.home_m]), "white", 9)
     picture.label(site.home_m, "Take-off")
@@ -87,33 +95,50 @@ def _obstacles(picture: MapImage, preview: Preview) -> list[tuple[str, str]]:
             (picture.dashes if is_below else picture.line)(ring_m, colour, 3)
             if each["keep_out"] and not is_below:
                 picture.hatching(ring_m, colour)
-        key[name + (" flown over (dashed)" if is_below else ", with their heights" * each["keep_out"])] = colour
+        if is_below:
+            name += " flown over (dashed)"
+        elif each["keep_out"]:
+            name += ", with their heights"
+        elif each["over_m"] is not None:
+            name = "Zones that higher layers fly over"
+        key[name] = colour
     return list(key.items())
 
 
+def _zone_labels(preview: Preview) -> list[tuple[list[float], str]]:
+    """The heights of zones that only the higher layers fly over: from above, a route seems to violate them."""
+    routes = shapely.MultiLineString([route_m[:, :2] for route_m in preview.routes_m if len(route_m) > 1])
+    shapely.prepare(routes)
+    west, east, south, north = preview.view_m
+    view = shapely.box(west, south, east, north)
+    zones = [
+        (shapely.make_valid(shapely.Polygon(rings[0], rings[1:])) & view, each["height_m"])
+        for each in preview.obstacles
+        if not each["keep_out"] and each["over_m"] not in (None, min(preview.site.altitudes_m))
+        for rings in each["polygons"]
+    ]
+    zones.sort(key=lambda zone: (routes.intersects(zone[0]), zone[0].area), reverse=True)
+    return [
+        (list(outline.point_on_surface().coords[0]), f"{height_m:g} m high")
+        for outline, height_m in zones[:_MAX_LABELS]
+        if outline.area
+    ]
+
+
 def _profile(preview: Preview, index: int, width: int) -> Image.Image:
-    whole, fine = preview.profiles[index], 2  # Pillow's lines are jagged, so they are drawn larger and reduced
-    side, (low_m, high_m), length_m = whole.thinned(2 * width), whole.limits_m, max(whole.distance_m[-1], 1.0)
-    across, up, top = width - _LEFT - 24, 130, 34
-    plot = Image.new("RGB", (fine * across, fine * up), "white")
-    x = (plot.width * side.distance_m / length_m).tolist()
-    ground, flown = ((plot.height * (high_m - z_m) / (high_m - low_m)).tolist() for z_m in (side.ground_m, side.z_m))
-    pen = ImageDraw.Draw(plot)
-    pen.polygon([(0, plot.height), *zip(x, ground, strict=True), (x[-1], plot.height)], GROUND)
-    for colour, thickness in ((INK, 5), (flight_colour(index + 1), 3)):
-        pen.line(list(zip(x, flown, strict=True)), colour, thickness)
-    image = Image.new("RGB", (width, top + up + 28), "white")
-    image.paste(plot.reduce(fine), (_LEFT, top))
-    pen = ImageDraw.Draw(image)
-    pen.rectangle((_LEFT - 1, top - 1, _LEFT + across, top + up), outline=UNKNOWN)
+    whole = preview.profiles[index]
+    side = whole.thinned(2 * width)
+
+    def draw(axes: Axes) -> None:
+        axes.fill_between(side.distance_m, whole.limits_m[0], side.ground_m, color=GROUND, linewidth=0)
+        for colour, thickness in ((INK, 2.8), (flight_colour(index + 1), 1.8)):
+            axes.plot(side.distance_m, side.z_m, color=colour, linewidth=thickness, clip_on=False, snap=False, zorder=3)
+        axes.set(xlim=(0, max(whole.distance_m[-1], 1.0)), ylim=whole.limits_m)
+        axes.set(xlabel="metres flown", ylabel="metres above take-off")
+
     base = "the ground" if preview.site.terrain else "ground that is taken as level"
-    title = f"Battery {index + 1} flies {whole.above_ground} above {base}. Metres above take-off, by metres flown:"
-    pen.text((_LEFT, top - 9), title, INK, font(13), "ls")
-    for z_m in round_values(low_m, high_m, 5):
-        pen.text((_LEFT - 8, top + up * (high_m - z_m) / (high_m - low_m)), f"{z_m:g}", INK, font(12), "rm")
-    for distance_m in round_values(0, length_m, 10):
-        pen.text((_LEFT + across * distance_m / length_m, top + up + 6), f"{distance_m:g}", INK, font(12), "mt")
-    return image
+    title = f"Battery {index + 1} flies {whole.above_ground} above {base}"
+    return chart_image(title, (width, 208), (_LEFT, 44, 24, 34), draw)
 
 
 def _verdict(verdict: Verdict, width: int) -> Image.Image:
