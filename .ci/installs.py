@@ -44,7 +44,7 @@ def oldest() -> list[str]:
 
 def documented() -> list[tuple[bool, list[str]]]:
     """For each `pip install`: whether it goes beside an installed ROS, and what it asks for."""
-    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     scripts = [part for page in pages for part in page.read_text().split("```")]
     scripts.append((ROOT / "docker" / "Dockerfile").read_text())
     for distro in ("", "jazzy"):

@@ -1,4 +1,4 @@
-# An invented field on a hill, with a simulated radio. docs/tutorial.md goes through it.
+# An invented field on a hill, with a simulated radio. docs/guide/tutorial.md goes through it.
 area: {file: field.kml}
 origin: {lat: 47.397742, lon: 8.545594}
 terrain: {file: hills.tif}

@@ -44,10 +44,10 @@ def test_every_topic_and_launch_argument_is_documented():
     from spectrum_survey.nodes.ros import topics
 
     table = [each for each in [*vars(topics).values(), *display.VIEWS.values()] if isinstance(each, topics.Topic)]
-    reference = (ROOT / "docs" / "topics.md").read_text()
+    reference = (ROOT / "docs/reference/topics.md").read_text()
     assert [name for name in [*(topic.name for topic in table), *topics.SERVICES] if f"`{name}`" not in reference] == []
     arguments = re.findall(r'^    "(\w+)": "', (ROOT / "src/spectrum_survey/launching/arguments.py").read_text(), re.M)
-    manual = "".join((ROOT / "docs" / name).read_text() for name in ("ros.md", "simulators.md"))
+    manual = "".join((ROOT / "docs/reference" / name).read_text() for name in ("ros.md", "simulators.md"))
     assert arguments and [name for name in arguments if f"`{name}`" not in manual] == []
 
 
@@ -83,13 +83,13 @@ def test_a_program_that_the_unit_starts_may_scan_and_has_no_other_privilege():
 
 
 def test_the_image_has_the_software_of_each_documented_radio_and_is_given_the_hardware():
-    image, radios = (ROOT / "docker" / "Dockerfile").read_text(), (ROOT / "docs" / "radios.md").read_text()
+    image, radios = (ROOT / "docker" / "Dockerfile").read_text(), (ROOT / "docs/reference/radios.md").read_text()
     example = re.search(r"^  device: (\w+) +# or (\w+), or \"driver=(\w+)", radios, re.M)
     needed = {"python3-soapysdr", "rtl-sdr", "hackrf", "iw", *(f"soapysdr-module-{name}" for name in example.groups())}
     assert needed <= set(re.search(r"apt-get install([^&]+)", image)[1].split())
     scanner = re.search(r"setcap cap_net_admin\+ep (\S+)/iw", image)[1]
     assert f'PATH="{scanner}:' in (ROOT / "docker" / "entrypoint.sh").read_text()
-    command = re.search(r"^docker run (?:.*\\\n)*.*", (ROOT / "docs" / "companion.md").read_text(), re.M)[0]
+    command = re.search(r"^docker run (?:.*\\\n)*.*", (ROOT / "docs/reference/companion.md").read_text(), re.M)[0]
     # A radio that is plugged in again gets a new number, which --device would not follow.
     assert "--volume /dev/bus/usb:/dev/bus/usb" in command and "--device-cgroup-rule 'c 189:* rmw'" in command
     assert "--cap-add NET_ADMIN" in command

@@ -42,7 +42,7 @@ def assert_same_map(one, other):
 
 
 def test_the_examples_of_the_manual_run(capsys):
-    page = (Path(__file__).parents[2] / "docs/python.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/python.md").read_text()
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     printed = capsys.readouterr().out
     assert "(1, 1, 16, 21)" in printed and "30 m east, 40 m north" in printed and "strongest at 58.33" in printed

@@ -18,7 +18,7 @@ from spectrum_survey.geo.terrain import Terrain
 
 
 class Safety(Options):
-    """The `safety` keys of a mission file; docs/safety.md explains each."""
+    """The `safety` keys of a mission file; docs/reference/mission.md explains each."""
 
     battery_reserve_pct: float = Field(20.0, ge=0, lt=100)
     hold_s: float = Field(20.0, ge=0, le=3600)

@@ -18,7 +18,7 @@ LISTED_HOLES = 10
 _SURE = 0.9
 _SETTLED = 1e-4  # a cell with less doubt than this is not drawn at random
 # The model is itself learned from the readings, and a wrong trend moves all cells together. This share of each cell's
-# variance is taken as common to all; docs/results.md has the measurement.
+# variance is taken as common to all; docs/methods/report.md has the measurement.
 _SHARED = 0.04
 _CELLS, _PLACES, _DRAWS = 600, 400, 1000
 

@@ -1,4 +1,4 @@
-"""Random missions with random faults and orders against the built-in drone. docs/safety.md has the results.
+"""Random missions with random faults and orders against the built-in drone. See docs/methods/safety-evidence.md.
 
     python benchmarks/safety_campaign.py [--missions 2000] [--first 0] [--jobs -1] [--hills | --flat] [--failures DIR]
     python benchmarks/safety_campaign.py --replay FILE...
