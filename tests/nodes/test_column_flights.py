@@ -13,7 +13,7 @@ from flying import Flight
 from missions import rows
 from spectrum_survey.api import open_run
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.slow]
 
 # Each column follows from the level, so that a value in the wrong row shows.
 PLUGIN = """

@@ -16,8 +16,9 @@ from missions import write_mission
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode, ros_session
-from spectrum_survey.nodes.ros.clouds import cloud_message
+from spectrum_survey.nodes.ros.clouds import cloud_message, measurements_of
 from spectrum_survey.nodes.ros.messages import Health, flight_message, flight_of, header, health_message, pose_message
+from spectrum_survey.sensors.base import Sample
 
 ODD = (math.nan, math.inf, -math.inf, 1e300, -1.0)
 NODES = {"rss_sensor": "Sensor", "pose": "Pose", "recorder": "Recorder", "estimator": "Estimator", "planner": "Planner"}
@@ -105,3 +106,17 @@ def test_a_callback_that_does_its_own_decoding_may_refuse_a_message():
         node.subscribe(topics.FLIGHT, lambda message: heard.append(flight_of(message).time_s))
         deliver(node, topics.FLIGHT, health_message(1.0, "another", Health()), flight_message(FlightStatus(2.0)))
     assert heard == [2.0]
+
+
+def test_a_radio_s_nonsense_in_a_column_costs_that_value_alone(tmp_path, monkeypatch):
+    from spectrum_survey.nodes import rss_sensor
+
+    samples = [Sample("a", -50, columns={"sinr_db": 3, "drone": "n"}), Sample("b", -51, columns={"sinr_db": "n/a"})]
+    monkeypatch.setattr(rss_sensor.SensorReader, "take", lambda _: [(0.0, each) for each in samples])
+    mission, sent = write_mission(tmp_path, sensor={"name": "simulated", "offset_db": 7}), []
+    with running(rss_sensor.SensorNode, mission=mission, run_dir=tmp_path / "run") as node:
+        monkeypatch.setattr(node._readings, "publish", sent.append)
+        node._poll()
+    (batch,) = map(measurements_of, sent)
+    assert batch.rss_db.tolist() == [-43, -44]
+    np.testing.assert_equal(batch.columns, {"sinr_db": [3, np.nan], "drone": ["n", ""]})

@@ -68,7 +68,7 @@ class Measurements:
         return len(self.rss_db)
 
     def __getitem__(self, rows: slice | Bools | Ints) -> Measurements:
-        columns = {name: values[rows] for name, values in self.columns.items()} if self.columns else {}
+        columns = self.columns and {name: values[rows] for name, values in self.columns.items()}
         return Measurements(self.time_s[rows], self.position_m[rows], self.channel[rows], self.rss_db[rows], columns)
 
     def column(self, name: str) -> NDArray[Any]:
