@@ -12,7 +12,7 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.geo.airspace import Airspace
 from spectrum_survey.geo.profile import along_lines, drape, flatten, floor_m, sample_step_m
 from spectrum_survey.geo.routing.approach import as_shape
-from spectrum_survey.vehicle.autopilot import Controls, Vehicle
+from spectrum_survey.vehicle.autopilot import Control, Controls, Vehicle
 from spectrum_survey.vehicle.clock import Every, Time
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, frame_of
 from spectrum_survey.vehicle.finding import Cause, Refusal
@@ -26,6 +26,7 @@ _MAX_STEP_S = 1.0
 _ESTIMATE_S, _MAX_AGE_S = 3.0, 30.0
 _JOIN_M = 0.05
 _NEAR_M = 0.7
+_LAST_METRES_M = 2.0  # of a landing, in which it would reach the ground before it had changed mode and braked
 _LANDING_CLEARANCES = 0.5  # from a zone below; the aircraft may stand this much off a take-off point that keeps it all
 # The setpoint slows when the aircraft trails by more than a slow link explains, and stops a few metres later.
 _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
@@ -33,6 +34,7 @@ _SLACK_M, _SLACK_S, _LEASH_M = 1.5, 0.8, 3.0
 _OVER_ZONE = Refusal("the aircraft is over a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
 _IN_ZONE = Refusal("the aircraft is inside a no-fly zone; the pilot must bring it out first", Cause.AIRSPACE)
 _BEYOND_FENCE = Refusal("the aircraft is beyond the geofence; the pilot must bring it back first", Cause.AIRSPACE)
+_TOUCHING_DOWN = Refusal("the aircraft is about to touch down; only the pilot can break that off", Cause.HEIGHT)
 _NO_GROUND = Refusal("the elevation model does not reach the aircraft; the pilot must bring it back", Cause.HEIGHT)
 
 
@@ -115,6 +117,9 @@ class Guidance:
         skyline, here_m = self.airspace.skyline, np.array(self.position_m)
         if (skyline.roofs_m[skyline.near(here_m)] >= here_m[2]).any():
             return _IN_ZONE
+        height_m = here_m[2] if self.terrain is None else self.agl_m
+        if self._vehicle.control is Control.LANDING and height_m < _LAST_METRES_M:
+            return _TOUCHING_DOWN
         if self.over_zone:
             return _OVER_ZONE
         if self._is_over_unknown_ground:
