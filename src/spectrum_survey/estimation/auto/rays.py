@@ -35,10 +35,3 @@ def trace(canvas: Canvas, sources_m: Floats, points_m: Floats) -> tuple[Floats, 
         inside[:, rays] = shares @ built.take(row * nx + column)
     distance_m = np.hypot(*ways).reshape(len(sources_m), -1) * np.float32(canvas.cell_m)
     return inside.reshape(-1, *distance_m.shape) * distance_m, distance_m
-
-
-def passed(inside_m: Floats, edge_db: float, edge_m: float, deep_db: float, deep_m: float) -> Floats:
-    """The share of the power that arrives. The loss levels off, because reflections fill a shadow."""
-    # loss = edge (1 - exp(-inside / edge_m)) + deep (1 - exp(-inside / deep_m))
-    gain_db = edge_db * np.expm1(inside_m / -edge_m) + deep_db * np.expm1(inside_m / -deep_m)
-    return np.exp(gain_db * np.float32(np.log(10) / 10))

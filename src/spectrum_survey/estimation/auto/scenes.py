@@ -1,4 +1,7 @@
-"""Where the sources may be: scenes drawn from their posterior, given the readings and the shadows of the buildings."""
+"""Where the sources may be: scenes drawn from their posterior, given the readings and the shadows of the buildings.
+
+The constants were tuned on ray-traced maps of Munich and of generated towns.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +13,9 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.auto.places import CellReadings
-from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
+from spectrum_survey.estimation.auto.rays import RISES_M, trace
 from spectrum_survey.estimation.neural.canvas import Canvas
+from spectrum_survey.geo.propagation import DB_PER_NEPER, BuildingLoss, free_space_power, passed
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.conditioning import inverse_root
 from spectrum_survey.gp.kernels import exponential
@@ -22,7 +26,8 @@ LATTICE, RINGS = 14, 5  # candidates along a side of the map, and ever wider rin
 NEARBY = 24  # candidates about a source, for the step that refines it
 GIVEN_ODDS = 30.0  # that a known transmitter is where it is said to be
 POWER_SPREAD_DB = 3.0
-LOSS = (5.0, 4.0, 16.0, 40.0)  # as `passed` takes it: sharper than the map's, as edges are what place a source
+# Sharper than the loss in `sight`, as edges are what place a source.
+LOSS = BuildingLoss(edge_db=5.0, edge_m=4.0, deep_db=16.0, deep_m=40.0)
 # What a scene leaves unexplained: correlated over this range, and larger by a factor of e this far below the peak.
 RANGE_M, NUGGET, WEAKER_DB, WEAKEST_DB = 20.0, 0.15, 25.0, 35.0
 USUAL_MISFIT, SLOPE_STIFFNESS = 11.0, 60.0  # the priors on its size, and on a slope other than that of free space
@@ -65,7 +70,7 @@ class SceneSearch:
         shape = exponential(cdist(points_m, points_m) / RANGE_M) + NUGGET * np.eye(len(size))
         whiten = inverse_root(shape * np.outer(size, size) + 1e4)  # the constant leaves the level free
         self._readings = (whiten @ (rss_db - rss_db.mean())).astype(np.float32)
-        self._whiten_nepers = (whiten.T * (10 / np.log(10))).astype(np.float32)
+        self._whiten_nepers = (whiten.T * DB_PER_NEPER).astype(np.float32)
 
     def scenes(self, chains: int) -> Scenes:
         """A few from each chain. Chains start apart, as one seldom leaves the explanation that it finds first."""
@@ -110,8 +115,8 @@ class SceneSearch:
     def _gains_from(self, sources_m: Floats) -> Floats:
         """A row for each kind and source."""
         inside_m, distance_m = trace(self._canvas, sources_m, self._places.points_m)
-        spreading = distance_m**2 + RISES_M.astype(np.float32)[:, None, None] ** 2
-        return (passed(inside_m, *LOSS) / spreading).reshape(-1, distance_m.shape[1])
+        gains = free_space_power(passed(inside_m, *LOSS), distance_m, RISES_M.astype(np.float32)[:, None, None])
+        return gains.reshape(-1, distance_m.shape[1])
 
     def _lattice(self) -> tuple[Floats, Floats]:
         """The candidates, and the (kinds, candidates) probabilities before any reading."""

@@ -15,14 +15,15 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats, Ints
 from spectrum_survey.estimation.auto.places import CellReadings
-from spectrum_survey.estimation.auto.rays import RISES_M, passed, trace
+from spectrum_survey.estimation.auto.rays import RISES_M, trace
 from spectrum_survey.estimation.auto.scenes import Scenes
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.kernel import FEWEST_NEAR, boxes_of
+from spectrum_survey.geo.propagation import BuildingLoss, free_space_power, passed
 from spectrum_survey.gp.conditioning import factorise
 from spectrum_survey.gp.kernels import CAP, exponential
 
-LOSS = (6.9, 9.9, 20.0, 46.0)
+LOSS = BuildingLoss(edge_db=6.9, edge_m=9.9, deep_db=20.0, deep_m=46.0)  # fitted, like the rest
 SLOPE = 0.9  # of the scenes' level
 ENCLOSURES_M, ENCLOSURE_DB = (3.0, 10.0), np.array([1.2, 2.6])  # the built share within these takes this much off
 # Correlation falls by a factor of e over these gaps in place, depth of shadow, level and built share.
@@ -108,7 +109,7 @@ class Sight:
         """The level in each scene, and how far below free space the scenes are on average."""
         inside_m, distance_m = trace(self._canvas, self._sources_m, points_m)
         kinds, powers = self._scenes.kinds, self._scenes.powers
-        free = powers[..., None] / (distance_m[self._source] ** 2 + RISES_M[kinds, None] ** 2)
+        free = free_space_power(powers[..., None], distance_m[self._source], RISES_M[kinds, None])
         levels_db = 10 * np.log10((free * passed(inside_m[kinds, self._source], *LOSS)).sum(axis=1))
         return levels_db, np.mean(10 * np.log10(free.sum(axis=1)) - levels_db, axis=0)
 

@@ -18,7 +18,8 @@ from scipy.optimize import minimize
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.residual import LEAST_NOISE_DB, Residual
 from spectrum_survey.estimation.emitters.scene import FARTHEST_SPANS, Problem
-from spectrum_survey.estimation.emitters.sources import DB, NEAR_M2
+from spectrum_survey.estimation.emitters.sources import NEAR_M2
+from spectrum_survey.geo.propagation import DB_PER_NEPER, path_loss_db
 from spectrum_survey.gp.conditioning import LevelFit, factorise
 from spectrum_survey.gp.kernels import exponential, matern32
 
@@ -130,9 +131,9 @@ class Pattern:
 
         # Box and Cox's transform, taken as straight over the noise, which is in dB. With the gains centred, its
         # Jacobian determinant is one.
-        loss_db = size[EXPONENT] * DB * np.log(range_m[:, 0])
+        loss_db = path_loss_db(range_m[:, 0], size[EXPONENT])
         power_db = float(np.mean(self._smooth_db + loss_db))
-        warp, gain_db = size[WARP] / (2 * DB), self._smooth_db + loss_db - power_db
+        warp, gain_db = size[WARP] / (2 * DB_PER_NEPER), self._smooth_db + loss_db - power_db
         stretch = np.exp(np.clip(warp * gain_db, -10.0, 10.0))
         noise_db2 = size[NOISE_DB] ** 2 * places.noise_share * stretch**2
         covariance = gain + rest
@@ -155,7 +156,7 @@ class Pattern:
         by_stretch = pull * stretch * (1 + warp * self._scatter_db) + warp * np.diag(weight) * noise_db2
         by_loss = by_stretch - by_stretch.mean()
         by_position = -np.sum(across / range_m, axis=0) * _ROOT_3 / size[LOBE]
-        by_position -= size[EXPONENT] * DB * by_loss @ (away_m / range_m**2)
+        by_position -= size[EXPONENT] * DB_PER_NEPER * by_loss @ (away_m / range_m**2)
         gradient[:2] = by_position[:2] * places.span_m + parameters[:2] / 4
         gradient[DROP] = -by_position[2] * size[DROP]
         gradient[GAIN_DB] = np.vdot(weight, gain)

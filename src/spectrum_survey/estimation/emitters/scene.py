@@ -14,7 +14,6 @@ from spectrum_survey.estimation.emitters.sources import (
     BEAM_X,
     BEAM_Y,
     COLUMNS,
-    DB,
     NULL,
     POWER,
     SPEED_X,
@@ -23,9 +22,9 @@ from spectrum_survey.estimation.emitters.sources import (
     Y,
     Z,
     levels_db,
-    power_sum_db,
     slopes,
 )
+from spectrum_survey.geo.propagation import DB_PER_NEPER, power_sum_db
 
 EXPONENT, EXPONENT_STD = 2.2, 0.6  # open air is 2, a town 3 to 4
 NULL_STD = 0.8  # a dipole is 1, and two facing dipoles 2
@@ -47,7 +46,7 @@ class Scene:
     def shares(self, points_m: Floats) -> Floats:
         """(K, N) of the power at each point."""
         each_db = self.each_db(points_m)
-        return np.exp((each_db - power_sum_db(each_db, self.floor_db)) / DB)
+        return np.exp((each_db - power_sum_db(each_db, self.floor_db)) / DB_PER_NEPER)
 
     def jacobian(self, points_m: Floats) -> Floats:
         """(parameters, N), in the order of `vector`."""

@@ -9,7 +9,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.residual import Residual, Residuals
 from spectrum_survey.estimation.emitters.scene import Problem, Scene
-from spectrum_survey.estimation.emitters.sources import BEAM_X, BEAM_Y, COLUMNS, DB, POWER, levels_db, source_at
+from spectrum_survey.estimation.emitters.sources import BEAM_X, BEAM_Y, COLUMNS, POWER, levels_db, source_at
+from spectrum_survey.geo.propagation import DB_PER_NEPER
 
 # In log likelihood. The best of the chance bumps in a field of noise or shadowing gains up to about 11.
 EMITTER_PRICE = 13.0
@@ -90,14 +91,14 @@ class EmitterSearch:
         candidates = self._candidates(fit)
         excess_db = levels_db(candidates, scene.exponent, places.centre_m) - scene.at(places.centre_m)
         peak_db = excess_db.max(axis=1)
-        shape = np.exp((excess_db - peak_db[:, None]) / DB).astype(np.float32)
+        shape = np.exp((excess_db - peak_db[:, None]) / DB_PER_NEPER).astype(np.float32)
         basis = np.linalg.qr(self.problem.design(scene, fit.residual))[0][: len(places)].astype(np.float32)
         errors = self.problem.errors(scene, fit.residual)[: len(places)]
         whiten = fit.residual.whiten.T.astype(np.float32)
         lifts_db = np.array([4.0, 12.0, 22.0])
         gains = []
         for lift_db in lifts_db:
-            change = np.float32(DB) * np.log1p(shape * np.float32(10 ** (lift_db / 10))) @ whiten
+            change = np.float32(DB_PER_NEPER) * np.log1p(shape * np.float32(10 ** (lift_db / 10))) @ whiten
             gains.append(2 * change @ errors - np.sum(change**2, axis=1) + np.sum((change @ basis) ** 2, axis=1))
         candidates[:, POWER] = lifts_db[np.argmax(gains, axis=0)] - peak_db
         return self._distinct(candidates, np.max(gains, axis=0), 3)
@@ -147,7 +148,7 @@ class EmitterSearch:
         """Without the emitters and beams that later ones have made needless."""
         for index in np.flatnonzero(fit.scene.beamed):
             sources = fit.scene.sources.copy()
-            sources[index, POWER] -= min(DB * np.linalg.norm(sources[index, BEAM_X : BEAM_Y + 1]), 8.0)
+            sources[index, POWER] -= min(DB_PER_NEPER * np.linalg.norm(sources[index, BEAM_X : BEAM_Y + 1]), 8.0)
             sources[index, BEAM_X : BEAM_Y + 1] = 0.0
             fit = min(fit, self._settle(replace(fit.scene, sources=sources), 2), key=lambda each: each.cost)
         while len(fit.scene.sources) > 1:

@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.options import Options
 from spectrum_survey.geo.estimate import FieldModel
+from spectrum_survey.geo.propagation import friis_db, power_sum_db
 from spectrum_survey.gp.kernels import halving
 
-LIGHT_MPS = 299_792_458.0
-NEAR_FIELD_M = 1.0  # path loss stops falling inside this distance
 # Of the shadowing variance. It keeps repeated noiseless readings from making a covariance singular.
 JITTER = 1e-8
 
@@ -26,9 +25,8 @@ class KnownTransmitter(Options):
     channel: str | None = None  # None is every channel
 
     def received_db(self, points_m: Floats) -> Floats:
-        distance_m = np.maximum(np.linalg.norm(points_m - (self.x_m, self.y_m, self.z_m), axis=1), NEAR_FIELD_M)
-        first_metre_db = 20 * np.log10(4 * np.pi * self.frequency_hz / LIGHT_MPS)
-        return (self.power_db or 0.0) - first_metre_db - 10 * self.exponent * np.log10(distance_m)
+        range_m = np.linalg.norm(points_m - (self.x_m, self.y_m, self.z_m), axis=1)
+        return friis_db(self.power_db or 0.0, range_m, self.frequency_hz, self.exponent)
 
 
 class GudmundsonOptions(Options):
@@ -76,8 +74,7 @@ class GudmundsonModel:
     def trend_db(self, points_m: Floats) -> Floats:
         if not self._transmitters:
             return np.full(len(points_m), self._mean_db or 0.0)
-        nepers = np.log(10) / 10
-        return np.logaddexp.reduce([each.received_db(points_m) * nepers for each in self._transmitters]) / nepers
+        return power_sum_db(np.array([each.received_db(points_m) for each in self._transmitters]))
 
     def scaled(self, points_m: Floats) -> Floats:
         return self.field.scaled(points_m)

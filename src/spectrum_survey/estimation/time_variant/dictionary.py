@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.emitters.sources import DB, power_sum_db
 from spectrum_survey.estimation.time_variant.samples import Samples
 from spectrum_survey.estimation.time_variant.trend import Trend
+from spectrum_survey.geo.propagation import DB_PER_NEPER, power_sum_db
 from spectrum_survey.gp.bins import group_means, group_to_at_most
 
 _SITES = 150
@@ -29,8 +29,8 @@ class RefinedTrend:
         self._times_s = group_means(slot, samples.time_s)
         # Powers as shares of each reading, so that weak readings count as much as strong ones.
         each_db = trend.scene.each_db(trend.timed(samples.points_m, samples.time_s))
-        modelled = np.exp(np.minimum(each_db - samples.rss_db, 60) / DB)
-        wanted = 1 - np.exp(np.minimum(trend.scene.floor_db - samples.rss_db, 60) / DB)
+        modelled = np.exp(np.minimum(each_db - samples.rss_db, 60) / DB_PER_NEPER)
+        wanted = 1 - np.exp(np.minimum(trend.scene.floor_db - samples.rss_db, 60) / DB_PER_NEPER)
         self._gains, self._powers = np.ones((len(each_db), site.max() + 1)), np.ones((len(each_db), slot.max() + 1))
         for index in list(range(len(each_db))) * _SWEEPS:
             parts = modelled * self._gains[:, site] * self._powers[:, slot]
@@ -47,8 +47,8 @@ class RefinedTrend:
         scene = self._trend.scene
         distance_m, near = self._sites.query(points_m, list(range(1, min(4, self._sites.n) + 1)))
         weights = (distance_m + 1.0) ** -2.0
-        gain_db = DB * np.sum(np.log(self._gains)[:, near] * weights, axis=2) / weights.sum(axis=1)
+        gain_db = DB_PER_NEPER * np.sum(np.log(self._gains)[:, near] * weights, axis=2) / weights.sum(axis=1)
         times_s = np.broadcast_to(time_s, len(points_m))
         for row, powers in zip(gain_db, self._powers, strict=True):
-            row += DB * np.interp(times_s, self._times_s, np.log(powers))
+            row += DB_PER_NEPER * np.interp(times_s, self._times_s, np.log(powers))
         return power_sum_db(scene.each_db(self._trend.timed(points_m, time_s)) + gain_db, scene.floor_db)

@@ -11,13 +11,14 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.geo.paths import length_m, points_at
+from spectrum_survey.geo.propagation import SectorAntenna, Sightline, dipole_db, friis_db
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.world_file import WorldFile, read_world
 from spectrum_survey.simulation.radio.shadowing import Shadowing
 from spectrum_survey.simulation.radio.world_options import SimulatedTransmitter, WorldOptions
 
-LIGHT_MPS = 299_792_458.0
 DEEPEST_DB = 20.0  # of an antenna's null or back lobe
+BEAMWIDTH_DEG = 65.0  # of a directional antenna that is given none
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 
@@ -105,14 +106,13 @@ class ModelWorld(World):
 
     def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
         options = self._options
-        at_one_metre_db = 20 * np.log10(LIGHT_MPS / (4 * np.pi * options.frequency_hz))
         power = np.zeros((len(self.channels), len(points_m)))
         for index, transmitter in enumerate(options.transmitters):
             at_m = self.position_m(index, time_s) if transmitter.speed_mps else self.transmitters_m[index]
             at_m = _lifted(at_m, self.ground)
-            distance_m = np.maximum(np.linalg.norm(points_m - at_m, axis=1), 1.0)
-            level_db = transmitter.power_db + at_one_metre_db - 10 * options.exponent * np.log10(distance_m)
-            level_db += _gain_db(transmitter, points_m - at_m, self._azimuths_deg[index])
+            line = Sightline.of(*(points_m - at_m).T)
+            level_db = friis_db(transmitter.power_db, line.range_m, options.frequency_hz, options.exponent)
+            level_db += _gain_db(transmitter, line, self._azimuths_deg[index])
             if index in self._carried:
                 # Half of the shadowing is due to what stands near the receiver, and half changes with the path.
                 carried_db = self._carried[index].at(points_m - at_m)
@@ -123,15 +123,14 @@ class ModelWorld(World):
         return 10 * np.log10(power)
 
 
-def _gain_db(transmitter: SimulatedTransmitter, away_m: Floats, drawn_azimuth_deg: float) -> Floats | float:
+def _gain_db(transmitter: SimulatedTransmitter, line: Sightline, drawn_azimuth_deg: float) -> Floats | float:
     """Relative to the strongest direction."""
     if transmitter.antenna == "dipole":
-        level = np.sum(away_m[:, :2] ** 2, axis=1) / np.maximum(np.sum(away_m**2, axis=1), 1e-12)
-        return 10 * np.log10(np.maximum(level, 10 ** (-DEEPEST_DB / 10)))
+        return np.maximum(dipole_db(line), -DEEPEST_DB)
     if transmitter.antenna == "directional":
         azimuth_deg = drawn_azimuth_deg if transmitter.azimuth_deg is None else transmitter.azimuth_deg
-        off_deg = (np.degrees(np.arctan2(away_m[:, 0], away_m[:, 1])) - azimuth_deg + 180) % 360 - 180
-        return -np.minimum(12 * (off_deg / (transmitter.beamwidth_deg or 65.0)) ** 2, DEEPEST_DB)  # 3GPP's sector
+        sector = SectorAntenna(azimuth_deg, transmitter.beamwidth_deg or BEAMWIDTH_DEG, DEEPEST_DB)
+        return sector.gain_db(line.bearing_rad)
     return 0.0
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
+from spectrum_survey.geo.propagation import LIGHT_MPS
 from spectrum_survey_lab.training.data.maps import SiteMaps
 from spectrum_survey_lab.training.sites.scenes import CitySquares, Square
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
-from spectrum_survey.estimation.fixed.gudmundson import LIGHT_MPS
+from spectrum_survey.geo.propagation import LIGHT_MPS
 from spectrum_survey_lab.training.data.maps import SiteMaps
 from spectrum_survey_lab.training.sites.meshes import Edges, Mesh
 from spectrum_survey_lab.training.sites.optics import fresnel, wedge_field

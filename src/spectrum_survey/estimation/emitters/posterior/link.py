@@ -17,7 +17,8 @@ from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.estimation.emitters.posterior.envelope import Envelope
-from spectrum_survey.estimation.emitters.sources import DB, NEAR_M2, NULL_DEPTH
+from spectrum_survey.estimation.emitters.sources import NEAR_M2, NULL_DEPTH
+from spectrum_survey.geo.propagation import DB_PER_NEPER, Sightline, dipole_db, path_loss_db
 
 # The same in all directions; a whip, with a null overhead and heard through a real airframe; or that with a beam.
 Antenna = Literal["even", "whip", "sector"]
@@ -31,7 +32,7 @@ USUAL_SHADOWING_DB, USUAL_LENGTH_M = 6.0, 100.0  # stronger or longer shadowing 
 _SHAPES = [(0.03, 1), (0.1, 1)]
 _SHAPES_OF_TOPS = [(0.06, 1)]
 _OTHER_SHAPES = [(0.3, 1), (1.0, 1), (0.06, 2), (0.12, 2), (0.25, 2)]
-_KNEE = float(EXPONENT / DB)
+_KNEE = EXPONENT / DB_PER_NEPER
 _SHADOWING_DB, _NOISE_DB = (each.ravel() for each in np.meshgrid(np.geomspace(0.2, 25, 22), np.geomspace(0.3, 20, 16)))
 
 
@@ -78,17 +79,16 @@ class LinkLikelihood:
         white = (terms @ scatter.whiten.T).astype(float)
         sizes = np.linalg.solve(white[:-1] @ white[:-1].T + np.eye(len(white) - 1), white[:-1] @ white[-1])
         exponent = float(self._exponent[0] + self._exponent[1] * sizes[0])
-        range_m2 = np.sum((self.envelope.centre_m - spot_m) ** 2, axis=1) + NEAR_M2
-        return float(np.mean(self.envelope.level_db + 5 * exponent * np.log10(range_m2))), exponent
+        range_m = np.sqrt(np.sum((self.envelope.centre_m - spot_m) ** 2, axis=1) + NEAR_M2)
+        return float(np.mean(self.envelope.level_db + path_loss_db(range_m, exponent))), exponent
 
     def _terms(self, spots_m: Floats, antenna: Antenna) -> NDArray[np.float32]:
         """(S, terms, N): each unknown's effect at one prior deviation, and last what the prior's mean leaves."""
         away_m = self.envelope.centre_m.T[:, None] - spots_m.T[:, :, None]
         east_m, north_m, up_m = away_m.astype(np.float32)
-        flat_m2 = east_m**2 + north_m**2 + NEAR_M2
-        range_m2 = flat_m2 + up_m**2
-        range_m = np.sqrt(range_m2)
-        loss_db, null_db = -5 * np.log10(range_m2), 10 * np.log10((flat_m2 + NULL_DEPTH * up_m**2) / range_m2)
+        line = Sightline.of(east_m, north_m, up_m, NEAR_M2)
+        range_m = line.range_m
+        loss_db, null_db = -path_loss_db(range_m, 1.0), dipole_db(line, NULL_DEPTH)
         if floored := self.envelope.on_floor:
             # The floor adds in watts, and equals the signal at the range beyond which that many places lie.
             floor_db = np.partition(loss_db, floored, axis=1)[:, floored, None]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.propagation import SectorAntenna, Sightline
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.kernels import exponential, matern32
@@ -19,9 +20,7 @@ USUAL_HEIGHT_M = 15.0
 HIGHEST_FLIGHT_M = 150.0  # readings that are mostly higher are probably counted from sea level
 NEAREST_M, NEAREST_IF_NO_HEIGHT_M = 2.0, 10.0  # keep the level finite at the antenna
 HORIZON_RAD = math.radians(4)  # patterns and ground clutter change quickest within this of the horizon
-DB_PER_NEPER = 10 / math.log(10)
-# The sector of 3GPP TR 36.814: -min(12 (angle / beamwidth)**2, back) dB.
-BEAMWIDTH_RAD, BACK_DB = math.radians(70), 25.0
+BEAMWIDTH_RAD, BACK_DB = math.radians(70), 25.0  # of the usual sector, as in 3GPP TR 36.814
 
 
 class View(NamedTuple):
@@ -45,16 +44,17 @@ class Mast:
         east_m, north_m, up_m = points_m[:, 0] - self.x_m, points_m[:, 1] - self.y_m, points_m[:, 2] - self.height_m
         if self.terrain is not None:
             up_m += _ground_m(self.terrain, points_m) - _ground_m(self.terrain, np.array([[self.x_m, self.y_m]]))
-        flat_m2 = east_m**2 + north_m**2
-        rise = np.arcsinh(np.arctan2(up_m, np.sqrt(flat_m2)) / HORIZON_RAD)
-        return View(np.arctan2(east_m, north_m), rise, np.log(flat_m2 + up_m**2 + self.nearest_m**2) / 2)
+        line = Sightline.of(east_m, north_m, up_m)
+        rise = np.arcsinh(line.elevation_rad / HORIZON_RAD)
+        return View(line.bearing_rad, rise, np.log(line.range_m2 + self.nearest_m**2) / 2)
 
     def sector_db(self, view: View) -> Floats:
         """The usual gain of the strongest sector. It is the same all round straight above the mast."""
         if not self.azimuths_rad:
             return np.zeros(np.shape(view.bearing_rad))
-        off = np.min([np.abs((view.bearing_rad - each + np.pi) % (2 * np.pi) - np.pi) for each in self.azimuths_rad], 0)
-        return (BACK_DB / 2 - np.minimum(12 * (off / BEAMWIDTH_RAD) ** 2, BACK_DB)) * sideways(view.rise)
+        usual = SectorAntenna(0.0, math.degrees(BEAMWIDTH_RAD), BACK_DB)
+        gain_db = np.max([usual.gain_db(view.bearing_rad - each) for each in self.azimuths_rad], axis=0)
+        return (gain_db + BACK_DB / 2) * sideways(view.rise)
 
 
 def masts_of(transmitters: Sequence[Transmitter], flown_m: float, terrain: Terrain | None) -> list[Mast]:

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.estimation.gp.masts.mast import DB_PER_NEPER, Mast, View, pattern_factors
+from spectrum_survey.estimation.gp.masts.mast import Mast, View, pattern_factors
+from spectrum_survey.geo.propagation import DB_PER_NEPER, power_sum_db
 from spectrum_survey.gp.conditioning import inverse_root
 from spectrum_survey.gp.kernels import CAP, exponential, matern32
 
@@ -124,7 +125,5 @@ class MastPosterior:
 
 def power_sum(levels_db: Floats) -> tuple[Floats, Floats]:
     """The sum of the rows in power, and each row's share of it, which is also the sum's slope by that row."""
-    top_db = levels_db.max(axis=0)
-    powers = exponential((top_db - levels_db) / KNEE_DB, CAP)
-    total = powers.sum(axis=0)
-    return top_db + KNEE_DB * np.log(total), powers / total
+    total_db = power_sum_db(levels_db, knee_db=KNEE_DB)
+    return total_db, exponential((total_db - levels_db) / KNEE_DB, CAP)

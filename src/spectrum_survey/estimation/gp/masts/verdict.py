@@ -13,8 +13,9 @@ from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.estimation.base import EstimatorContext
 from spectrum_survey.estimation.gp.cleaning import WILD_DB, wild
 from spectrum_survey.estimation.gp.masts.coverage import MastTrend
-from spectrum_survey.estimation.gp.masts.mast import DB_PER_NEPER, Mast, masts_of
+from spectrum_survey.estimation.gp.masts.mast import Mast, masts_of
 from spectrum_survey.estimation.gp.masts.posterior import KNEE_DB, Averages, MastPosterior
+from spectrum_survey.geo.propagation import DB_PER_NEPER, path_loss_db
 from spectrum_survey.geo.transmitters import Transmitter
 from spectrum_survey.gp.bins import group_to_at_most, merge
 
@@ -109,7 +110,7 @@ def _likeliest_place(none: MastPosterior, mast: Mast) -> Mast:
     lattice_m = centre_m + np.stack(np.meshgrid(steps_m, steps_m), axis=2).reshape(-1, 2)
     places_m = np.vstack([lattice_m, points_m[np.argsort(-values_db)[:STRONGEST], :2]])
     ranges_m2 = ((places_m[:, None] - points_m[:, :2]) ** 2).sum(axis=2) + (points_m[:, 2] - mast.height_m) ** 2
-    gains_db = -DB_PER_NEPER * np.log(ranges_m2 + (none.averages.width_m / 50) ** 2)
+    gains_db = -path_loss_db(np.sqrt(ranges_m2 + (none.averages.width_m / 50) ** 2))
     gains_db -= gains_db.mean(axis=1, keepdims=True)
     # The t statistic of each place's gains g as one more regressor: g'K^-1 y / sqrt(g'K^-1 g)
     scores = gains_db @ none.weights / np.sqrt(((gains_db @ none.whiten.T) ** 2).sum(axis=1) + 1)
