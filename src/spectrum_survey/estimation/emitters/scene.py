@@ -25,6 +25,7 @@ from spectrum_survey.estimation.emitters.sources import (
     slopes,
 )
 from spectrum_survey.geo.propagation import DB_PER_NEPER, power_sum_db
+from spectrum_survey.gp.newton import newton_step
 
 EXPONENT, EXPONENT_STD = 2.2, 0.6  # open air is 2, a town 3 to 4
 NULL_STD = 0.8  # a dipole is 1, and two facing dipoles 2
@@ -117,18 +118,14 @@ class Problem:
 
     def refine(self, scene: Scene, residual: Residual, steps: int = 25, held: tuple[int, ...] = ()) -> Scene:
         """Levenberg-Marquardt within bounds. SciPy's spends most of its time on an SVD at each step."""
-        _, _, low, high = self.prior(scene)
+        bounds = self.prior(scene)[2:]
         errors, damping = self.errors(scene, residual), 1e-3
         for _ in range(steps):
-            design, vector = self.design(scene, residual), scene.vector
-            pull = errors @ design
-            free = ~(((vector <= low) & (pull < 0)) | ((vector >= high) & (pull > 0)))
-            free[list(held)] = False
-            curvature = design[:, free].T @ design[:, free]
+            design = self.design(scene, residual)
+            pull, curvature = errors @ design, design.T @ design
             for _ in range(10):
-                moved = vector.copy()
-                moved[free] += np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), pull[free])
-                trial = Scene.of(np.clip(moved, low, high))
+                moved, _ = newton_step(scene.vector, pull, curvature, damping * np.diag(curvature), bounds, held=held)
+                trial = Scene.of(moved)
                 trial_errors = self.errors(trial, residual)
                 if (gain := errors @ errors - trial_errors @ trial_errors) > 0:
                     break

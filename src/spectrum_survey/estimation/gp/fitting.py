@@ -10,6 +10,7 @@ from spectrum_survey.estimation.gp.field import Field
 from spectrum_survey.estimation.gp.scales import AveragingScale
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.kernels import CAP, LN2, exponential, matern32
+from spectrum_survey.gp.newton import newton_step
 
 LOWEST = np.log(Field(0.1, 4.0, 0.1, 5.0, 0.03, 0.03, 0.05, 0.2))
 HIGHEST = np.log(Field(60.0, 1000.0, 100.0, 1e5, 30.0, 1.5, 60.0, 50.0))
@@ -22,6 +23,7 @@ WALLED = np.array(Field(1, 0, 1, 0, 0, 0, 0, 0), dtype=bool)
 MIN_SPAN_M = 30.0
 MAX_STEPS = 25
 ENOUGH = 0.02  # of log probability left to gain
+_DAMPING, _LONGEST_STEP = 0.1, 1.2  # the step in natural logarithms
 
 
 def span_of(grid: Grid) -> float:
@@ -53,17 +55,9 @@ def fit(scales: list[AveragingScale], values_db: Floats, extra_db2: Floats, usua
                 break
             continue
         best, best_score = trial, score
-        free = ~(((best <= LOWEST) & (slope < 0)) | ((best >= HIGHEST) & (slope > 0)))
-        step = np.zeros(len(best))
-        damping = np.diag(np.full(free.sum(), 0.1))
-        while True:
-            step[free] = np.linalg.solve(curvature[np.ix_(free, free)] + damping, slope[free])
-            if np.abs(step).max() <= 1.2:
-                break
-            damping *= 3
-        if slope @ step < 2 * ENOUGH:
+        trial, promised = newton_step(best, slope, curvature, _DAMPING, (LOWEST, HIGHEST), _LONGEST_STEP)
+        if promised < ENOUGH:
             break
-        trial = np.clip(best + step, LOWEST, HIGHEST)
     return Field(*np.exp(best).tolist())
 
 

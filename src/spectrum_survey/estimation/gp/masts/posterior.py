@@ -18,6 +18,7 @@ from spectrum_survey.estimation.gp.masts.mast import Mast, View, pattern_factors
 from spectrum_survey.geo.propagation import DB_PER_NEPER, power_sum_db
 from spectrum_survey.gp.conditioning import inverse_root
 from spectrum_survey.gp.kernels import CAP, exponential, matern32
+from spectrum_survey.gp.newton import newton_step
 
 # Powers add as KNEE_DB log sum exp(level / KNEE_DB). That is exact at 4.3 dB; shadowing rounds the knee off.
 KNEE_DB = 5.0
@@ -37,6 +38,7 @@ TAIL = 3.0  # the priors are heavy-tailed, since any part may be absent
 PATTERN = slice(3)
 STEPS = 6
 DAMPING = 0.7
+_LONGEST_STEP = 0.6  # of a size, in natural logarithms
 
 
 class Averages:
@@ -111,8 +113,8 @@ class MastPosterior:
             moved = variances[:, None] * (parts @ self.weights)
             slope = moved @ self.weights - variances * (parts.reshape(len(sizes), -1) @ inverse.ravel())
             pull = (TAIL + 1) / (TAIL * WIDTHS**2 + (sizes - usual) ** 2)  # of Student's t
-            curvature = 2 * moved @ inverse @ moved.T + np.diag(1 + pull)
-            sizes += np.clip(np.linalg.solve(curvature, slope - pull * (sizes - usual)), -0.6, 0.6)
+            curvature, reach = 2 * moved @ inverse @ moved.T, (sizes - _LONGEST_STEP, sizes + _LONGEST_STEP)
+            sizes = newton_step(sizes, slope - pull * (sizes - usual), curvature + np.diag(pull), 1.0, reach)[0]
         self.shares, self.variances_db2 = shares[:-1], variances
         # log p(readings) = -(y'K^-1 y + log |K|) / 2. The sizes' prior is left out: a calm world is no fault of a mast.
         self.evidence = float(np.log(np.diag(self.whiten)).sum() - residuals_db @ self.weights / 2)
