@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -53,8 +54,28 @@ def lanes(*y_m):
 @pytest.mark.parametrize(("grid", "keys"), [(Grid.regular(9, 9, 3.0), {}), (TOWN, {"buildings": False})])
 def test_without_buildings_it_is_kriging_itself_with_the_keys_given(grid, keys):
     estimator = fitted("auto", grid, grid.points_m[:3], [-60, -70, -95], floor_db=-90, find_floor=False, **keys)
-    assert type(estimator) is ESTIMATORS.get("gp")
-    assert estimator.learnt_model().floor_db == -90
+    kriging = fitted("gp", grid, grid.points_m[:3], [-60, -70, -95], floor_db=-90, find_floor=False)
+    np.testing.assert_equal(vars(estimator.predict_grid()), vars(kriging.predict_grid()))
+    assert estimator.learnt_model().floor_db == -90 and not estimator.weights()
+
+
+def test_among_buildings_it_is_of_the_class_asked_for_even_with_the_keys_of_gp():
+    kind, rows = ESTIMATORS.get("auto"), lanes(12)
+    estimator = kind(ESTIMATORS.get("gp").Options(floor_db=-120), EstimatorContext(TOWN))
+    assert type(estimator) is kind and not estimator.weights()
+    estimator.add(Measurements.of(TOWN.points_m[rows], town_db(18.0)[rows]))
+    assert estimator.weights()[0].sum() == pytest.approx(1) and estimator.learnt_model().floor_db == -120
+
+
+def test_a_plug_in_that_extends_it_keeps_its_own_methods_among_buildings():
+    class Louder(ESTIMATORS.get("auto")):
+        def predict(self, points_m):
+            found = super().predict(points_m)
+            return replace(found, mean_db=found.mean_db + 10)
+
+    readings, estimator = (TOWN.points_m[:3], [-60, -70, -65]), Louder(Louder.Options(), EstimatorContext(TOWN))
+    estimator.add(Measurements.of(*readings))
+    assert estimator.predict_grid().mean_db == pytest.approx(fitted("gp", TOWN, *readings).predict_grid().mean_db + 10)
 
 
 def test_open_ground_imports_no_network():

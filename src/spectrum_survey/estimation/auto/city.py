@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,12 @@ from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import SetupError
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.share import shared_file
-from spectrum_survey.estimation.auto.estimator import BlendOptions
+from spectrum_survey.estimation.auto.options import BlendOptions
 from spectrum_survey.estimation.auto.places import CellReadings
 from spectrum_survey.estimation.auto.scenes import SceneSearch
 from spectrum_survey.estimation.auto.sight import Sight
 from spectrum_survey.estimation.auto.weights import mixed_db, weigh
-from spectrum_survey.estimation.base import EstimatorContext
+from spectrum_survey.estimation.base import EstimatorContext, Prediction
 from spectrum_survey.estimation.gp.estimator import GpEstimator
 from spectrum_survey.estimation.neural.canvas import Canvas
 from spectrum_survey.estimation.neural.correction import CorrectedKriging, Correction
@@ -50,8 +51,8 @@ class _Learnt:
 class CityEstimator(CorrectedKriging):
     Options = BlendOptions
 
-    def __init__(self, options: BlendOptions, context: EstimatorContext) -> None:
-        super().__init__(options, context)
+    def __init__(self, options: BlendOptions, context: EstimatorContext, kriging: GpEstimator | None = None) -> None:
+        super().__init__(options, context, kriging)
         self._layers: dict[int, _Learnt] = {}
         self._network: Model | None = None
         self._notes: list[str] = []
@@ -82,7 +83,7 @@ class CityEstimator(CorrectedKriging):
             return None
         if learnt.sight is None or len(places.counts) > SEARCH_GROWTH * learnt.searched:
             learnt.sight, learnt.searched = self._sight(canvas, places, CHAINS), len(places.counts)
-        kriged_db, *network_db = self._images_db(self._auto, layer, canvas, places)
+        kriged_db, *network_db = self._images_db(self._kriged, layer, canvas, places)
         maps_db = np.array([kriged_db, learnt.sight.map_db(places), *network_db])
         mean_db, std_db = mixed_db(learnt.weights, maps_db)
         shape = canvas.blocked.shape
@@ -100,9 +101,11 @@ class CityEstimator(CorrectedKriging):
     def _sight(self, canvas: Canvas, places: CellReadings, chains: int) -> Sight:
         return Sight(canvas, SceneSearch(canvas, places, self.context.own_transmitters).scenes(chains))
 
-    def _images_db(self, kriging: GpEstimator, layer: int, canvas: Canvas, places: CellReadings) -> list[Floats]:
+    def _images_db(
+        self, krige: Callable[[Floats], Prediction], layer: int, canvas: Canvas, places: CellReadings
+    ) -> list[Floats]:
         """The (2, cells) maps of kriging and, if it is there, of the network."""
-        kriged = kriging.predict(canvas.points_m(self.context.grid.z_m[layer]))
+        kriged = krige(canvas.points_m(self.context.grid.z_m[layer]))
         images = [(kriged.mean_db, kriged.std_db)]
         if self._network is not None:
             images.append(network_map_db(self._network, canvas, places.points_m, places.rss_db, kriged))
@@ -126,7 +129,7 @@ class CityEstimator(CorrectedKriging):
             kriging.add(Measurements.of(shown.points_m, shown.rss_db))
             kriged_db, *network_db = (
                 [window.sample(image.reshape(window.blocked.shape), asked_m) for image in each]
-                for each in self._images_db(kriging, layer, window, shown)
+                for each in self._images_db(kriging.predict, layer, window, shown)
             )
             sight_db = self._sight(canvas, shown, TRIAL_CHAINS).predict_db(shown, asked_m)
             held_out_db[..., hidden] = np.array([kriged_db, sight_db, *network_db])

@@ -29,17 +29,18 @@ class Correction:
 class CorrectedKriging(Estimator):
     """Kriging works in three dimensions and at the readings' true places. A layer without readings is left to it."""
 
-    def __init__(self, options: GpOptions, context: EstimatorContext) -> None:
+    def __init__(self, options: GpOptions, context: EstimatorContext, kriging: GpEstimator | None = None) -> None:
+        """A `kriging` that is given may take the readings itself, and may hand its own questions on to this."""
         super().__init__(options, context)
-        self._auto = GpEstimator(options, context)
-        self._corrections: dict[int, Correction] | None = None
+        self._kriging = GpEstimator(options, context) if kriging is None else kriging
+        self._corrections: dict[int, Correction] = {}
+        self._corrected_readings = 0
 
     def add(self, measurements: Measurements) -> None:
-        self._auto.add(measurements)
-        self._corrections = None
+        self._kriging.add(measurements)
 
     def predict(self, points_m: Floats) -> Prediction:
-        kriged, grid = self._auto.predict(points_m), self.context.grid
+        kriged, grid = self._kriged(points_m), self.context.grid
         if not len(points_m):
             return kriged
         mean_db, std_db, layers = kriged.mean_db.copy(), kriged.std_db.copy(), grid.nearest(points_m)[0]
@@ -53,19 +54,24 @@ class CorrectedKriging(Estimator):
         return Prediction.of(mean_db, std_db**2, np.maximum(kriged.reading_std_db**2 - kriged.std_db**2, 0))
 
     def field_model(self) -> FieldModel:
-        return self._auto.field_model()
+        return self._kriging.field_model()
 
     def notes(self) -> list[str]:
-        return self._auto.notes()
+        return GpEstimator.notes(self._kriging)
 
     @abstractmethod
     def _correct(self, layer: int, points_m: Floats, rss_db: Floats) -> Correction | None:
         """From the readings that are nearest to this layer."""
 
+    def _kriged(self, points_m: Floats) -> Prediction:
+        """Without the corrections."""
+        return GpEstimator.predict(self._kriging, points_m)
+
     def _corrected(self) -> dict[int, Correction]:
-        if self._corrections is None:
-            history, floor_db = self._auto.history, self._auto.learnt_model().floor_db
+        if len(self._kriging.history) != self._corrected_readings:
+            history, floor_db = self._kriging.history, self._kriging.learnt_model().floor_db
             layers = by_layer(self.context.grid, history.points_m, history.rss_db, floor_db)
             found = {layer: self._correct(layer, *readings) for layer, readings in layers.items()}
             self._corrections = {layer: each for layer, each in found.items() if each is not None}
+            self._corrected_readings = len(history)
         return self._corrections

@@ -39,7 +39,7 @@ class HybridEstimator(CorrectedKriging):
         inside = canvas.outside_m(points_m) < canvas.cell_m
         if not inside.any():
             return None
-        kriged = self._auto.predict(canvas.points_m(grid.z_m[layer]))
+        kriged = self._kriged(canvas.points_m(grid.z_m[layer]))
         mean_db, std_db = network_map_db(self._model, canvas, points_m[inside], rss_db[inside], kriged)
         crowded = np.interp(inside.sum() / max(1, (~canvas.blocked).sum()), *CROWDING)
         trust = self._trust(canvas) * (crowded if self._model.version > 1 else 1)
@@ -47,7 +47,7 @@ class HybridEstimator(CorrectedKriging):
 
     def _trust(self, canvas: Canvas) -> float:
         """In full among buildings. On open ground kriging is nearly optimal, the more so the more readings fade."""
-        field = self._auto.field_model()
+        field = self.field_model()
         steady = field.shadowing_db**2 / (field.shadowing_db**2 + field.fading_db**2)
         return float(np.interp(canvas.blocked.mean(), (0, BUILT_UP_SHARE), (OPEN_GROUND_TRUST * steady**3, 1)))
 
