@@ -117,3 +117,18 @@ def test_merged_clouds_keep_the_spread_of_their_points(seed, count):
     centres_m, values_db, gaps_m = bins.merge_clouds(group, 1 / np.bincount(group)[group], points_m, rss_db)
     np.testing.assert_allclose(centres_m[group].var(axis=0) + (gaps_m**2).mean(axis=0), points_m.var(axis=0))
     assert values_db[group].mean() == pytest.approx(rss_db.mean())
+
+
+@seeded
+@given(seeds, st.integers(1, 30), st.sampled_from([0.0, 1.0]))
+def test_labels_keep_readings_apart_within_the_limit_if_that_can_be(seed, limit, spread):
+    points_m, labels = spread * readings(seed, 60)[0], np.arange(60) % 5 * 3
+    group = bins.group_to_at_most(points_m, limit, 0.1, labels)
+    assert len(set(zip(group, labels, strict=True))) == group.max() + 1 <= max(limit, 5)
+
+
+def test_halving_gives_nested_groups_that_are_finest_where_the_emphasis_is():
+    points_m = np.column_stack([np.arange(128.0), np.zeros(128)])
+    coarse, fine = bins.group_by_halving(points_m, np.repeat([4.0, 1.0], 64), (10, 20))
+    assert [len(set(each)) for each in (coarse[:64], coarse[64:], fine)] == [8, 2, 20]
+    assert len(set(zip(coarse, fine, strict=True))) == 20

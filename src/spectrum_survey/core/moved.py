@@ -88,6 +88,7 @@ MOVED = {
     "estimation.emitters.locator:LIMIT_DB": "estimation.history:LIMIT_DB",
     "estimation.emitters.options": "estimation.emitters",
     "estimation.emitters.pattern:CORRELATION": "estimation.emitters.pattern:DECAY",
+    "estimation.emitters.places:SAME_PLACE_M": "gp.bins:SAME_PLACE_M",
     "estimation.emitters.posterior.link:Link": "estimation.emitters.posterior.link:LinkLikelihood",
     "estimation.emitters.search:Search": "estimation.emitters.search:EmitterSearch",
     "estimation.emitters.sources:DB": "geo.propagation:DB_PER_NEPER",

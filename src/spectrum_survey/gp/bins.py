@@ -1,10 +1,14 @@
-"""Readings merged by place."""
+"""Readings merged by place: grouped by boxes or by halving, and then averaged by `merge`."""
 
 from __future__ import annotations
+
+import heapq
 
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats, Ints
+
+SAME_PLACE_M = 0.05
 
 
 def group_by_box(points_m: Floats, box_m: float) -> Ints:
@@ -17,20 +21,55 @@ def first_in_each_box(points_m: Floats, box_m: float) -> Ints:
     return np.sort(np.unique(_box_keys(points_m, box_m), return_index=True)[1])
 
 
-def group_to_at_most(points_m: Floats, limit: int, smallest_m: float = 1e-6) -> Ints:
-    """Like `group_by_box`, with nearly the smallest cubes that leave no more than `limit` groups."""
+def group_to_at_most(points_m: Floats, limit: int, smallest_m: float = 1e-6, labels: Ints | None = None) -> Ints:
+    """Like `group_by_box`, with nearly the smallest cubes that leave no more than `limit` groups.
+
+    Points with different `labels` never share a group, even if that leaves more.
+    """
     points_m = points_m - points_m.min(axis=0)
-    group = group_by_box(points_m, smallest_m)
+
+    def grouped(box_m: float) -> Ints:
+        return group_by_box(points_m if labels is None else np.column_stack([points_m, (labels + 0.5) * box_m]), box_m)
+
+    group = grouped(smallest_m)
     if group.max() < limit:
         return group
-    small_m, large_m = smallest_m, 2 * float(points_m.max())
+    small_m, large_m = smallest_m, max(2 * float(points_m.max()), smallest_m)
     while large_m > 1.1 * small_m:
         middle_m = (small_m * large_m) ** 0.5
-        if group_by_box(points_m, middle_m).max() < limit:
+        if grouped(middle_m).max() < limit:
             large_m = middle_m
         else:
             small_m = middle_m
-    return group_by_box(points_m, large_m)
+    return grouped(large_m)
+
+
+def group_by_halving(points_m: Floats, emphasis: Floats, limits: tuple[int, ...]) -> list[Ints]:
+    """A grouping for each limit, each nested in the last. The group widest for its mean `emphasis` is halved next."""
+    group = np.zeros(len(emphasis), dtype=int)
+    heap: list[tuple[float, int, int, float, Ints]] = []
+
+    def offer(label: int, rows: Ints) -> None:
+        if len(rows) > 1:
+            its_m = points_m[rows]
+            low_m, high_m = its_m.min(axis=0), its_m.max(axis=0)
+            axis = int((high_m - low_m).argmax())
+            if (width_m := high_m[axis] - low_m[axis]) > SAME_PLACE_M:
+                urgency = width_m * emphasis[rows].sum() / len(rows)
+                heapq.heappush(heap, (-urgency, label, axis, low_m[axis] + width_m / 2, rows))
+
+    offer(0, np.arange(len(emphasis)))
+    groupings, groups = [], 1
+    for limit in limits:
+        while heap and groups < limit:
+            _, label, axis, cut_m, rows = heapq.heappop(heap)
+            upper = points_m[rows, axis] > cut_m
+            group[rows[upper]] = groups
+            offer(label, rows[~upper])
+            offer(groups, rows[upper])
+            groups += 1
+        groupings.append(group.copy())
+    return groupings
 
 
 def group_sums(group: Ints, values: Floats) -> Floats:
@@ -47,6 +86,11 @@ def group_means(group: Ints, values: Floats, weights: Floats | None = None) -> F
 def merge(group: Ints, counts: Floats | None, *columns: Floats) -> list[Floats]:
     """A row for each group: the mean of each column, and last the readings in it. None counts each row as one."""
     return [*(group_means(group, column, counts) for column in columns), np.bincount(group, counts).astype(float)]
+
+
+def noise_share(counts: Floats, most_independent: float) -> Floats:
+    """What a mean keeps of one reading's variance. Close readings share fades, so it is worth only so many."""
+    return 1 / most_independent + (1 - 1 / most_independent) / counts
 
 
 def merge_clouds(group: Ints, share: Floats, points_m: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:

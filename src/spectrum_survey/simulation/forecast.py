@@ -15,8 +15,9 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo import paths, profile
 from spectrum_survey.geo.estimate import FieldModel, MapEstimate
 from spectrum_survey.geo.grid import Grid
-from spectrum_survey.gp.bins import group_means
-from spectrum_survey.gp.kernels import halving
+from spectrum_survey.gp.bins import group_by_box, merge
+from spectrum_survey.gp.conditioning import local_weights
+from spectrum_survey.gp.kernels import distances_within, halving
 from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import make_mapper, make_planner
 from spectrum_survey.mission.schema import Part
@@ -133,15 +134,12 @@ def expected_std_db(model: FieldModel, grid: Grid, taken_m: Floats) -> Floats:
     cells, taken = model.scaled(grid.points_m), model.scaled(taken_m)
     # The boxes are about as wide as the gaps, so that the neighbours lie on all sides of a cell.
     side = max(float(np.median(cKDTree(taken).query(cells)[0])) / 2, 1e-3)
-    _, box, counts = np.unique(np.floor(taken / min(side, 0.5)), axis=0, return_inverse=True, return_counts=True)
-    boxes = group_means(box.ravel(), taken)
+    boxes, counts = merge(group_by_box(taken, min(side, 0.5)), None, taken)
     apart, near = cKDTree(boxes).query(cells, np.arange(1, min(_NEIGHBOURS, len(boxes)) + 1))
-    among = halving(np.linalg.norm(boxes[near][:, :, None] - boxes[near][:, None], axis=-1))
+    among = halving(distances_within(boxes[near]))
     sill_db2 = max(model.shadowing_db, 0.01) ** 2
     among += (model.fading_db**2 / sill_db2 / counts[near] + 1e-6)[:, :, None] * np.eye(near.shape[1])
-    # variance = sill * (1 - k' K^-1 k)
-    cross = halving(apart)
-    explained = (cross * np.linalg.solve(among, cross[..., None])[..., 0]).sum(axis=1)
+    _, explained = local_weights(among, halving(apart))
     return np.sqrt(sill_db2 * np.maximum(1 - explained, 1e-9))
 
 

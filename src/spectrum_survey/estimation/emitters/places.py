@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,13 +12,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.gp.bins import group_means, group_to_at_most, merge
+from spectrum_survey.gp.bins import group_by_halving, group_means, group_to_at_most, merge, noise_share
 
 MAX_READINGS = 40_000  # beyond this, neighbours are averaged before anything else
 POINTS_PER_PLACE = 3
 # Readings close together share their fade, so a place is never worth more than this many.
 MOST_INDEPENDENT = 12.0
-SAME_PLACE_M = 0.05
 _NEIGHBOURS = 8
 
 
@@ -49,7 +47,7 @@ class Places:
         centre_m, level_db, total = merge(place, count, position_m, rss_db)
         points_m, in_point = merge(point, count, position_m)
         average = sparse.csr_matrix((in_point / total[place_of_point], (place_of_point, np.arange(len(in_point)))))
-        return cls(centre_m, level_db, 1 / total + (1 - 1 / total) / MOST_INDEPENDENT, points_m, average)
+        return cls(centre_m, level_db, noise_share(total, MOST_INDEPENDENT), points_m, average)
 
     def __len__(self) -> int:
         return len(self.level_db)
@@ -102,30 +100,6 @@ def lone_outliers(position_m: Floats, rss_db: Floats) -> Bools:
 
 
 def split(position_m: Floats, rss_db: Floats, limits: tuple[int, ...]) -> list[Ints]:
-    """Nested groupings, made by halving the widest group. Strong places count as wider: emitters are near them."""
+    """Nested groupings that are finest where the level is strong, because emitters are near there."""
     ordinary_db = np.median(group_means(group_to_at_most(position_m, 100), rss_db)) + 6.0
-    emphasis = 10 ** (0.035 * np.clip(rss_db - ordinary_db, 0.0, 40.0))
-    group = np.zeros(len(rss_db), dtype=int)
-    heap: list[tuple[float, int, int, float, Ints]] = []
-
-    def offer(label: int, rows: Ints) -> None:
-        if len(rows) > 1:
-            points_m = position_m[rows]
-            low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
-            axis = int((high_m - low_m).argmax())
-            if (width_m := high_m[axis] - low_m[axis]) > SAME_PLACE_M:
-                urgency = width_m * emphasis[rows].sum() / len(rows)
-                heapq.heappush(heap, (-urgency, label, axis, low_m[axis] + width_m / 2, rows))
-
-    offer(0, np.arange(len(rss_db)))
-    groupings, groups = [], 1
-    for limit in limits:
-        while heap and groups < limit:
-            _, label, axis, cut_m, rows = heapq.heappop(heap)
-            upper = position_m[rows, axis] > cut_m
-            group[rows[upper]] = groups
-            offer(label, rows[~upper])
-            offer(groups, rows[upper])
-            groups += 1
-        groupings.append(group.copy())
-    return groupings
+    return group_by_halving(position_m, 10 ** (0.035 * np.clip(rss_db - ordinary_db, 0.0, 40.0)), limits)

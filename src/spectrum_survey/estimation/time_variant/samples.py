@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Bools, Floats, Ints
-from spectrum_survey.gp.bins import group_by_box, merge
+from spectrum_survey.gp.bins import group_by_box, group_to_at_most, merge, noise_share
 
 MAX_SAMPLES = 25_000
+_MOST_INDEPENDENT = 10.0  # readings in one sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +33,13 @@ class Samples:
 
     @property
     def noise_share(self) -> Floats:
-        """Of one reading's variance. Readings close together share some of their fading."""
-        return 0.1 + 0.9 / self.count
+        """Of one reading's variance."""
+        return noise_share(self.count, _MOST_INDEPENDENT)
 
     def merged(self, box_m: float) -> Samples:
         """One sample for each slot and box, with larger boxes if that leaves too many."""
-        for _ in range(40):
-            group = group_by_box(np.column_stack([self.points_m / box_m + 0.5, self.slot]), 1.0)
-            if group.max() < MAX_SAMPLES:
-                break
-            box_m *= 1.4
+        group = group_by_box(np.column_stack([self.points_m / box_m + 0.5, self.slot]), 1.0)
+        if group.max() >= MAX_SAMPLES:
+            group = group_to_at_most(self.points_m, MAX_SAMPLES, box_m, self.slot)
         points_m, time_s, rss_db, count = merge(group, self.count, self.points_m, self.time_s, self.rss_db)
         return Samples(points_m, time_s, rss_db, count, self.slot[np.unique(group, return_index=True)[1]])

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.gp.bins import group_by_box, merge
+from spectrum_survey.gp.bins import group_by_box, merge, noise_share
 from spectrum_survey.gp.conditioning import LevelFit, factorise, inverse_root
 from spectrum_survey.gp.kernels import exponential, matern32
 
 MAX_PLACES = 200
 MAX_NEW = 30  # places taken in by one call
+_MOST_INDEPENDENT = 4.0  # readings in one place
 _ROOT_3 = 3**0.5
 _LEAST_STD_DB = 1.0  # a flat map must still be worth exploring
 _USUAL_STD_DB = 6.0  # stands in for the first few readings
@@ -38,6 +39,7 @@ class MergedReadings:
             self._merge(len(self.rows) - MAX_PLACES)
 
     def _merge(self, pairs: int) -> None:
+        """A few pairs at each plan take a fifth of the time of grouping all places afresh."""
         rows = self.rows
         emphasis = 10 ** (0.02 * np.clip(rows[:, 2] - np.median(rows[:, 2]), 0, 40))
         apart = cdist(rows[:, :2], rows[:, :2]) * np.maximum.outer(emphasis, emphasis)
@@ -106,7 +108,7 @@ class SignalField:
 
 def _correlation(apart_m: Floats, counts: Floats, length_m: float, noise_ratio: float) -> Floats:
     correlation = matern32(apart_m * (_ROOT_3 / length_m))
-    correlation[np.diag_indices(len(counts))] += noise_ratio * (0.25 + 0.75 / counts)  # merged readings share fades
+    correlation[np.diag_indices(len(counts))] += noise_ratio * noise_share(counts, _MOST_INDEPENDENT)
     return correlation
 
 

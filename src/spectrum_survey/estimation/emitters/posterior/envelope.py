@@ -11,8 +11,8 @@ import numpy as np
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters.cleaning import group_highest
-from spectrum_survey.estimation.emitters.places import MAX_READINGS, SAME_PLACE_M, lone_outliers, split
-from spectrum_survey.gp.bins import group_means
+from spectrum_survey.estimation.emitters.places import MAX_READINGS, lone_outliers, split
+from spectrum_survey.gp.bins import SAME_PLACE_M, group_means, noise_share
 
 PLACES = 130
 MOST_INDEPENDENT = 4.0  # readings in one place; most of what is left of them is the antennas', and is shared
@@ -44,8 +44,7 @@ class Envelope:
             level_db = 20 * np.log10(group_means(place, 10 ** (rss_db / 20)))  # in which deep fades count for little
         steps_m = np.gradient(position_m[:, :2], axis=0)
         flown_m = group_means(place, np.linalg.norm(steps_m, axis=1)) + SAME_PLACE_M / 100
-        count = np.bincount(place)
-        share = 1 / count + (1 - 1 / count) / MOST_INDEPENDENT
+        share = noise_share(np.bincount(place).astype(float), MOST_INDEPENDENT)
         course = group_means(place, steps_m) / flown_m[:, None]
         return cls(group_means(place, position_m), level_db, share, course, loses_lock, beyond_shadowing)
 
