@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +30,21 @@ CHAINS, TRIAL_CHAINS = 12, 2
 SEARCH_GROWTH, WEIGH_GROWTH = 1.12, 1.6
 FOLDS, FEWEST_STRETCHES, LONGEST_STRETCH = 3, 12, 10  # the last in places
 FEWEST_TRIAL_PLACES, MOST_TRIAL_PLACES, TRIAL_SIDE = 18, 300, 64
-# The built share of the site, and the weight above which kriging maps it alone, several times as quickly. A field with
-# a barn must prove that it needs more.
-KRIGING_ALONE = ((0.02, 0.1), (0.15, 0.65))
-# Readings in a cell, and the share that it hands back to kriging. Where every cell is read many times, what remains is
-# to average out fading, and held-out stretches do not test that.
-CROWDING = ((1.0, 4.0), (0.0, 0.7))
+
+
+class _Ramp(NamedTuple):
+    """A straight line that is level beyond its ends. Both below were tuned by hand."""
+
+    inputs: tuple[float, float]
+    outputs: tuple[float, float]
+
+
+# From the built share of the site to the weight above which kriging maps it alone, several times as quickly. A field
+# with a barn must prove that it needs more.
+KRIGING_ALONE = _Ramp(inputs=(0.02, 0.1), outputs=(0.15, 0.65))
+# From the readings in a cell to the share that it hands back to kriging. Where every cell is read many times, what
+# remains is to average out fading, and held-out stretches do not test that.
+CROWDING = _Ramp(inputs=(1.0, 4.0), outputs=(0.0, 0.7))
 
 
 @dataclass

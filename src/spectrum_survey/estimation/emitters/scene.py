@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,26 +76,37 @@ class Scene:
         return replace(self, sources=np.vstack([self.sources, source]))
 
 
+class _Belief(NamedTuple):
+    """A normal prior within bounds. Those of `Problem` were set by hand."""
+
+    mean: float
+    std: float
+    low: float = -np.inf
+    high: float = np.inf
+
+
 class Problem:
     """The places, with what physics says of each parameter before any is read."""
 
     def __init__(self, places: Places, exponent: float | None = None) -> None:
         self.places = places
         self.exponent = (EXPONENT, EXPONENT_STD) if exponent is None else (exponent, 1e-3)
-        span_m, middle_m = places.span_m, places.middle_m
-        # By column: the prior's mean and deviation, and the bounds.
-        self._source = np.zeros((4, COLUMNS))
-        for axis in (X, Y):
-            reach_m = FARTHEST_SPANS * span_m
-            self._source[:, axis] = middle_m[axis], 2 * span_m, middle_m[axis] - reach_m, middle_m[axis] + reach_m
-        self._source[:, Z] = places.centre_m[:, 2].min() - 10, 30 + np.ptp(places.centre_m[:, 2]), -np.inf, np.inf
-        self._source[:, POWER] = np.median(places.level_db) + 40, 300, -np.inf, np.inf
-        self._source[:, NULL] = 0, NULL_STD, 0, 3
-        self._source[:, BEAM_X] = self._source[:, BEAM_Y] = 0, 30, -300, 300
-        self._source[:, BACK] = -20, 10, -50, 0
-        self._source[:, SPEED_X] = self._source[:, SPEED_Y] = 0, 2, -20, 20
-        low_db = float(places.level_db.min())
-        self._shared = np.array([[*self.exponent, 1.5, 6.0], [low_db, 100, low_db - 40, np.inf]]).T
+        span_m, (x_m, y_m) = places.span_m, places.middle_m[:2]
+        z_m, low_db = places.centre_m[:, 2], float(places.level_db.min())
+        reach_m = FARTHEST_SPANS * span_m
+        by_column = {
+            X: _Belief(x_m, std=2 * span_m, low=x_m - reach_m, high=x_m + reach_m),
+            Y: _Belief(y_m, std=2 * span_m, low=y_m - reach_m, high=y_m + reach_m),
+            Z: _Belief(z_m.min() - 10, std=30 + float(np.ptp(z_m))),
+            POWER: _Belief(float(np.median(places.level_db)) + 40, std=300),
+            NULL: _Belief(0, std=NULL_STD, low=0, high=3),
+            **dict.fromkeys((BEAM_X, BEAM_Y), _Belief(0, std=30, low=-300, high=300)),
+            BACK: _Belief(-20, std=10, low=-50, high=0),
+            **dict.fromkeys((SPEED_X, SPEED_Y), _Belief(0, std=2, low=-20, high=20)),
+        }
+        self._source = np.transpose([by_column[column] for column in range(COLUMNS)])
+        floor = _Belief(low_db, std=100, low=low_db - 40)
+        self._shared = np.transpose([_Belief(*self.exponent, low=1.5, high=6.0), floor])
 
     def prior(self, scene: Scene) -> Floats:
         return np.hstack([np.tile(self._source, len(scene.sources)), self._shared])

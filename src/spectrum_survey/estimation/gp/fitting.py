@@ -1,6 +1,11 @@
-"""The most probable field statistics, given readings and what radio fields are usually like."""
+"""The most probable field statistics, given readings and what radio fields are usually like.
+
+The priors were tuned by hand on the eleven development flights of the USRP data. The bounds were set by hand.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +17,30 @@ from spectrum_survey.geo.grid import Grid
 from spectrum_survey.gp.kernels import CAP, LN2, exponential, matern32
 from spectrum_survey.gp.newton import newton_step
 
-LOWEST = np.log(Field(0.1, 4.0, 0.1, 5.0, 0.03, 0.03, 0.05, 0.2))
-HIGHEST = np.log(Field(60.0, 1000.0, 100.0, 1e5, 30.0, 1.5, 60.0, 50.0))
-# The width of each prior, in natural logarithms. Those of fading are heavy-tailed: it may be absent.
-WIDTH = np.array(Field(0.6, 0.9, 0.9, 0.7, 1.0, 0.7, 0.6, 1.0))
-HEAVY = np.array(Field(0, 0, 0, 0, 1, 0, 1, 0), dtype=bool)
-TAIL = 1.0
-# A stretch of equal readings is weak proof of a flat world: below their centres these priors are inverse-gamma.
-WALLED = np.array(Field(1, 0, 1, 0, 0, 0, 0, 0), dtype=bool)
+
+class _Prior(NamedTuple):
+    """Of the logarithm of one of a `Field`'s parameters, about that of `usual_field`."""
+
+    lowest: float
+    highest: float
+    width: float  # in natural logarithms
+    heavy: bool = False  # Student's t, for fading, which may be absent
+    walled: bool = False  # inverse-gamma below its centre: a stretch of equal readings is weak proof of a flat world
+
+
+_PRIORS = {
+    "shadowing_db": _Prior(lowest=0.1, highest=60.0, width=0.6, walled=True),
+    "correlation_m": _Prior(lowest=4.0, highest=1000.0, width=0.9),
+    "trend_db": _Prior(lowest=0.1, highest=100.0, width=0.9, walled=True),
+    "trend_m": _Prior(lowest=5.0, highest=1e5, width=0.7),
+    "fade_db": _Prior(lowest=0.03, highest=30.0, width=1.0, heavy=True),
+    "fade_m": _Prior(lowest=0.03, highest=1.5, width=0.7),
+    "scatter_db": _Prior(lowest=0.05, highest=60.0, width=0.6, heavy=True),
+    "stretch": _Prior(lowest=0.2, highest=50.0, width=1.0),
+}
+_lowest, _highest, WIDTH, HEAVY, WALLED = map(np.array, zip(*(_PRIORS[name] for name in Field._fields), strict=True))
+LOWEST, HIGHEST = np.log(_lowest), np.log(_highest)
+TAIL = 1.0  # the degrees of freedom of the heavy priors
 MIN_SPAN_M = 30.0
 MAX_STEPS = 25
 ENOUGH = 0.02  # of log probability left to gain
@@ -33,7 +54,16 @@ def span_of(grid: Grid) -> float:
 
 def usual_field(span_m: float) -> Field:
     """The centre of the prior, for an area of that span."""
-    return Field(3.5, 15.0, 5.0, span_m / 3, 1.0, 0.3, 3.0, 2.0)
+    return Field(
+        shadowing_db=3.5,
+        correlation_m=15.0,
+        trend_db=5.0,
+        trend_m=span_m / 3,
+        fade_db=1.0,
+        fade_m=0.3,
+        scatter_db=3.0,
+        stretch=2.0,
+    )
 
 
 def fit(scales: list[AveragingScale], values_db: Floats, extra_db2: Floats, usual: Field, start: Field) -> Field:

@@ -23,6 +23,7 @@ from spectrum_survey.geo.propagation import DB_PER_NEPER, Sightline, dipole_db, 
 # The same in all directions; a whip, with a null overhead and heard through a real airframe; or that with a beam.
 Antenna = Literal["even", "whip", "sector"]
 
+# The priors of the exponent and the null were tuned on AERPAW's hunts for a rover.
 EXPONENT, EXPONENT_STD = 2.6, 0.7  # above free space's 2: near the ground, low rays lose more
 NULL, NULL_STD = 1.5, 0.5  # a dipole is 1, and two facing dipoles 2
 ELEVATION_DB, AIRFRAME_DB, SECTOR_DB = 1.5, 1.5, 4.0  # the deviations of the gains' first terms

@@ -3,12 +3,15 @@
 Each mast's level z is a Gaussian process: power - path loss + pattern. A reading is the sum in power of these and of
 the receiver's noise, plus shadowing and fading, which shrink as the noise takes over. The sum is linearised about the
 current estimate (Gauss-Newton), while Newton steps find the size of each random part.
+
+The priors were tuned by hand on draws from the AERPAW LTE flights and the POWDER nodes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -29,11 +32,29 @@ NOISE_IN_AIR_DB, NOISE_ON_GROUND_DB = -12.0, -3.0  # the floor is expected there
 TILT_DB = 3.0  # prior std of the gain's slope with `rise`
 SECTOR = (0.7, 0.35)  # prior mean and std of the share of the usual sector's gain
 SHORT, LONG = 0.02, 0.3  # the lengths of shadowing and of the trend, as shares of the readings' width
-# Prior sizes in dB, and their widths in natural logarithms. First the three parts of the pattern; then shadowing,
-# trend and fading, once where the masts are heard and once everywhere; last what averaging leaves of shadowing.
-SIZES_DB = np.array([4.0, 2.5, 2.0, 2.5, 1.5, 3.0, 1.5, 1.0, 2.0, 1.0])
-SIZES_WITHOUT_MASTS_DB = np.array([*SIZES_DB[:6], 3.0, 5.0, 3.0, 1.0])
-WIDTHS = np.array([0.6, 0.6, 0.6, 0.6, 0.6, 0.7, 1.0, 1.0, 0.8, 1.0])
+
+
+class _Size(NamedTuple):
+    """The prior on the standard deviation of one random part."""
+
+    usual_db: float
+    without_masts_db: float
+    width: float  # in natural logarithms
+
+
+_SIZES = {  # in the order of `_fit`'s parts
+    "horizontal pattern": _Size(usual_db=4.0, without_masts_db=4.0, width=0.6),
+    "vertical pattern": _Size(usual_db=2.5, without_masts_db=2.5, width=0.6),
+    "lobes": _Size(usual_db=2.0, without_masts_db=2.0, width=0.6),
+    "shadowing where heard": _Size(usual_db=2.5, without_masts_db=2.5, width=0.6),
+    "trend where heard": _Size(usual_db=1.5, without_masts_db=1.5, width=0.6),
+    "fading where heard": _Size(usual_db=3.0, without_masts_db=3.0, width=0.7),
+    "shadowing": _Size(usual_db=1.5, without_masts_db=3.0, width=1.0),
+    "trend": _Size(usual_db=1.0, without_masts_db=5.0, width=1.0),
+    "fading": _Size(usual_db=2.0, without_masts_db=3.0, width=0.8),
+    "what averaging leaves of shadowing": _Size(usual_db=1.0, without_masts_db=1.0, width=1.0),
+}
+SIZES_DB, SIZES_WITHOUT_MASTS_DB, WIDTHS = np.transpose(list(_SIZES.values()))
 TAIL = 3.0  # the priors are heavy-tailed, since any part may be absent
 PATTERN = slice(3)
 STEPS = 6

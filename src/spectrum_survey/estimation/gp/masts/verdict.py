@@ -1,4 +1,7 @@
-"""Learns the masts of a channel from its readings, unless the readings contradict them."""
+"""Learns the masts of a channel from its readings, unless the readings contradict them.
+
+The margins were tuned by hand on draws from the AERPAW LTE flights and the POWDER nodes.
+"""
 
 from __future__ import annotations
 
