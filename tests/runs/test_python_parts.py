@@ -58,7 +58,7 @@ class Slope(api.Sensor):
         self.x_m = position_m[0]
 
     def read(self):
-        return [api.Sample("ramp", -40 - self.options.db_per_m * self.x_m)]
+        return [api.Sample("ramp", -40 - self.options.db_per_m * self.x_m, columns={"sinr_db": 7})]
 
 
 def test_classes_with_keys_fly_and_their_folder_says_what_it_cannot_redo(tmp_path):
@@ -71,6 +71,7 @@ def test_classes_with_keys_fly_and_their_folder_says_what_it_cannot_redo(tmp_pat
     x_m, y_m, z_m = result.measurements.position_m.T
     assert x_m.max() > 35 and y_m == pytest.approx(0.75 * x_m, abs=0.01)
     assert result.measurements.rss_db == pytest.approx(-40 - 0.5 * x_m, abs=0.01)
+    assert set(result.measurements.column("sinr_db")) == {7}
     assert result.mean_db == pytest.approx(result.measurements.rss_db[z_m >= 13].mean() + 2)
 
     opened = api.open_run(tmp_path)

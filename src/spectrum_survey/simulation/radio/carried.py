@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.columns import by_column
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.mission import Mission
 from spectrum_survey.sensors.base import Sensor
@@ -25,5 +26,8 @@ class CarriedSensor:
         rows = []
         for time_s, (x_m, y_m, z_m) in zip(np.interp(due_m, knots_m, times_s).tolist(), at_m.tolist(), strict=True):
             self._sensor.follow(time_s, (x_m, y_m, z_m))
-            rows += [((x_m, y_m, z_m), each.rss_db, time_s, each.channel) for each in self._sensor.read()]
-        return Measurements.of(*map(np.array, zip(*rows, strict=True))) if rows else Measurements.empty()
+            rows += [((x_m, y_m, z_m), each.rss_db, time_s, each.channel, each.columns) for each in self._sensor.read()]
+        if not rows:
+            return Measurements.empty()
+        places_m, levels_db, read_s, channels, columns = zip(*rows, strict=True)
+        return Measurements.of(places_m, levels_db, read_s, channels, columns=by_column(columns))
