@@ -30,6 +30,10 @@ class World(ABC):
     def rss_db(self, points_m: Floats, time_s: Floats | float = 0.0) -> Floats:
         """(channels, N) true levels at (N, 3) points, whose heights are above the take-off point."""
 
+    def truth_db(self, points_m: Floats, time_s: float = 0.0) -> Floats:
+        """Likewise, but NaN where the level only stands in for one that nobody knows."""
+        return self.rss_db(points_m, time_s)
+
 
 def make_world(options: WorldOptions, bounds_m: Bounds, seed: int, ground: Terrain | None = None) -> World:
     if options.file is None:
@@ -41,7 +45,7 @@ def make_world(options: WorldOptions, bounds_m: Bounds, seed: int, ground: Terra
 def true_map_db(world: World, grid: Grid, time_s: float = 0.0) -> Floats:
     """(channels, layers, ny, nx), like an estimate, whose layers follow the ground."""
     points_m = _lifted(grid.points_m, world.ground)
-    return np.stack([grid.spread(values) for values in world.rss_db(points_m, time_s)])
+    return np.stack([grid.spread(values) for values in world.truth_db(points_m, time_s)])
 
 
 def _lifted(points_m: Floats, ground: Terrain | None) -> Floats:
