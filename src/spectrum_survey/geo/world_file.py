@@ -53,7 +53,15 @@ class WorldFile:
 
 def has_columns(path: Path, names: tuple[str, ...] = COLUMNS) -> bool:
     """From the header alone. False for what is no table."""
+    try:
+        status = path.stat()
+    except OSError:
+        return False
+    return _has_columns(path.absolute(), status.st_mtime_ns, status.st_size, names)
 
+
+@lru_cache(maxsize=8)
+def _has_columns(path: Path, mtime_ns: int, size: int, names: tuple[str, ...]) -> bool:
     def count(columns: Sequence[Column]) -> int:
         return sum(any(column.is_called(name) for column in columns) for name in names)
 

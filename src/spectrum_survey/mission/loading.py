@@ -97,7 +97,21 @@ def _mission(document: Document, only: Sequence[str] | None) -> Mission:
         part: Part = getattr(mission, registry.kind)
         if part.is_at_hand and (only is None or registry.kind in only):
             mission = mission.model_copy(update={registry.kind: _checked(part, registry, document)})
-    return mission
+    return _in_its_world(mission, document)
+
+
+def _in_its_world(mission: Mission, document: Document) -> Mission:
+    """A log or a map gives the origin and the area that are left out. Only its sensor can read such a world.
+
+    A run folder's mission has both spelt out, so that no other node imports that sensor.
+    """
+    is_placed = mission.area is not None and (mission.origin is not None or mission.area.polygon_m is None)
+    if is_placed or mission.world_file is None or mission.world_table is not None or not mission.sensor.is_at_hand:
+        return mission
+    kind = _kind(mission.sensor, SENSORS, document)
+    if not hasattr(kind, "in_its_world"):
+        return mission
+    return kind(_validated(kind.Options, mission.sensor.keys, document, ("sensor",))).in_its_world(mission)
 
 
 def _checked(part: Part, registry: Registry[Any], document: Document) -> Part:

@@ -10,6 +10,7 @@ from spectrum_survey.mission import Mission, Site
 from spectrum_survey.mission.factories import make_sensor
 from spectrum_survey.results.contents import Results
 from spectrum_survey.sensors import SENSORS
+from spectrum_survey.simulation.radio.measured_world import MeasuredWorld
 from spectrum_survey.simulation.radio.worlds import World, true_map_db
 
 
@@ -20,6 +21,8 @@ def with_truth(results: Results, mission: Mission, site: Site) -> Results:
     results, radio = replace(results, is_simulated=True), make_sensor(mission)
     radio.place(site, mission.seed)
     world, channels = getattr(radio, "world", None), results.estimate.channels
+    if isinstance(world, MeasuredWorld):
+        results = replace(results, summary=results.summary | {"notes": results.summary.get("notes", []) + world.notes})
     if not isinstance(world, World) or not set(channels) <= set(world.channels):
         return results
     time_s = float(np.nanmax(results.measurements.time_s, initial=0.0))

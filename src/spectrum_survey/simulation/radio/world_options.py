@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_serializer, model_validator
 
 from spectrum_survey.core.measurements import DEFAULT_CHANNEL
 from spectrum_survey.core.options import InputFile, Options, lower_keys
+from spectrum_survey.geo.world_file import has_columns
 
 Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 
@@ -46,7 +48,8 @@ class SimulatedTransmitter(Options):
 
 
 class WorldOptions(Options):
-    file: InputFile | None = None
+    file: InputFile | None = None  # a table in metres, a log, a GeoTIFF, or our own map or run folder
+    log: dict[str, JsonValue] | None = None  # the file is a log, to be read with these flags of `map`
     model: Literal["gudmundson", "free_space"] | None = None
     transmitters: list[SimulatedTransmitter] = Field(
         [SimulatedTransmitter(), SimulatedTransmitter()], min_length=1, max_length=64
@@ -65,6 +68,19 @@ class WorldOptions(Options):
             return given | {"transmitters": [{}] * min(given["transmitters"], 65)}
         return given
 
+    @field_validator("file", mode="before")
+    @classmethod
+    def _map_of_a_folder(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        folder = Path((info.context or {}).get("folder", ""), Path(given).expanduser()).absolute()
+        if not folder.is_dir():
+            return given
+        for name in ("map.tif", "map.csv"):
+            if (folder / name).is_file():
+                return folder / name
+        raise ValueError(f"the folder {folder} has no map.tif or map.csv; `finish` or `map` writes them")
+
     @model_validator(mode="after")
     def _one_source(self) -> WorldOptions:
         if (self.file is None) == (self.model is None):
@@ -77,7 +93,12 @@ class WorldOptions(Options):
     def _without_unused_keys(self, serialize: Any) -> dict[str, Any]:
         return {key: value for key, value in serialize(self).items() if key not in self._unused_keys()}
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it is a log, a GeoTIFF or a map, and so neither a model nor a table in metres."""
+        return self.file is not None and (self.log is not None or not has_columns(self.file))
+
     def _unused_keys(self) -> set[str]:
         if self.file is not None:
-            return set(type(self).model_fields) - {"file"}
-        return {"file"} | ({"shadowing_db", "correlation_m"} if self.model == "free_space" else set())
+            return set(type(self).model_fields) - {"file"} - ({"log"} if self.log is not None else set())
+        return {"file", "log"} | ({"shadowing_db", "correlation_m"} if self.model == "free_space" else set())
