@@ -202,10 +202,10 @@ def _outlines(mission: Mission, frame: LocalFrame | None) -> tuple[BaseGeometry,
         if mission.area.file is not None:
             # A plan's exclusion fences hold even if the file is named only as the area.
             obstacles += _local(mission.area, "area_zones", "area", frame)
-    if mission.world_file is not None:
+    if (table := mission.world_table) is not None:
         from spectrum_survey.geo.world_file import read_world
 
-        world = read_world(mission.world_file)
+        world = read_world(table)
         obstacles += [Obstacle(building, None) for building in world.buildings]
         area = world.extent if area is None else area
     return area, [replace(each, height_m=None) if each.height_m == np.inf else each for each in obstacles]

@@ -12,8 +12,9 @@ from pydantic import Field
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.core.options import Options
-from spectrum_survey.mission import Site
+from spectrum_survey.mission import Mission, Site
 from spectrum_survey.sensors.base import Sample, Sensor, SensorError, SensorOptions
+from spectrum_survey.simulation.radio.measured_world import MeasuredWorld, in_its_world
 from spectrum_survey.simulation.radio.world_options import WorldOptions
 from spectrum_survey.simulation.radio.worlds import World, make_world
 
@@ -50,8 +51,14 @@ class SimulatedRadio(Sensor):
         self._standing: tuple[float, Floats] | None = None  # since when, and where
         self._travelled_m = 0.0
 
+    def in_its_world(self, mission: Mission) -> Mission:
+        return in_its_world(mission, self.options.world)
+
     def place(self, site: Site, seed: int) -> None:
-        self.world = make_world(self.options.world, site.airspace.area.bounds, seed, site.ground)
+        if self.options.world.is_measured:
+            self.world = MeasuredWorld.under(site, self.options.world)
+        else:
+            self.world = make_world(self.options.world, site.airspace.area.bounds, seed, site.ground)
         self._rng = np.random.default_rng([seed, 2])
         self._start_z_m = site.altitudes_m[0] - 0.5
         self._passive = site.passive
