@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -34,6 +34,7 @@ class Rows:
     guessed_encoding: bool = False
     sheets: tuple[str, ...] = ()  # of a workbook: those that are read
     other_sheets: tuple[str, ...] = ()  # and those that are not, though they have known names
+    unread: Iterator[str] | None = None  # of a text file: the lines from which `body` takes its next row
 
 
 @contextmanager
@@ -93,8 +94,9 @@ def _delimited(file: TextFile, recognise: Recogniser) -> Rows:
             raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", file.path)
         raise InputError(_NO_HEADER, file.path)
     _, separator, index, header = max(candidates, key=lambda candidate: candidate[0])
-    body = _parsed(islice(lines_of(file), index + 1, None), separator, index + 1, file.path)
-    return Rows(header, index + 1, body, separator, line_count, ends_in_newline, file.guessed)
+    unread = islice(lines_of(file), index + 1, None)
+    body = parsed_rows(unread, separator, index + 1, file.path)
+    return Rows(header, index + 1, body, separator, line_count, ends_in_newline, file.guessed, unread=unread)
 
 
 def _fit(header: list[str], below: list[list[str]], separator: str) -> int:
@@ -144,7 +146,20 @@ def _split(line: str, separator: str) -> list[str]:
     return row if len(row) <= MAX_COLUMNS else []
 
 
-def _parsed(lines: Iterator[str], separator: str, before: int, path: Path) -> Iterator[tuple[int, list[str]]]:
+def plain_columns(lines: list[str], separator: str, header: list[str], width: int) -> list[list[str]] | None:
+    """The cells by column, several times quicker than by row. None unless each line is just `width` cells of data."""
+    text = "".join(lines).replace("\n", f"{separator}\n{separator}")  # each line end becomes a cell
+    if '"' in text or (" " in text and f"{separator} " in separator + text):
+        return None
+    if separator * (width - 1) + "\n" in lines or separator.join(header) + "\n" in lines:
+        return None
+    cells = text.split(separator)
+    if cells[width :: width + 1] != ["\n"] * len(lines) or max(map(len, lines)) > csv.field_size_limit():
+        return None
+    return [cells[at : -1 : width + 1] for at in range(width)]
+
+
+def parsed_rows(lines: Iterable[str], separator: str, before: int, path: Path) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = before
     try:

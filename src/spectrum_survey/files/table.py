@@ -5,10 +5,10 @@ from __future__ import annotations
 import gc
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Literal
@@ -19,7 +19,7 @@ from spectrum_survey.core.arrays import Bools, Floats, Ints
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.header import Column, Recogniser, name_columns
 from spectrum_survey.files.numbers import BLANKS, JOINER, parse_block, shows_decimal
-from spectrum_survey.files.rows import MAX_ROWS, Rows, open_rows, too_many_rows
+from spectrum_survey.files.rows import MAX_ROWS, Rows, open_rows, parsed_rows, plain_columns, too_many_rows
 from spectrum_survey.files.torn import is_torn
 
 MAX_CELLS = 400_000_000  # rows times columns
@@ -95,6 +95,15 @@ class Table:
                 cleaned[cell] = unicodedata.normalize("NFC", cell.strip())
             texts += map(cleaned.__getitem__, cells)
         return texts
+
+    def each_text(self, column: Column) -> Iterator[str]:
+        """What `texts` gives, for columns whose cells nearly all differ and need not be kept."""
+
+        def cleaned(block: str) -> Iterator[str]:
+            cells = map(str.strip, block.split(JOINER))
+            return cells if block.isascii() else map(partial(unicodedata.normalize, "NFC"), cells)
+
+        return chain.from_iterable(map(cleaned, self.blocks[column.index]))
 
     def cells(self, column: Column, rows: Ints) -> list[str]:
         """The trimmed cells of some rows, given in rising order. Quicker than `texts` if they are few."""
@@ -223,24 +232,36 @@ def _counter(names: Sequence[str]) -> Recogniser:
 
 
 def _fill(table: Table, rows: Rows, last_line: LastLine, on_progress: Callable[[float], None] | None) -> None:
-    width = len(table.columns)
+    width, size = len(table.columns), max(_CELLS_PER_BLOCK // len(rows.header), 50)
     lines = [table.lines]
-    earlier: list[list[str]] = []
-    count = 0
-    while batch := list(islice(rows.body, max(_CELLS_PER_BLOCK // len(rows.header), 50))):
-        line, count = batch[-1][0], count + len(batch)
+    earlier: Iterable[list[str]] = []
+    line = count = 0
+    while True:
+        body, taken = rows.body, []
+        if count and rows.unread is not None:  # `body` has given up the row that was looked at for units
+            taken = list(islice(rows.unread, size))
+            body = parsed_rows(chain(taken, rows.unread), rows.separator, line, table.path)
+        amid = len(taken) == size and line + size < rows.line_count  # the last line may be torn
+        columns: Sequence[Sequence[str]] | None
+        if amid and (columns := plain_columns(taken, rows.separator, rows.header, width)):
+            lines.append(line + 1 + np.arange(size))
+            line, count, earlier = line + size, count + size, map(list, zip(*columns, strict=True))
+        elif batch := list(islice(body, size)):
+            line, count = batch[-1][0], count + len(batch)
+            if line == rows.line_count and not rows.ends_in_newline and last_line != "keep":
+                others = [row for row in chain(earlier, (row for _, row in batch[:-1])) if any(row)]
+                if last_line == "drop" or is_torn(batch[-1][1], others, width):
+                    table.dropped[TORN] = [batch.pop()[0]]
+            numbers, earlier = _regular(batch, rows.header, table)
+            lines.append(np.array(numbers, dtype=int))
+            columns = list(zip(*earlier, strict=False))
+        else:
+            break
         if len(table.sheets) > 1 and count > MAX_ROWS:
             raise too_many_rows(table.path)
         check_cells(max(line, count, rows.line_count) * width, table.path)
-        if line == rows.line_count and not rows.ends_in_newline and last_line != "keep":
-            others = [row for row in earlier + [row for _, row in batch[:-1]] if any(row)]
-            if last_line == "drop" or is_torn(batch[-1][1], others, width):
-                table.dropped[TORN] = [batch.pop()[0]]
-        numbers, earlier = _regular(batch, rows.header, table)
-        if earlier:
-            lines.append(np.array(numbers))
-            for blocks, cells in zip(table.blocks, zip(*earlier, strict=False), strict=False):
-                blocks.append(JOINER.join(cells))
+        for blocks, cells in zip(table.blocks, columns, strict=False):
+            blocks.append(JOINER.join(cells))
         if on_progress is not None:
             on_progress(line / rows.line_count if rows.line_count else np.nan)
     table.lines = np.concatenate(lines)
