@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
-from itertools import chain
+from functools import cache, lru_cache
+from itertools import chain, islice
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -29,6 +30,8 @@ _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _SECONDS_PER = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _UNREAD = (math.nan, math.nan, math.nan)
+_STAMPS_AT_ONCE = 2000
+_ZEROED = str.maketrans("123456789", "0" * 9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(.{6,30}?)(?:[T_]|,? +))?(\d\d?)[:.-](\d\d)(?:[:.-](\d\d(?:[.,]\d+)?))?"
@@ -58,15 +61,12 @@ def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Float
         time_s, clock = _from_numbers(values, column, options)
         wall_clock = clock is Clock.DATED and bool(np.nanmedian(values) < 1e5)
     else:
-        cells = table.texts(column)
-        if dates is not None and not any((match := _STAMP.fullmatch(cell)) and match[1] for cell in sample):
-            days = table.texts(dates)
-            plain = {day: _plain_day(day) for day in set(days)}
-            cells = [f"{plain[day]} {cell}".lstrip() for day, cell in zip(days, cells, strict=True)]
-        time_s, clock, doubt = parse_stamps(cells, options)
+        if any((match := _STAMP.fullmatch(cell)) and match[1] for cell in sample):
+            dates = None
+        time_s, clock, doubt = parse_stamps(_stamps(table, column, dates), options)
         if doubt:
             account.note(table.path, f"'{doubt}' may have the day or the month first; add --date-order dmy or mdy")
-        stamp = _STAMP.fullmatch(cells[int(np.argmax(np.isfinite(time_s)))])
+        stamp = _STAMP.fullmatch(next(islice(_stamps(table, column, dates), int(np.argmax(np.isfinite(time_s))), None)))
         wall_clock = stamp is not None and not stamp[6]
         account.use("date_order", bool(stamp and re.match(r"\d\d?\D", stamp[1] or "")))
     if np.isnan(time_s).all():
@@ -78,6 +78,13 @@ def times_in(table: Table, options: LogOptions, account: Account) -> tuple[Float
         if elapsed := find_role(table, "elapsed", options):
             time_s = _finer(time_s, table.parse(elapsed)[0] / (1000 if "milli" in elapsed.stem else 1))
     return time_s, clock, wall_clock and not is_utc
+
+
+def _stamps(table: Table, times: Column, dates: Column | None) -> Iterator[str]:
+    if dates is None:
+        return table.each_text(times)
+    days = map(cache(_plain_day), table.each_text(dates))
+    return map(str.lstrip, map(" ".join, zip(days, table.each_text(times), strict=True)))
 
 
 def _plain_day(day: str) -> str:
@@ -121,7 +128,7 @@ def _from_numbers(values: Floats, column: Column, options: LogOptions) -> tuple[
     return np.where(np.abs(values * stated) < 1e12, values * stated, np.nan), Clock.RELATIVE
 
 
-def parse_stamps(cells: list[str], options: LogOptions) -> tuple[Floats, Clock, str]:
+def parse_stamps(cells: Iterable[str], options: LogOptions) -> tuple[Floats, Clock, str]:
     """Also returns a date whose order of day and month is in doubt, if that left only the times of day."""
     day_index: dict[str | None, int] = {None: 0}
     offsets_s: dict[str | None, float] = {None: math.nan}
@@ -142,15 +149,48 @@ def parse_stamps(cells: list[str], options: LogOptions) -> tuple[Floats, Clock, 
             return _UNREAD
         return day_index.setdefault(day, len(day_index)), hours * 3600 + minutes * 60 + seconds, offsets_s[zone]
 
-    parsed = np.fromiter(chain.from_iterable(map(parse, cells)), float, 3 * len(cells)).reshape(-1, 3)
+    parts, cells = [np.empty((0, 3))], iter(cells)
+    while batch := list(islice(cells, _STAMPS_AT_ONCE)):
+        if (part := _parse_alike(batch, parse)) is None:
+            part = np.fromiter(chain.from_iterable(map(parse, batch)), float, 3 * len(batch)).reshape(-1, 3)
+        parts.append(part)
     days, doubt = _days([day for day in day_index if day], options.date_order)
-    index, time_s, offset_s = parsed.T
+    index, time_s, offset_s = np.concatenate(parts).T
     if np.isnan(days).all():
         known = np.isfinite(time_s)
         time_s[known] = np.unwrap((time_s - np.nan_to_num(offset_s))[known], period=DAY_S)  # past midnight
         return time_s, Clock.TIME_OF_DAY, doubt
     time_s += DAY_S * np.append(np.nan, days)[np.nan_to_num(index).astype(int)]
     return np.where(np.isnan(offset_s), in_zone(time_s, options), time_s - offset_s), Clock.DATED, ""
+
+
+def _parse_alike(cells: list[str], parse: Callable[[str], tuple[float, float, float]]) -> Floats | None:
+    """What `parse` gives for each, if they are all sound and differ only in their digits, as a logger's do.
+
+    The pattern takes any digit for any other, so it finds the parts of every cell where it finds the first one's.
+    """
+    text, match = "\n".join(cells) + "\n", _STAMP.fullmatch(cells[0])
+    if match is None or not match[4] or len(match[4]) > 15 or not text.isascii():  # more digits would not be exact
+        return None
+    if text.translate(_ZEROED) != f"{cells[0]}\n".translate(_ZEROED) * len(cells):
+        return None
+    codes = np.frombuffer(text.encode(), np.uint8).reshape(len(cells), -1)
+
+    def number(part: int) -> Floats:
+        places = [at for at in range(*match.span(part)) if cells[0][at].isdigit()]
+        return (codes[:, places] - float(ord("0"))) @ [float(10**power) for power in reversed(range(len(places)))]
+
+    hours, minutes, seconds = number(2), number(3), number(4) / 10 ** len(match[4][3:])
+    if match[5]:
+        hours = hours % 12 + (12 if match[5] in "pP" else 0)
+    if hours.max() > 24 or minutes.max() >= 60 or seconds.max() >= 61:
+        return None
+    # The day and the zone are read only where they change.
+    around = np.delete(codes, slice(match.start(2), match.end(4)), axis=1)
+    starts = np.flatnonzero(np.append(True, (around[1:] != around[:-1]).any(axis=1)))
+    parsed = np.repeat(np.array([parse(cells[at]) for at in starts]), np.diff(starts, append=len(cells)), axis=0)
+    parsed[:, 1] = hours * 3600 + minutes * 60 + seconds
+    return parsed
 
 
 def _days(texts: list[str], order: str | None) -> tuple[Floats, str]:
