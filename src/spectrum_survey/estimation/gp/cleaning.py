@@ -5,13 +5,16 @@ Each reading is judged against what the rest of its block predicts for it.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import log_ndtr
 
 from spectrum_survey.core.arrays import Bools, Floats
 from spectrum_survey.estimation.gp import fades
-from spectrum_survey.estimation.gp.blocks import IGNORED_DB2, Blocks, invert, partition
+from spectrum_survey.estimation.gp.blocks import IGNORED_DB2, Blocks, partition
 from spectrum_survey.estimation.gp.field import Field
+from spectrum_survey.estimation.gp.left_out import LeftOut
 
 # An outlier is beyond both. Nearer readings are fades, which belong in the local mean.
 OUTLIER_DB = 16.0
@@ -35,31 +38,31 @@ class Cleaner:
     """`values_db` (about `centre_db`) and `extra_db2` (on top of the scatter) stand in for the readings."""
 
     def __init__(self, points_m: Floats, rss_db: Floats, floor_db: Floats | float, centre_db: float) -> None:
-        self.blocks = Blocks(points_m, partition(points_m))
+        self._points_m, self._index = points_m, partition(points_m)
         self.censored: Bools = rss_db <= floor_db
         self._read_db = np.maximum(rss_db, floor_db) - centre_db
         self.values_db = self._read_db - 2.0 * self.censored
         # Corrupt values would wreck the first fit. Screening lets back in those that their neighbours bear out.
         self.outliers: Bools = ~self.censored & wild(self._read_db)
         self.extra_db2: Floats = 4.0 * self.censored + IGNORED_DB2 * self.outliers
-        self._field: Field | None = None
+        self._left_out: LeftOut | None = None
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks(self._points_m, self._index)
 
     def screen(self, field: Field) -> bool:
         """Set outliers aside and impute censored readings. True if that changed anything."""
-        if field != self._field:
-            self._covariance = field.shared_covariance(self.blocks.distance_m(field.stretch))
-            self._field = field
-        self._invert(field)
+        if self._left_out is None or field != self._left_out.field:
+            self._left_out = None  # frees its memory first
+            self._left_out = LeftOut(self._points_m, self._index, field)
         outliers = self._find_outliers(field, *self._predict())
         changed = bool((outliers != self.outliers).any())
         self.outliers = outliers
         self.extra_db2 = np.where(self.censored & ~outliers, self.extra_db2, IGNORED_DB2 * outliers)
-        if changed:
-            self._invert(field)
         if self.censored.any():
             for _ in range(SWEEPS):
                 self._impute_censored()
-                self._invert(field)
             return True
         return changed
 
@@ -95,19 +98,15 @@ class Cleaner:
             self.values_db[plain] += (mean_db + scatter_db * normal - self.values_db[plain]) / 2
             if sweep in (0, SWEEPS):
                 self.extra_db2[plain] = scatter_db**2 * (share - 1)
-                self._invert(field)
         assert chosen is not None
         return chosen, float(np.mean(self.values_db[plain] - self._read_db[plain]))
 
-    def _invert(self, field: Field) -> None:
-        own_db2 = self.blocks.gather(field.scatter_db**2 + self.extra_db2, IGNORED_DB2)
-        self._inverse = invert(self._covariance, own_db2)[0]
-        self._precision = self.blocks.scatter(np.einsum("bii->bi", self._inverse))
-
     def _predict(self) -> tuple[Floats, Floats]:
         """The mean and variance of each reading, from the others alone."""
-        weights = self.blocks.scatter((self._inverse @ self.blocks.gather(self.values_db, 0.0)[:, :, None])[..., 0])
-        return self.values_db - weights / self._precision, np.maximum(1 / self._precision - self.extra_db2, 1e-4)
+        assert self._left_out is not None
+        self._left_out.set_extra(self.extra_db2)
+        mean_db, variance = self._left_out.predict(self.values_db)
+        return mean_db, np.maximum(variance - self.extra_db2, 1e-4)
 
     def _find_outliers(self, field: Field, mean_db: Floats, variance: Floats) -> Bools:
         """Widen the limit from the bulk outwards: a long tail is taken in step by step, a detached one is not."""
