@@ -55,7 +55,7 @@ def _flattened(readings: Measurements, z_m: float) -> Layers:
 
 
 def _patches(position_m: Floats) -> Floats:
-    offset_m = position_m[:, :2] - position_m[:, :2].min(axis=0)
+    offset_m = position_m[:, :2] - [axis_m.min() for axis_m in position_m.T[:2]]
     return np.floor(offset_m / (offset_m.max() / _PATCHES + 1e-9))
 
 

@@ -180,7 +180,7 @@ def read_logs(
     else:
         z_m, heights = joined_heights_m(parts, stand_in_m, account)
     flat_m = np.vstack([np.empty((0, 2)), *(to_local_m(places_of(part), frame) for part in parts)])
-    if len(flat_m) and not np.ptp(flat_m, axis=0).max() <= MAX_SPAN_M:
+    if len(flat_m) and not all(np.ptp(axis_m) <= MAX_SPAN_M for axis_m in flat_m.T):
         raise InputError(f"the positions span more than the limit of {MAX_SPAN_M / 1000:,.0f} km; map each site alone")
     if len(parts) > 1 and options.split != "none":
         doubt_files(parts, account)

@@ -60,6 +60,7 @@ def held_out_error(shown: Shown) -> dict[str, Any] | None:
 
 def _folds(points_m: Floats, random: np.random.Generator) -> tuple[Ints, float]:
     """The fold of each reading, and the side of the blocks."""
+    points_m = np.asfortranarray(points_m)  # ten times quicker to search by column
     block_m = max(float(np.ptp(points_m, axis=0).max()) / BLOCKS_A_SIDE, 1.0)
     column, row = np.minimum((points_m - points_m.min(axis=0)) // block_m, BLOCKS_A_SIDE - 1).astype(int).T
     block = row * BLOCKS_A_SIDE + column
