@@ -49,7 +49,7 @@ setup(
         "ulog": ["pyulog>=1.0"],
         "gis": ["pyogrio>=0.9"],
         "bag": ["rosbags>=0.11"],
-        "bench": ["distributed", "joblib>=1.3", "pykrige", "scikit-learn"],
+        "bench": ["distributed", "joblib>=1.3", "pandas", "pykrige", "scikit-learn"],
         "train": ["onnx>=1.14", "sionna-rt>=2.2,<3", "torch>=2.9,<2.14"],
         "test": [
             "distributed",

@@ -1,4 +1,4 @@
-"""CPU time and peak memory of `auto`: a whole flight beside PyKrige, in flight, and a million readings."""
+"""CPU time and peak memory of `auto`: a whole flight beside PyKrige, in flight, and a million rows beside pandas."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.measurements import Measurements
+from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.grid import Grid
 from spectrum_survey_lab.bench import estimator_tools as tools
 from spectrum_survey_lab.bench.experiment import Bench, Result
@@ -26,6 +27,7 @@ _PYKRIGE = (
     "from pykrige.ok import OrdinaryKriging; x += np.random.default_rng(0).normal(0, 1e-3, len(x)); "  # no repeats
     "OrdinaryKriging(x, y, v, 'exponential').execute('grid', gx, gy)"
 )
+_PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
 _FLY = f"import sys; from {__name__} import fly; fly(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))"
 
 
@@ -93,11 +95,39 @@ def _in_flight(bench: Bench) -> list[Result]:
 
 def _offline(bench: Bench, folder: Path) -> list[Result]:
     count, file = bench.size(50_000, 1_000_000), folder / "long.csv"
-    np.savetxt(file, _readings("lanes", count), "%.2f", ",", header="x_m,y_m,z_m,rss_db", comments="")
+    rows = _readings("lanes", count)
+    np.savetxt(file, rows, "%.2f", ",", header="x_m,y_m,z_m,rss_db", comments="")
     command = "-m", "spectrum_survey", "map", file, "--out", folder / "long", "--estimator", "auto"
     cpu_s, peak_mb, _ = _measure(*command, "--cell-m", bench.size(10, 2))
     case = f"{count:,} readings through `map`"
-    return [_at_most(case, "CPU time (s)", cpu_s, 60), _at_most(case, "peak memory (MB)", peak_mb, 2000)]
+    results = [_at_most(case, "CPU time (s)", cpu_s, 60), _at_most(case, "peak memory (MB)", peak_mb, 2000)]
+    if bench.full and tools.installed(bench, "pandas", "pandas"):
+        results += _beside_pandas(f"{count:,} rows in metres", file)
+        results += _beside_pandas(f"{count:,} rows in degrees", _in_degrees(rows, folder / "degrees.csv"))
+    return results
+
+
+def _beside_pandas(case: str, file: Path) -> list[Result]:
+    """`map` with its defaults, against reading the log and writing it again."""
+    cpu_s, peak_mb, _ = _measure("-m", "spectrum_survey", "map", file, "--out", file.with_name(f"{file.stem}-map"))
+    their_s, their_mb, _ = _measure("-c", _PANDAS, file, file.with_name("copy.csv"))
+    return [
+        Result(case, "`map`, CPU time (s)", cpu_s),
+        Result(case, "pandas, CPU time (s)", their_s),
+        Result(case, "`map`, peak memory (MB)", peak_mb),
+        Result(case, "pandas, peak memory (MB)", their_mb),
+        _at_most(case, "times the CPU of pandas", cpu_s / their_s, 2),
+    ]
+
+
+def _in_degrees(rows: Floats, file: Path) -> Path:
+    """Write the readings as a logger would."""
+    stamps = np.datetime64("2026-05-14T10:00") + np.arange(len(rows)) * np.timedelta64(1000 // RATE_HZ, "ms")
+    columns = stamps.astype(str), *LocalFrame(47.39, 8.54).to_geo(rows[:, 0], rows[:, 1]), *rows.T[2:]
+    with file.open("w") as log:
+        log.write("time,lat,lon,altitude,rssi\n")
+        log.writelines(map("{},{:.7f},{:.7f},{:.2f},{:.1f}\n".format, *(column.tolist() for column in columns)))
+    return file
 
 
 def _readings(layout: str, count: int) -> Floats:
