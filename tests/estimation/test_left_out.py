@@ -14,7 +14,10 @@ def test_it_agrees_with_the_whole_inverse_as_variances_change(count, seed):
     random, field = np.random.default_rng(seed), usual_field(100.0)
     points_m, values_db, extra_db2 = random.uniform(0, 50, (count, 3)), random.normal(0, 8, count), np.zeros(count)
     blocks = Blocks(points_m, partition(points_m))
-    left_out, covariance = LeftOut(points_m, blocks.index, field), field.shared_covariance(blocks.distance_m(field.stretch))
+    left_out, covariance = (
+        LeftOut(points_m, blocks.index, field),
+        field.shared_covariance(blocks.distance_m(field.stretch)),
+    )
     for changes, to_db2 in ((0, 0.0), (2, IGNORED_DB2), (0, 0.0), (count, 4.0)):
         extra_db2[random.integers(count, size=changes)] = to_db2
         left_out.set_extra(extra_db2)

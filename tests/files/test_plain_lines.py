@@ -54,6 +54,8 @@ def test_plain_lines_are_taken_by_column():
     assert plain_columns(["1,a b,\n", "2,c,-3\n"], ",", ["x", "y", "z"], 3) == [["1", "2"], ["a b", "c"], ["", "-3"]]
 
 
-@pytest.mark.parametrize("odd", [line for line in ODD_LINES if line not in ("#|1|2", "1||", "é|2|3", "1|2 |3 ")], ids=lambda line: line[:12])
+@pytest.mark.parametrize(
+    "odd", [line for line in ODD_LINES if line not in ("#|1|2", "1||", "é|2|3", "1|2 |3 ")], ids=lambda line: line[:12]
+)
 def test_other_lines_are_left_to_the_csv_reader(odd):
     assert plain_columns(f"1|2|3\n{odd}\n4|5|6\n".splitlines(True), "|", ["x", "y", "rssi"], 3) is None

@@ -149,7 +149,8 @@ def parse_stamps(cells: Iterable[str], options: LogOptions) -> tuple[Floats, Clo
             return _UNREAD
         return day_index.setdefault(day, len(day_index)), hours * 3600 + minutes * 60 + seconds, offsets_s[zone]
 
-    parts, cells = [np.empty((0, 3))], iter(cells)
+    parts: list[Floats] = [np.empty((0, 3))]
+    cells = iter(cells)
     while batch := list(islice(cells, _STAMPS_AT_ONCE)):
         if (part := _parse_alike(batch, parse)) is None:
             part = np.fromiter(chain.from_iterable(map(parse, batch)), float, 3 * len(batch)).reshape(-1, 3)
