@@ -19,6 +19,7 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.runs.append_file import AppendFile
+from spectrum_survey.runs.cell_columns import CellColumn, csv_lines
 from spectrum_survey.runs.cells import cell_text, number_cell, text_cell
 from spectrum_survey.runs.folder import RUN, read_run_info, replacing, write_atomically
 from spectrum_survey.runs.journal_file import (
@@ -178,29 +179,15 @@ def measurement_rows(
     numbers = {"time_s": batch.time_s, "x_m": x_m, "y_m": y_m, "z_m": z_m, "rss_db": batch.rss_db}
     if terrain is not None:
         numbers[AGL] = terrain.above_ground(batch.position_m)[:, 2]
-    cells = {name: _number_cells(values, 3) for name, values in numbers.items()}
+    cells: dict[str, CellColumn] = {name: (values, 3) for name, values in numbers.items()}
     if frame is not None:
-        cells["lat"], cells["lon"] = (_number_cells(degrees, 8) for degrees in frame.to_geo(x_m, y_m))
-    cells["channel"] = _text_cells(batch.channel)
+        cells["lat"], cells["lon"] = ((degrees, 8) for degrees in frame.to_geo(x_m, y_m))
+    cells["channel"] = batch.channel, None
     for name, values in batch.columns.items():
         kind = COLUMNS[name]
-        cells[name] = _number_cells(values, kind.decimals) if isinstance(kind, NumberColumn) else _text_cells(values)
-    empty = [""] * len(batch)
-    rows = zip(*(cells.get(name, empty) for name in header.names), strict=True)
-    return "\n".join([*map(header.separator.join, rows), ""])
-
-
-def _number_cells(values: Floats, decimals: int) -> list[str]:
-    cells = list(map(f"%.{decimals}f".__mod__, values.tolist()))
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        cells[row] = ""
-    return cells
-
-
-def _text_cells(values: NDArray[np.str_]) -> list[str]:
-    texts = values.tolist()
-    cells = {text: text_cell(text) for text in set(texts)}
-    return [cells[text] for text in texts]
+        cells[name] = values, kind.decimals if isinstance(kind, NumberColumn) else None
+    empty = np.full(len(batch), np.nan), 1
+    return csv_lines([cells.get(name, empty) for name in header.names], header.separator)
 
 
 def write_measurements(
