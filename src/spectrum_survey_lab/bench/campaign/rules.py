@@ -107,6 +107,7 @@ def _fly(scenario: Scenario) -> MissionResult:
         result.spare_pct = autopilot.battery_pct - safety.battery_reserve_pct
         result.forecast_m = math.nan if scenario.bad_link else forecast_m  # which slows it, as no forecast can know
     leeway_m = max(FORECAST_SHARE * result.distance_m, FORECAST_S * mission.speed_mps)
+    is_flown_whole = result.distance_m >= (1 - FORECAST_SHARE) * forecast_m  # never, unless it is a tour
     rules = {
         "never took off": not has_flown and not was_ended,
         "armed again": witness.armings > 1 + operator.restarts,
@@ -123,7 +124,8 @@ def _fly(scenario: Scenario) -> MissionResult:
         "misplaced a reading": result.misplacement_m > MAX_MISPLACEMENT_M,
         "flew a bad path": companion.flew_a_bad_path,
         "did not finish, with no fault": is_sound and not result.is_complete,
-        "complete after a fault": result.is_complete and not is_sound and not _had_run_out(scenario, witness),
+        "complete after a fault": result.is_complete
+        and not (is_sound or is_flown_whole or _had_run_out(scenario, witness)),
         "landed below the reserve": result.spare_pct < 0,
         "missed the forecast": abs(result.forecast_m - result.distance_m) > leeway_m,
     }
