@@ -208,8 +208,8 @@ class PackedGrid(Grid):
         return self._laid_out(values, np.arange(len(self.rows)), 1)
 
     def _laid_out(self, values: Cells, cells: Ints, step: int) -> Cells:
-        sides = (math.ceil(side / step) for side in self.sides)
-        raster = np.full((*values.shape[:-2], *sides), np.nan if values.dtype.kind == "f" else 0, values.dtype)
+        ny, nx = (math.ceil(side / step) for side in self.sides)
+        raster = np.full((*values.shape[:-2], ny, nx), np.nan if values.dtype.kind == "f" else 0, values.dtype)
         raster[..., self.rows[cells] // step, self.columns[cells] // step] = values[..., 0, cells]
         return raster
 

@@ -14,7 +14,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from spectrum_survey.core.errors import SetupError
-from spectrum_survey.core.flight import Phase
+from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.nodes.bridge.pipe import Pipe
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import Decode, run_node
@@ -85,10 +85,10 @@ class WebNode(WatcherNode):
     def _silent_s(self) -> float:
         return time.monotonic() - self.heard_s
 
-    def _on_flight(self, message: Any) -> None:
+    def _on_flight(self, status: FlightStatus) -> None:
         """A token commands one flight, and not the next survey that takes this namespace."""
         if self._desk is None or self.scene.status.phase is not Phase.LANDED:
-            super()._on_flight(message)
+            super()._on_flight(status)
 
     def _state(self, channel: int, layer: int, has_version: str) -> dict[str, Any]:
         with self._lock:

@@ -101,6 +101,15 @@ def health_of(message: DiagnosticArray) -> dict[str, Health]:
     }
 
 
+def shown_health_of(message: DiagnosticArray) -> dict[str, Health]:
+    """For a node that shows the estimator's figures, which must then be numbers."""
+    healths = health_of(message)
+    if estimator := healths.get("estimator"):
+        float(estimator.values.get("std_db", 0))
+        int(estimator.values.get("measurements", 0))
+    return healths
+
+
 def flight_message(status: FlightStatus) -> DiagnosticArray:
     values = {each.name: getattr(status, each.name) for each in fields(status) if each.name != "message"}
     values |= {"phase": status.phase.value, "route_end_m": " ".join(repr(float(v)) for v in status.route_end_m)}

@@ -16,7 +16,7 @@ from spectrum_survey.core.flight import FlightStatus
 from spectrum_survey.nodes.bridge.memory import MemoryFile
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode, ros_session
-from spectrum_survey.nodes.ros.messages import OK, Health, flight_of, health_of
+from spectrum_survey.nodes.ros.messages import OK, Health, flight_of, shown_health_of
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child, helper_ticks, wants_processor
 from spectrum_survey.supervision.node_table import BRIDGE, NodeSpec
@@ -38,8 +38,8 @@ class Supervisor(Driver):
     def listen(self, executor: Any, namespace: str) -> None:
         quiet = {"start_parameter_services": False, "enable_rosout": False}
         executor.add_node(node := TopicNode("supervisor", namespace=namespace, context=executor.context, **quiet))
-        node.subscribe(topics.FLIGHT, lambda message: self.on_flight(flight_of(message)))
-        node.subscribe(topics.DIAGNOSTICS, lambda message: self.on_health(health_of(message)))
+        node.subscribe(topics.FLIGHT, self.on_flight, flight_of)
+        node.subscribe(topics.DIAGNOSTICS, self.on_health, shown_health_of)
 
     def drain(self, executor: Any) -> None:
         """Take all that waits, without blocking. Heartbeats that overflow the queue would make a node look hung."""
@@ -163,7 +163,8 @@ class ChildSupervisor(Supervisor):
         super().on_health(healths)
         for name, health in healths.items():
             if name in self.children:
-                self._std_db = float(health.values.get("std_db", self._std_db))
+                if name == "estimator":
+                    self._std_db = float(health.values.get("std_db", self._std_db))
                 self._say_once(name, "" if health.level == OK or name == BRIDGE else health.message)
 
     def _say_once(self, source: str, text: str) -> None:

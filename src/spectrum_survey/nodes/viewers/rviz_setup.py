@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode, run_node
 from spectrum_survey.nodes.viewers.layout import SiteSummary
 from spectrum_survey.nodes.viewers.rviz import fitted_config
+from spectrum_survey.nodes.viewers.watcher import site_of
 
 
 class RvizSetupNode(TopicNode):
@@ -16,7 +16,7 @@ class RvizSetupNode(TopicNode):
         super().__init__("rviz_setup")
         self.done = self.stop_requested = False
         self._file = Path(self.parameter("file", "survey.rviz"))
-        self.subscribe(topics.SITE, self._on_site)
+        self.subscribe(topics.SITE, self._on_site, site_of)
         self.create_timer(10.0, self._remind)
 
     def after_spin(self) -> None:
@@ -31,8 +31,8 @@ class RvizSetupNode(TopicNode):
             "One on another computer needs `network` on both sides, and the same ROS_DOMAIN_ID."
         )
 
-    def _on_site(self, message: Any) -> None:
-        self._file.write_text(fitted_config(SiteSummary.from_json(message.data)), encoding="utf-8")
+    def _on_site(self, site: SiteSummary) -> None:
+        self._file.write_text(fitted_config(site), encoding="utf-8")
         self.done = True
 
 
