@@ -21,7 +21,7 @@ from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.flight.battery import BatteryGauge
 from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.path_gate import PathGate
-from spectrum_survey.vehicle.flight.position import PositionMonitor
+from spectrum_survey.vehicle.flight.position import PositionTrust
 from spectrum_survey.vehicle.flight.state_machine import Flight
 from spectrum_survey.vehicle.preflight.arming import Arming
 from spectrum_survey.vehicle.px4.firmware import RELEASES
@@ -269,7 +269,7 @@ def test_it_notices_a_second_arming(monkeypatch):
 
 
 def test_it_notices_a_misplaced_reading(monkeypatch):
-    monkeypatch.setattr(PositionMonitor, "_compare", lambda *_: None)
+    monkeypatch.setattr(PositionTrust, "_compare", lambda *_: None)
     assert "misplaced a reading" in flown([Fault("estimator_reset", 12)]).broken
 
 

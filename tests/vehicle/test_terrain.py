@@ -20,8 +20,9 @@ from spectrum_survey.vehicle.clock import Time
 from spectrum_survey.vehicle.flight.path_gate import PathGate
 from spectrum_survey.vehicle.flight.reach import Reach
 from spectrum_survey.vehicle.flight.routing import Routing
-from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings, ground_findings
+from spectrum_survey.vehicle.preflight.ground import ceiling_m, datum_findings
 from spectrum_survey.vehicle.px4 import modes
+from spectrum_survey.vehicle.px4.ground import ground_findings
 from spectrum_survey.vehicle.px4.way_home.heights import Heights
 from spectrum_survey_lab.bench.campaign.hills import with_ground
 from spectrum_survey_lab.bench.campaign.scenarios import RETURNS, Scenario

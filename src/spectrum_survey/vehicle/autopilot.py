@@ -1,4 +1,4 @@
-"""All that the flight asks of an autopilot. `px4.telemetry` and `px4.commands` are PX4's side of it."""
+"""All that the flight asks of an autopilot. `bundle` gathers one autopilot's side of it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from spectrum_survey.vehicle.clock import SurveyClock, Time
 from spectrum_survey.vehicle.flight.drag import DragEstimate
-from spectrum_survey.vehicle.flight.position import PositionMonitor, Vector
+from spectrum_survey.vehicle.flight.position import PositionTrust, Vector
 
 
 class Control(Enum):
@@ -23,13 +23,25 @@ class BatteryReport(NamedTuple):
     current_a: float = math.nan
 
 
+class HomeRecord(NamedTuple):
+    """The autopilot's home as last reported, and the sum of its corrections."""
+
+    lat: float
+    lon: float
+    north_m: float
+    east_m: float
+    altitude_m: float
+    set_s: float  # since boot, when it was first seen in this place
+    drift_m: float
+
+
 class Vehicle(Protocol):
     """What the autopilot reports."""
 
     name: str
     our_mode_name: str
     clock: SurveyClock
-    position: PositionMonitor
+    position: PositionTrust
     drag: DragEstimate
     armed: bool
     in_failsafe: bool
@@ -66,5 +78,11 @@ class Controls(Protocol):
     ) -> None: ...
     def hand_control(self, control: Control) -> None: ...
     def set_armed(self, armed: bool) -> None: ...
+    def take_off(self, vehicle: Vehicle, height_m: float, now: Time) -> bool:
+        """Lift the armed aircraft, to `height_m` at most, and tell whether setpoints can fly it from here.
+
+        It is called at each step until they can, and none is sent meanwhile.
+        """
+
     def report_checks(self) -> None: ...
     def report_heartbeat(self) -> None: ...

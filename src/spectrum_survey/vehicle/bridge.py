@@ -11,6 +11,9 @@ import numpy as np
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import FlightStatus, Level, Phase
+from spectrum_survey.vehicle.autopilot import HomeRecord
+from spectrum_survey.vehicle.autopilots import Connection
+from spectrum_survey.vehicle.bundle import Keeper
 from spectrum_survey.vehicle.clock import Every, SurveyClock
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite
 from spectrum_survey.vehicle.finding import Cause, Finding, Refusal
@@ -18,12 +21,10 @@ from spectrum_survey.vehicle.flight.guidance import Guidance
 from spectrum_survey.vehicle.flight.path_gate import PathGate
 from spectrum_survey.vehicle.flight.state_machine import Flight
 from spectrum_survey.vehicle.flight.watchdog import NodeWatchdog
+from spectrum_survey.vehicle.mavlink.commands import CommonCommands
 from spectrum_survey.vehicle.mavlink.signing import Signing
+from spectrum_survey.vehicle.mavlink.telemetry import CommonTelemetry
 from spectrum_survey.vehicle.preflight.arming import Arming
-from spectrum_survey.vehicle.px4.commands import Commands
-from spectrum_survey.vehicle.px4.home_drift import HomeDrift, HomeRecord
-from spectrum_survey.vehicle.px4.telemetry import Telemetry
-from spectrum_survey.vehicle.px4.way_home.keeper import WayHomeKeeper
 
 _PROGRESS_S = 20.0
 _NEARLY_SPENT = 0.9  # a pattern that was fitted to the budget ends at least this far into it
@@ -63,10 +64,9 @@ class Bridge:
         """
         self.memory = memory or Memory()
         self._earlier = earlier or FlightStatus()
-        self.vehicle = Telemetry(config.safety, SurveyClock(self._earlier.time_s, self.memory.clock_offset_s), signing)
-        self.vehicle.position.resets = self.memory.estimator_resets
-        self.vehicle.home_drift = HomeDrift(self.memory.follows_home, self.memory.autopilot_home)
-        self.commands = Commands()
+        clock = SurveyClock(self._earlier.time_s, self.memory.clock_offset_s)
+        self._connection = Connection(config.safety, clock, signing)
+        self._connect()
         self.now = self.vehicle.clock.now(-math.inf)
         self._config, self._remember = config, remember
         self.nodes = NodeWatchdog(config.safety.node_timeout_s)
@@ -78,7 +78,7 @@ class Bridge:
         self._arming: Arming | None = None
         self._cleared_by: Arming | None = None  # which takes over again if the start is taken back
         self._gate: PathGate | None = None
-        self._keeper: WayHomeKeeper | None = None
+        self._keeper: Keeper | None = None
         self._last_phase = Phase.WAITING
         self._last_words: Finding | None = None
         self._route_state: tuple[object, int] = (None, 0)
@@ -88,9 +88,25 @@ class Bridge:
         self._lay_site, self._arm, self._worker = lay_site, arm, worker
         self._begin()
 
+    def _connect(self) -> None:
+        self.vehicle: CommonTelemetry = self._connection.vehicle
+        self.commands: CommonCommands = self._connection.commands
+        self.vehicle.position.resets = self.memory.estimator_resets
+        self.vehicle.recall_drift(self.memory.follows_home, self.memory.autopilot_home)
+
+    def _follow_heartbeat(self) -> None:
+        """Nothing but heartbeats was sent until now, so another autopilot's parts can begin afresh."""
+        if not self._is_over and self._connection.follow_heartbeat():
+            # A start that was taken back stays so. One that the operator gave too early has to be given again.
+            self._arm = self._arm and self._arming is not None and self._arming.is_automatic
+            self._connect()
+            self._begin()
+
     def _begin(self) -> None:
         if self.memory.home is None:
-            self._arming = Arming(self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm)
+            self._arming = Arming(
+                self._config, self.vehicle, self.commands, self._lay_site, self._say, self._arm, self._connection.bundle
+            )
             self.vehicle.on_reply = self._arming.take
         else:
             home = self.memory.home
@@ -141,7 +157,7 @@ class Bridge:
         flight, arming = self._flight, self._waiting
         if arming is not None and not self._is_over:
             checks = "\n".join(f"{level}: {text}" for level, text in arming.findings)
-            start = "pilot" if arming.by_hand else "asked" * arming.is_starting
+            start = "pilot" if arming.by_hand else "asked" if arming.is_starting else ""
             return replace(status, checks=checks, waiting_for=arming.waiting_for or "", start=start)
         if flight is None:
             return status
@@ -220,7 +236,9 @@ class Bridge:
             refusal = f"the survey has {'not' if arming else 'already'} started"
         elif name == "pause" and flight.is_arming and flight.task is Phase.TAKEOFF and self._cleared_by is not None:
             self._cleared_by.take_back()
-            return True, "the start is taken back" + "; the motors may turn for a moment" * flight.cancel_start()
+            if flight.cancel_start():
+                return True, "the start is taken back; the motors may turn for a moment"
+            return True, "the start is taken back"
         elif name == "pause":
             refusal = flight.pause()
         elif name == "resume":
@@ -237,6 +255,7 @@ class Bridge:
 
     def step(self, wall_s: float) -> list[bytes]:
         """Act on what `vehicle.receive` was given, and return the packets to send."""
+        self._follow_heartbeat()
         self.now = now = self.vehicle.clock.now(wall_s)
         self._first_wall_s = wall_s if self._first_wall_s is None else self._first_wall_s
         self.commands.sign(self.vehicle.signing, wall_s)
@@ -301,7 +320,7 @@ class Bridge:
         self._flight = Flight(self._config, self.vehicle, self.commands, guidance, self._say)
         if self.memory.keeps_way_home:
             parts = (self.vehicle, self.commands, self._flight, self._say)
-            self._keeper = WayHomeKeeper(self._config, site, home, *parts, is_restart)
+            self._keeper = self._connection.bundle.keeper(self._config, site, home, *parts, is_restart)
             self.vehicle.on_reply = self._keeper.take
         return self._flight
 
@@ -320,8 +339,7 @@ class Bridge:
         offset_s, vertical_mps = self.vehicle.clock.offset_s, self.memory.vertical_mps
         memory = Memory(offset_s, None, end_reason, vertical_mps=vertical_mps)
         if home is not None:
-            drift = self.vehicle.home_drift
-            followed = (drift.is_followed, drift.record if drift.is_followed else None)
+            followed = self.vehicle.drift_memory
             memory = Memory(offset_s, home, end_reason, resets, keeps_way_home, vertical_mps, *followed)
         if memory != self.memory:
             self.memory = memory

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from spectrum_survey.core.flight import Level
 
+# How the text to the ground station begins once the checks have passed. A pilot has nothing else to go by.
+READY_TEXT = "Survey: ready"
+
 
 class Finding(NamedTuple):
     level: Level  # before flight, an error forbids the take-off

@@ -53,6 +53,7 @@ class PassiveBridge(Bridge):
             self._finish("complete", "recording has stopped", "ok")
 
     def step(self, wall_s: float) -> list[bytes]:
+        self._follow_heartbeat()
         vehicle, home = self.vehicle, self.memory.home
         self.now = now = vehicle.clock.now(wall_s)
         fix = vehicle.position.latest

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.runs.folder import BRIDGE_STATE, write_atomically
+from spectrum_survey.vehicle.autopilot import HomeRecord
 from spectrum_survey.vehicle.bridge import Memory
 from spectrum_survey.vehicle.config import Home
-from spectrum_survey.vehicle.px4.home_drift import HomeRecord
 
 
 class MemoryFile:

@@ -1,8 +1,9 @@
-"""Taking control: into the mode that follows our setpoints, and on the ground, arming."""
+"""Taking control: into the mode that follows our setpoints, and on the ground, arming and lifting off."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from enum import Enum, auto
 
 from shapely.geometry import Point
@@ -28,10 +29,21 @@ class Outcome(Enum):
 
 
 class Handover:
-    """The caller streams setpoints meanwhile. It arms only if `arm` is set, and never against a change of mode."""
+    """It arms only if `arm` is set, and never against a change of mode."""
 
-    def __init__(self, vehicle: Vehicle, commands: Controls, now: Time, arm: bool) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        commands: Controls,
+        now: Time,
+        arm: bool,
+        stream: Callable[[Time], None] = lambda now: None,
+        height_m: float = 0.0,
+    ) -> None:
+        """`stream` sends a setpoint that stands still. A take-off goes no higher than `height_m`."""
         self.arm = arm
+        self._stream, self._height_m = stream, height_m
+        self._lifting: Time | None = None  # since when the autopilot has been taking off by itself
         self.failure = ""
         self._vehicle, self._commands, self._began = vehicle, commands, now
         self._from_mode = vehicle.mode_name
@@ -41,6 +53,10 @@ class Handover:
         self.has_sent_arm = False
         self._withdrawn: Time | None = None
         self._disarm = Every(0.3)
+
+    @property
+    def is_arming(self) -> bool:
+        return self.arm and self._lifting is None
 
     @property
     def is_withdrawn(self) -> bool:
@@ -60,7 +76,17 @@ class Handover:
             self._given_up, self.failure = now, why
 
     def step(self, now: Time, may_arm: bool) -> Outcome:
+        outcome = self._advance(now, may_arm)
+        # A setpoint would cancel the autopilot's own take-off.
+        if outcome is Outcome.TAKEN or (outcome is Outcome.PENDING and self._lifting is None):
+            self._stream(now)
+        return outcome
+
+    def _advance(self, now: Time, may_arm: bool) -> Outcome:
         vehicle = self._vehicle
+        if self._lifting is not None and not vehicle.armed:
+            self.failure = f"{vehicle.name} disarmed during the take-off"
+            return Outcome.FAILED
         if self._withdrawn is not None:
             # Only a heartbeat that left after the last command had arrived shows that the motors stay off.
             is_off = not vehicle.armed and vehicle.heartbeat_wall_s - self._withdrawn.wall_s > _LAST_ANSWER_S
@@ -68,7 +94,7 @@ class Handover:
             return Outcome.FAILED if is_off or is_flown or not self.has_sent_arm else Outcome.PENDING
         if vehicle.control is Control.OURS:
             if vehicle.armed:
-                return Outcome.TAKEN
+                return self._lift(now, may_arm) if self.arm else Outcome.TAKEN
             if not self._in_our_mode:
                 self._in_our_mode = True
                 self._retry.restart()
@@ -89,6 +115,16 @@ class Handover:
             if now.after(self._began, _PATIENCE_S / 4):
                 # PX4 reports its checks only when they change.
                 self._commands.report_checks()
+        return Outcome.PENDING
+
+    def _lift(self, now: Time, is_healthy: bool) -> Outcome:
+        """A fault, an end of the survey or a take-off that drags on is left to the flight, which holds or lands."""
+        is_overdue = self._lifting is not None and now.after(self._lifting, _PATIENCE_S)
+        if not is_healthy or self._given_up is not None or is_overdue:
+            return Outcome.TAKEN
+        if self._commands.take_off(self._vehicle, self._height_m, now):
+            return Outcome.TAKEN
+        self._lifting = self._lifting or now
         return Outcome.PENDING
 
     def _refusal(self, may_arm: bool) -> str:

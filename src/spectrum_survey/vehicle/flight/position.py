@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
-
-from spectrum_survey.vehicle.mavlink.wire import mavlink
+from typing import NamedTuple
 
 Vector = tuple[float, float, float]
 
@@ -40,19 +38,17 @@ def offset_m(start: Fix, end: Fix) -> Vector:
     )
 
 
-class PositionMonitor:
+class PositionTrust:
     """Turns positions into fixes, with an untrusted one across every gap, jump and reboot."""
 
-    def __init__(self, max_error_m: float) -> None:
+    def __init__(self, max_error_m: float, autopilot: str = "the autopilot") -> None:
         self.latest: Fix | None = None
         self.velocity_mps: Vector = (0.0, 0.0, 0.0)  # east, north, up
         self.heading_rad = math.nan
         self.resets: int | None = None  # the estimator's count of them, when the position was last believed
         self.jumps = 0  # names the one that stands, so that a warning of an earlier one does not count for it
         self.report_age_s = _REPORT_AGE_S  # beyond which GPS or the estimator has gone silent
-        self.keeps_first_gps = False  # as the firmware's table says
-        self._receivers: dict[int, tuple[float, int]] = {}  # when each last reported, and its type of fix
-        self._max_error_m = max_error_m
+        self._max_error_m, self._autopilot = max_error_m, autopilot
         self._fixes: list[Fix] = []
         self._published_s = -math.inf
         self._accuracy_m = math.nan
@@ -77,7 +73,7 @@ class PositionMonitor:
         if any(self._shift_m):
             return f"the position jumped by {math.hypot(*self._shift_m):.0f} m"
         if self._awaits_count and self.latest and self.latest.time_s - self._unseen_until_s > _REPORT_AGE_S:
-            return "positions were lost, and PX4 does not say whether the estimator was reset meanwhile"
+            return f"positions were lost, and {self._autopilot} does not say whether the estimator was reset meanwhile"
         return None
 
     @property
@@ -94,22 +90,17 @@ class PositionMonitor:
             return "the autopilot reports no position"
         return self._doubt(now_s)
 
-    def take_gps(self, message: Any, now_s: float, receiver: int = 0) -> None:
-        """PX4 reports each receiver by itself, and flies on whichever has a fix."""
-        self._receivers[receiver] = (now_s, message.fix_type)
-        fixes = {each: fix for each, (at_s, fix) in self._receivers.items() if now_s - at_s <= self.report_age_s / 2}
-        in_use = fixes[0] if self.keeps_first_gps and fixes.get(0) else max(fixes.values())
-        has_fix = in_use >= mavlink.GPS_FIX_TYPE_3D_FIX
+    def note_gps(self, has_fix: bool, now_s: float) -> None:
         self._report("GPS", now_s, None if has_fix else "GPS has no fix")
         if not has_fix:
             self._gps_lost_s = now_s
 
-    def take_estimator(self, message: Any, time_s: float) -> None:
-        self._accuracy_m, trouble = message.pos_horiz_accuracy, None
+    def note_estimator(self, accuracy_m: float, is_global: bool, has_glitch: bool, time_s: float) -> None:
+        self._accuracy_m, trouble = accuracy_m, None
         self._drift_m = max(self._drift_m, self._accuracy_m) if time_s - self._gps_lost_s < _REPORT_AGE_S else 0.0
-        if not message.flags & mavlink.ESTIMATOR_POS_HORIZ_ABS:
+        if not is_global:
             trouble = "the estimator has no global position"
-        elif message.flags & mavlink.ESTIMATOR_GPS_GLITCH:
+        elif has_glitch:
             trouble = "GPS disagrees with the inertial sensors"
         elif self._accuracy_m > self._max_error_m:
             trouble = f"the position is uncertain by more than {self._max_error_m:g} m"
@@ -118,15 +109,14 @@ class PositionMonitor:
             # Keeps the survey clock ticking for the other nodes.
             self._publish(Fix(time_s, math.nan, math.nan, math.nan, False))
 
-    def take_position(self, message: Any, time_s: float, height_drift_m: float = 0.0) -> None:
+    def note_position(self, place: Vector, velocity_mps: Vector, heading_rad: float, time_s: float) -> None:
+        """`place` is (lat, lon, altitude above sea level), and the velocity east, north, up."""
         last = self.latest
         if last is not None and time_s <= last.time_s:
             return
-        altitude_m = message.alt / 1e3 - height_drift_m
-        fix = Fix(time_s, message.lat / 1e7, message.lon / 1e7, altitude_m, False, self._accuracy_m)
-        if abs(fix.lat) > 90 or abs(fix.lon) > 180 or (message.lat == 0 and message.lon == 0):
+        fix = Fix(time_s, *place, False, self._accuracy_m)
+        if abs(fix.lat) > 90 or abs(fix.lon) > 180 or (fix.lat == 0 and fix.lon == 0):
             return
-        velocity_mps = (message.vy / 100, message.vx / 100, -message.vz / 100)
         if last is None or time_s - last.time_s > _BLIND_GAP_S:
             self._unseen_until_s, self.jumps = time_s, self.jumps + 1
         if last is None:
@@ -135,7 +125,7 @@ class PositionMonitor:
         else:
             self._compare(last, fix, velocity_mps)
         self.latest, self.velocity_mps = fix._replace(trusted=self._doubt(time_s) is None), velocity_mps
-        self.heading_rad = math.nan if message.hdg > 36000 else math.radians(message.hdg / 100)
+        self.heading_rad = heading_rad
         self._publish(self.latest)
 
     def accept(self) -> None:
@@ -188,7 +178,7 @@ class PositionMonitor:
             self.interrupt(fix.time_s, "the position jumped")
             self.jumps += 1
             shift_m = (self._shift_m[0] + x, self._shift_m[1] + y, self._shift_m[2] + z)
-            # After GPS was lost, dead reckoning ends in a jump to the truth, of about the error that PX4 expected.
+            # After GPS was lost, dead reckoning ends in a jump to the truth, of about the error that was expected.
             ends_drift = math.hypot(x, y) <= 3 * self._drift_m and abs(z) <= MAX_JUMP_M
             if math.hypot(*shift_m) <= MAX_JUMP_M:
                 self._shift_m = (0.0, 0.0, 0.0)

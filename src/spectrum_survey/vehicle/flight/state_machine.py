@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
+from functools import partial
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.flight import Level, Phase
@@ -79,7 +80,7 @@ class Flight:
     @property
     def is_arming(self) -> bool:
         """Until the aircraft is seen armed, or a start that was taken back is seen to have come to nothing."""
-        return self._handover is not None and self._handover.arm and self.phase is not Phase.LANDED
+        return self._handover is not None and self._handover.is_arming and self.phase is not Phase.LANDED
 
     @property
     def is_short_of_charge(self) -> bool:
@@ -106,7 +107,8 @@ class Flight:
 
     def take_off(self, now: Time) -> None:
         self.phase = self.task = Phase.TAKEOFF
-        self._handover, self._now = Handover(self._vehicle, self._commands, now, arm=True), now
+        self._now = now
+        self._handover = self._new_handover(arm=True)
         self._say("ok", "arming")
 
     def cancel_start(self) -> bool:
@@ -158,7 +160,7 @@ class Flight:
                 return Refusal(doubt, Cause.POSITION)
             if bad_place := self.guidance.bad_place:
                 return bad_place
-            self._handover, self._landing = Handover(vehicle, self._commands, self._now, arm=False), _Landing.NOT_ASKED
+            self._handover, self._landing = self._new_handover(arm=False), _Landing.NOT_ASKED
             # A landing that was broken off starts again at home, not wherever the pilot has left the aircraft.
             self.task = Phase.RETURN if self.task is Phase.LAND else self.task
         self._end_pause()
@@ -183,8 +185,10 @@ class Flight:
             return None
         self.task, self.end_reason = task, self.end_reason or end_reason
         self._say(level, f"{'returning' if task is Phase.RETURN else 'landing'}: {why}")
-        if self._handover is not None:
-            (self._handover.withdraw if self._handover.arm else self._handover.give_up)(self._now, why)
+        if self._handover is not None and self._handover.is_arming:
+            self._handover.withdraw(self._now, why)
+        elif self._handover is not None:
+            self._handover.give_up(self._now, why)
         elif not self.guidance.adrift:
             self._lay_route(None)
         return None
@@ -230,6 +234,10 @@ class Flight:
             self._await_pilot(self.invitation, node_fault)
         elif self.phase is not Phase.PILOT and not self._lost_control():
             self._fly(node_fault, now.survey_s - before.survey_s)
+
+    def _new_handover(self, arm: bool) -> Handover:
+        stream = partial(self.guidance.steer, moving=False)
+        return Handover(self._vehicle, self._commands, self._now, arm, stream, min(self._config.altitudes_m))
 
     def _end_pause(self) -> None:
         self._pause = _Pause.ALLOWED if self._pause is _Pause.IN_FORCE else self._pause
@@ -304,9 +312,7 @@ class Flight:
         elif outcome is Outcome.FAILED:
             self.yield_reason = "pilot" if handover.arm else self.yield_reason
             self._yield(handover.failure)
-        else:
-            self.guidance.steer(self._now, moving=False)
-        if outcome is Outcome.TAKEN:
+        elif outcome is Outcome.TAKEN:
             self._handover = None
             self._timers.clear()
             self.phase = Phase.TAKEOFF if handover.arm else Phase.HOLD

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from spectrum_survey.vehicle.clock import Every, Time
@@ -12,6 +13,7 @@ FENCE, MISSION = mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_MISSIO
 _RETRY_S = 0.8
 _RETRIES = 8  # by then PX4 has dropped the transfer, which it does after 5 s
 _ATTEMPTS = 5
+_FENCE_UPLOADS = 2
 
 
 class Sender(Protocol):
@@ -160,3 +162,33 @@ class Upload(_Transfer):
                 self._advance()
         elif frame.id == mavlink.MAVLINK_MSG_ID_MISSION_ACK:
             self.done = not self._items or self._requested == len(self._items) - 1
+
+
+class FenceUpload:
+    """Uploads a fence and reads it back. `same` compares what was read with what was sent."""
+
+    def __init__(self, commands: Sender, items: list[Item], same: Callable[[list[Item], list[Item]], bool]) -> None:
+        self.done = False
+        self.error: str | None = None
+        self._commands, self._items, self._same = commands, items, same
+        self._transfer: Upload | Download = Upload(commands, items)
+        self._uploads = 1
+
+    def take(self, frame: Frame) -> None:
+        self._transfer.take(frame)
+
+    def step(self, now: Time) -> None:
+        transfer = self._transfer
+        transfer.step(now)
+        if not transfer.done:
+            return
+        if transfer.error:
+            self.done, self.error = True, transfer.error
+        elif isinstance(transfer, Upload):
+            self._transfer = Download(self._commands)
+        elif self._same(transfer.items, self._items):
+            self.done = True
+        elif self._uploads < _FENCE_UPLOADS:
+            self._transfer, self._uploads = Upload(self._commands, self._items), self._uploads + 1
+        else:
+            self.done, self.error = True, "it reads back changed"

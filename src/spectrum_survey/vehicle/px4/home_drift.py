@@ -8,24 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
+
+from spectrum_survey.vehicle.autopilot import HomeRecord
 
 SLEW_MPS = 0.3
 # PX4 does not forget its last flight's correction, and applies it backwards with the first fix after the next take-off.
 _STALE_CORRECTION_S = 1.0
 _GNSS_REFERENCE, _FUSES_GNSS_HEIGHT = 1, 0b10  # of EKF2_HGT_REF, and in EKF2_GPS_CTRL
-
-
-class HomeRecord(NamedTuple):
-    """PX4's home as last reported, and the sum of its corrections."""
-
-    lat: float
-    lon: float
-    north_m: float
-    east_m: float
-    altitude_m: float
-    set_s: float  # since boot, when it was first seen in this place
-    drift_m: float
 
 
 def drifts_with_gnss(parameters: Mapping[str, float]) -> bool:

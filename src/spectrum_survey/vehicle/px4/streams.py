@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from spectrum_survey.vehicle.clock import Time
+from spectrum_survey.vehicle.finding import Finding
 from spectrum_survey.vehicle.mavlink.wire import CURRENT_MODE, mavlink
 from spectrum_survey.vehicle.px4.commands import Commands
 
@@ -31,6 +32,7 @@ _SILENT_HZ = {
 _NOT_STREAMS = {0, 22, 39, 40, 44, 47, 51, 73, 77, 253, 410, 411}  # heartbeats, replies, texts and events
 _WINDOW_S = 2.0
 _ROUNDS = 4
+_MIN_POSITION_HZ = 4.0
 
 
 class StreamTuner:
@@ -43,6 +45,11 @@ class StreamTuner:
         self._window: tuple[Time, Counter[int]] | None = None
         self._queue: list[tuple[int, float]] = []
         self._rounds = 0
+
+    @property
+    def findings(self) -> list[Finding]:
+        text = f"positions arrive {self.position_hz:.1f} times a second; raise MAV_n_RATE or the baud rate"
+        return [Finding("warning", text)] if self.position_hz < _MIN_POSITION_HZ else []
 
     def step(self, now: Time) -> None:
         if self.done:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from spectrum_survey.geo.profile import floor_m
 from spectrum_survey.vehicle.clock import Time
-from spectrum_survey.vehicle.config import FlightConfig, FlightSite
+from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home
 from spectrum_survey.vehicle.mavlink.mission_protocol import MISSION, Download, Item, Upload
 from spectrum_survey.vehicle.mavlink.wire import Frame, mavlink
 from spectrum_survey.vehicle.px4.commands import Commands
@@ -36,6 +36,10 @@ def above_home_m(config: FlightConfig, site: FlightSite) -> float:
 def upload(commands: Commands, items: list[Item], entry: int = 0) -> Upload:
     """`entry` counts among the places."""
     return Upload(commands, items, MISSION, _LEAD_IN + 2 * entry + 1)
+
+
+def upload_home(commands: Commands, config: FlightConfig, site: FlightSite, home: Home) -> Upload:
+    return upload(commands, items_of([(home.lat, home.lon)], home.altitude_m + above_home_m(config, site)))
 
 
 def first_item(commands: Commands) -> Download:
