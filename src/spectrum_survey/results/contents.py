@@ -67,7 +67,6 @@ class Results:
     basemap: Path | None = None
     quantity: str = ""  # such as "RSRP", where it is known
     unit: str = "dB"  # "dBm" where the levels are known to be absolute
-    is_simulated: bool = False  # the radio was, so the map says nothing about the real world
 
     def rmse_db(self) -> float | None:
         if self.truth_db is None or not len(self.measurements) or np.isnan(self.truth_db).all():

@@ -18,7 +18,7 @@ def with_truth(results: Results, mission: Mission, site: Site) -> Results:
     """The results with the world that they were measured in, if the sensor has one."""
     if not mission.sensor.is_at_hand or not mission.sensor.kind(SENSORS).is_simulated:
         return results
-    results, radio = replace(results, is_simulated=True), make_sensor(mission)
+    radio = make_sensor(mission)
     radio.place(site, mission.seed)
     world, channels = getattr(radio, "world", None), results.estimate.channels
     if isinstance(world, MeasuredWorld):
