@@ -49,11 +49,11 @@ def _fly(scenario: Scenario) -> MissionResult:
     flaws = (0.2, 0.1, 0.3) if scenario.bad_link else ()
     drone = Drone(*scenario.place, setup, *(Channel(2 * scenario.seed + way, *flaws) for way in (0, 1)))
     run, autopilot = Rehearsal(mission, BuiltIn(drone), arm=scenario.arms), drone.autopilot
-    faults = [
-        *map(name_of, setup.faults),
-        *["bad_link"] * scenario.bad_link,
-        *["low_battery"] * (setup.battery_pct < 99),
-    ]
+    faults = list(map(name_of, setup.faults))
+    if scenario.bad_link:
+        faults.append("bad_link")
+    if setup.battery_pct < 99:
+        faults.append("low_battery")
     stores_way_home = autopilot.parameters["RTL_TYPE"] == 2
     result = MissionResult(scenario.seed, autopilot.firmware.name, mission.planner.name, stores_way_home, faults)
     result.is_hilly, run.plans_battery = setup.terrain is not None, scenario.plans_battery
@@ -83,7 +83,7 @@ def _fly(scenario: Scenario) -> MissionResult:
     has_flown = autopilot.first_armed_s < math.inf
     if must_stay:
         result.end, result.flight_s = "stood beside a zone", run.wall_s
-        result.broken = ["took off beside a zone"] * has_flown
+        result.broken = ["took off beside a zone"] if has_flown else []
         return result
     if not witness.is_on_a_roof:
         operator.finish()

@@ -214,7 +214,9 @@ def _random_faults(rng: random.Random, returns: bool, counts: Sequence[int]) -> 
     names = rng.sample(names, rng.choice(counts))
     if names and returns and rng.random() < 0.4:  # or few Returns would be flown
         names = list(dict.fromkeys([*names, rng.choice(["return", "bridge_dies"])]))
-    faults = [random_fault(rng, name) for name in names] + [Fault("strangers")] * (rng.random() < 0.3)
+    faults = [random_fault(rng, name) for name in names]
+    if rng.random() < 0.3:
+        faults.append(Fault("strangers"))
     if len(set(POSITION_FAULTS).intersection(names)) > 1:
         # Left out: an estimate that goes wrong while PX4 has no position at all, which nobody could tell afterwards.
         faults = [replace(f, duration_s=min(f.duration_s, 2)) if f.kind == "gps_lost" else f for f in faults]
