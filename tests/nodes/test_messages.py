@@ -8,7 +8,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
 
 from rclpy.serialization import deserialize_message, serialize_message
 
-from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.flight import Finding, FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.grid import Grid
@@ -66,3 +66,16 @@ def test_optional_columns_survive_the_wire_and_move_no_other_field(make):
     message, plain = sent(make(batch)), make(replace(batch, columns={}))
     assert message.fields[: -len(columns)] == plain.fields
     np.testing.assert_equal(clouds.measurements_of(message).columns, batch.columns)
+
+
+def test_findings_cross_the_flight_topic_as_values_and_may_be_absent():
+    findings = (Finding("warning", 'two\nlines, "quoted": °'), Finding("ok", ""))
+    message = sent(messages.flight_message(FlightStatus(findings=findings, notices=findings[:1], order_cause="jump")))
+    status = messages.flight_of(message)
+    assert (status.findings, status.notices, status.order_cause) == (findings, findings[:1], "jump")
+    (pair,) = (pair for pair in message.status[0].values if pair.key == "findings")
+    for pair.value in ("", "3", "[3]", '[["ok"]]', '[["ok", null]]'):
+        with pytest.raises(ValueError):
+            messages.flight_of(message)
+    pair.key = "other"
+    assert messages.flight_of(message).findings == ()

@@ -203,6 +203,21 @@ def test_a_start_is_confirmed_and_its_refusal_is_shown_as_text(phone, browser):
     assert phone.orders == ["start"] and not browser.find_elements("id", "planted")
 
 
+def test_the_page_goes_by_levels_and_causes_and_not_by_words(phone, browser):
+    def is_urgent():
+        return "urgent" in browser.find_element("id", "message").get_attribute("class")
+
+    phone.scene.set_status(FlightStatus(phase=Phase.HOLD, notices=(("warning", "it jumped"),), order_cause="jump"))
+    browser.get(phone.url)
+    wait_for(browser, "message", "Warning: it jumped")
+    wait_for(browser, "resume", "Resume anyway")
+    assert is_urgent()
+    findings = (("error", "two\nlines"), ("ok", "the radio link is signed"))
+    phone.scene.set_status(FlightStatus(notices=(("ok", "error: only a name"),), findings=findings))
+    wait_for(browser, "passed", "1 check passed")
+    assert not is_urgent() and len(browser.find_elements("css selector", "#checks .error")) == 1
+
+
 def test_a_start_can_be_cancelled_while_arming_and_a_cancel_that_came_too_late_says_so(phone, browser):
     phone.scene.set_status(FlightStatus(phase=Phase.TAKEOFF, start="asked"))
     phone.reply = True, "pause: accepted"

@@ -5,9 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from enum import Enum
-from typing import Literal
+from typing import Literal, NamedTuple, get_args
 
 Level = Literal["ok", "warning", "error"]
+
+
+class Finding(NamedTuple):
+    level: Level  # before flight, an error forbids the take-off
+    text: str
+
+
+def findings_in(lines: str) -> tuple[Finding, ...]:
+    """For a status that has only the words, such as an older bridge's. A line without a level is "ok"."""
+
+    def finding(line: str) -> Finding:
+        marked = (Finding(level, line[len(level) + 2 :]) for level in get_args(Level) if line.startswith(f"{level}: "))
+        return next(marked, Finding("ok", line))
+
+    return tuple(map(finding, lines.splitlines()))
 
 
 class Phase(str, Enum):
@@ -47,3 +62,6 @@ class FlightStatus:
     waiting_for: str = ""
     start: str = ""  # "asked" while a start can be taken back; "pilot" where selecting Offboard is the start
     agl_m: float = math.nan  # with terrain, the height above the ground below
+    findings: tuple[Finding, ...] = ()  # what `checks` puts into words
+    notices: tuple[Finding, ...] = ()  # likewise for `message`
+    order_cause: str = ""  # why the last order was refused, as a `Cause` in lower case, while the phase lasts

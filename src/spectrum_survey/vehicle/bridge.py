@@ -73,6 +73,7 @@ class Bridge:
         self._notices: list[Finding] = []
         self._message, self._refusal = Finding("ok", ""), ""
         self._rejection: Cause | Refusal | None = None
+        self._refused_order: tuple[Cause, Phase] | None = None  # the last order, if it was refused
         self._end_reason: str | None = None  # of a survey that never had a flight
         self._flight: Flight | None = None
         self._arming: Arming | None = None
@@ -153,12 +154,15 @@ class Bridge:
             message=self._message.text,
             level=self._message.level,
             refusal=self._refusal,
+            notices=(self._message,) if self._message.text else (),
+            order_cause=self._refused_order[0].name.lower() if self._refused_order else "",
         )
         flight, arming = self._flight, self._waiting
         if arming is not None and not self._is_over:
-            checks = "\n".join(f"{level}: {text}" for level, text in arming.findings)
+            findings = tuple(arming.findings)
+            checks = "\n".join(f"{level}: {text}" for level, text in findings)
             start = "pilot" if arming.by_hand else "asked" if arming.is_starting else ""
-            return replace(status, checks=checks, waiting_for=arming.waiting_for or "", start=start)
+            return replace(status, findings=findings, checks=checks, waiting_for=arming.waiting_for or "", start=start)
         if flight is None:
             return status
         if flight.is_arming and flight.task is Phase.TAKEOFF:
@@ -220,11 +224,19 @@ class Bridge:
         return False
 
     def order(self, name: str) -> tuple[bool, str]:
-        """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply."""
+        """An operator's start, pause, resume, return or land: whether it is carried out, and a line in reply.
+
+        The line is a `Refusal` if it is not.
+        """
+        is_accepted, reply = self._obey(name)
+        self._refused_order = (reply.cause, self.phase) if isinstance(reply, Refusal) else None
+        return is_accepted, reply
+
+    def _obey(self, name: str) -> tuple[bool, str]:
         flight, arming = self._flight, self._waiting
-        refusal: str | None
+        refusal: Refusal | None
         if self._is_over:
-            refusal = "the survey is over"
+            refusal = Refusal("the survey is over", Cause.PHASE)
         elif arming is not None and name == "start":
             return arming.start()
         elif flight is None and name in ("return", "land"):
@@ -233,7 +245,7 @@ class Bridge:
         elif arming is not None and name == "pause" and not arming.by_hand and arming.cancel():
             return True, "the start is taken back"
         elif flight is None or name == "start" or (arming is not None and name in ("pause", "resume")):
-            refusal = f"the survey has {'not' if arming else 'already'} started"
+            refusal = Refusal(f"the survey has {'not' if arming else 'already'} started", Cause.PHASE)
         elif name == "pause" and flight.is_arming and flight.task is Phase.TAKEOFF and self._cleared_by is not None:
             self._cleared_by.take_back()
             if flight.cancel_start():
@@ -289,6 +301,8 @@ class Bridge:
             self._finish("link_lost", "the link is lost", "error")
         for warning in self.vehicle.take_warnings():
             self._say("warning", warning)
+        if self._refused_order is not None and self._refused_order[1] is not self.phase:
+            self._refused_order = None
         self._store(self.memory.home)
         return self.commands.take()
 

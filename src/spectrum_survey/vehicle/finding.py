@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import NamedTuple
 
-from spectrum_survey.core.flight import Level
+from spectrum_survey.core.flight import Finding, Level
+
+__all__ = ["READY_TEXT", "Cause", "Finding", "Level", "Refusal", "Say"]
 
 # How the text to the ground station begins once the checks have passed. A pilot has nothing else to go by.
 READY_TEXT = "Survey: ready"
-
-
-class Finding(NamedTuple):
-    level: Level  # before flight, an error forbids the take-off
-    text: str
 
 
 class Cause(Enum):
@@ -28,10 +24,11 @@ class Cause(Enum):
     STALE = auto()
     CLOCK = auto()
     MALFORMED = auto()
+    CHECKS = auto()  # before flight
 
 
 class Refusal(str):
-    """Words for people, with a cause for programs."""
+    """Words for people, with a cause for programs. It is text because a service's reply is; decide by `cause`."""
 
     cause: Cause
 

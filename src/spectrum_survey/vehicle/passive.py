@@ -9,6 +9,7 @@ from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.vehicle.bridge import Bridge
 from spectrum_survey.vehicle.clock import Timers
 from spectrum_survey.vehicle.config import Home
+from spectrum_survey.vehicle.finding import Cause, Refusal
 from spectrum_survey.vehicle.flight.position import Fix, offset_m
 
 _STRIDE_M = 1.0  # shorter moves are mostly noise
@@ -46,7 +47,7 @@ class PassiveBridge(Bridge):
         if name == "resume" and self.vehicle.position.jumped:
             self.vehicle.position.accept()
             return True, "the position is trusted again"
-        return False, "a passive survey sends no command"
+        return False, Refusal("a passive survey sends no command", Cause.PHASE)
 
     def leave(self) -> None:
         if self.phase is not Phase.LANDED:

@@ -52,6 +52,7 @@ class FlightLoop:
         self._has_sent_home = self._is_leaving = False
         self._unsaid: list[Finding] = []
         self._message, self._message_wall_s = Finding("ok", ""), -math.inf
+        self._in_message: tuple[Finding, ...] = ()
         self._listening_wall_s = time.monotonic()
 
     def run(self) -> None:
@@ -103,11 +104,13 @@ class FlightLoop:
                 t if level == "ok" or bridge.phase is Phase.LANDED else f"{level}: {t}" for level, t in self._unsaid
             )
             worst = max((level for level, _ in self._unsaid), key=get_args(Level).index)
+            self._in_message = tuple(self._unsaid)
             self._message, self._message_wall_s, self._unsaid = Finding(worst, "\n".join(lines)), now.wall_s, []
         gist = (bridge.phase, bridge.path_stamp_s, self._message)
         if self._status_due.due(now) or gist != self._reported:
             self._reported = gist
-            news.status = replace(bridge.status, message=self._message.text, level=self._message.level)
+            level, text = self._message
+            news.status = replace(bridge.status, message=text, level=level, notices=self._in_message)
             silent = now.wall_s - vehicle.heard_wall_s > 2
             news.trouble = "the autopilot is silent" if silent else vehicle.position.doubt(now.survey_s)
         if (route_m := bridge.take_route()) is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -15,7 +16,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import Header
 
 from spectrum_survey.core.arrays import Floats
-from spectrum_survey.core.flight import FlightStatus, Phase
+from spectrum_survey.core.flight import Finding, FlightStatus, Phase
 
 MAP_FRAME = "map"
 OK, WARN, ERROR = 0, 1, 2
@@ -110,11 +111,22 @@ def shown_health_of(message: DiagnosticArray) -> dict[str, Health]:
     return healths
 
 
+_FINDINGS = ("findings", "notices")  # as JSON: [[level, text], ...]
+
+
 def flight_message(status: FlightStatus) -> DiagnosticArray:
     values = {each.name: getattr(status, each.name) for each in fields(status) if each.name != "message"}
     values |= {"phase": status.phase.value, "route_end_m": " ".join(repr(float(v)) for v in status.route_end_m)}
+    values |= {name: json.dumps(values[name]) for name in _FINDINGS}
     level = WARN if status.phase in (Phase.HOLD, Phase.PILOT) else OK
     return health_message(status.time_s, "flight", Health(level, status.message, values))
+
+
+def _findings_of(text: str) -> tuple[Finding, ...]:
+    match json.loads(text):
+        case list(pairs) if all(isinstance(pair, list) and list(map(type, pair)) == [str, str] for pair in pairs):
+            return tuple(Finding(*pair) for pair in pairs)
+    raise ValueError(f"not a list of [level, text]: {text[:80]!r}")
 
 
 def flight_of(message: DiagnosticArray) -> FlightStatus:
@@ -127,8 +139,9 @@ def flight_of(message: DiagnosticArray) -> FlightStatus:
     values = {
         each.name: parsers.get(type(each.default), type(each.default))(health.values[each.name])
         for each in fields(FlightStatus)
-        if each.name in health.values
+        if each.name in health.values and each.name not in _FINDINGS
     }
+    values |= {name: _findings_of(health.values[name]) for name in _FINDINGS if name in health.values}
     status = FlightStatus(message=health.message, **values)
     if not math.isfinite(status.time_s) or len(status.route_end_m) != 3:
         raise ValueError("a flight's status needs a time, and three numbers for the end of its route")

@@ -16,7 +16,7 @@ from spectrum_survey.vehicle.autopilots import bundle_for
 from spectrum_survey.vehicle.bundle import AutopilotBundle, Storing
 from spectrum_survey.vehicle.clock import Time, Timers
 from spectrum_survey.vehicle.config import FlightConfig, FlightSite, Home, LaySite
-from spectrum_survey.vehicle.finding import READY_TEXT, Finding, Say
+from spectrum_survey.vehicle.finding import READY_TEXT, Cause, Finding, Refusal, Say
 from spectrum_survey.vehicle.flight.watchdog import NodeFault
 from spectrum_survey.vehicle.mavlink.commands import CommonCommands
 from spectrum_survey.vehicle.mavlink.telemetry import CommonTelemetry
@@ -151,12 +151,12 @@ class Arming:
     def start(self) -> tuple[bool, str]:
         if self.by_hand:
             when = f"the pilot takes off and selects {self._vehicle.our_mode_name}"
-            return False, f"the survey starts when {when} (safety.takeoff is 'pilot')"
+            return False, Refusal(f"the survey starts when {when} (safety.takeoff is 'pilot')", Cause.PHASE)
         if self.stage is ArmingStage.STANDING_BY and self._inspection.waiting_for(self._timers.now) is None:
             errors = _errors(self._inspection.judge(self._lay_site)[0])
             self._inspect()  # a parameter or the fence may have been changed from a ground station meanwhile
             if errors:
-                return False, errors
+                return False, Refusal(errors, Cause.CHECKS)
         self._start.ask()
         if self.waiting_for:
             return True, f"starting if ready within {_START_WALL_S:.0f} s; waiting for {self.waiting_for}"

@@ -11,6 +11,7 @@ from shapely.geometry import Point, Polygon
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.geo.routing.approach import as_shape
 from spectrum_survey.simulation.drone.autopilot import Autopilot
+from spectrum_survey.vehicle.finding import Cause, Refusal
 from spectrum_survey.vehicle.mavlink.wire import Parser, mavlink
 from spectrum_survey.vehicle.px4 import modes
 from spectrum_survey_lab.bench.campaign.scenarios import END_A_PAUSE, ORDERS, UPSETS, Scenario, name_of
@@ -208,7 +209,8 @@ class Operator:
         accepted, reply = run.bridge.order(name)
         is_cancel = self._note_start(name, accepted, was_asked)
         self._result.orders.append((name, accepted))
-        self._spoke_s, self._is_warned = time_s, self._is_warned or "resume again" in reply
+        self._spoke_s = time_s
+        self._is_warned |= isinstance(reply, Refusal) and reply.cause is Cause.JUMP
         if not accepted:
             return
         self._has_paused |= name == "pause"
@@ -229,7 +231,8 @@ class Operator:
             done = self._is_done(name, phase, self._autopilot.time_s - given_s, place_m, said, is_over)
             if done is None:
                 return
-            self._result.neglected += [name] * (not done)
+            if not done:
+                self._result.neglected.append(name)
         del self._duties[name]
 
     def _is_done(

@@ -11,6 +11,7 @@ const isLive = () => performance.now() - askedAt < 1000 * FRESH_S && !isSilent(n
 
 function labelOf(name) {
   if (name === "pause" && news.start === "asked") return "Cancel the start";
+  if (name === "resume" && news.order_cause === "jump") return "Resume anyway";
   if (name === "again" && !news.measurements) return "Try again";
   return name === "return" && news.passive ? "Stop recording" : LABELS[name];
 }
@@ -55,7 +56,7 @@ async function send(name) {
     const words = await answer.text();
     if (!answer.ok) return tell(`${label} refused: ${words}`, "error"); // stays until it is tapped
     // A cancel is a pause, and is taken as one if the aircraft has armed meanwhile.
-    if (label !== LABELS[name] && words === "pause: accepted") return tell("Too late to cancel: the aircraft has armed, and is paused.", "error");
+    if (name === "pause" && label !== LABELS[name] && words === "pause: accepted") return tell("Too late to cancel: the aircraft has armed, and is paused.", "error");
     tell(`${label}: ${words.replace(`${name}: `, "")}`, "");
     setTimeout(() => tell("", ""), REPLY_SHOWN_MS);
   } catch {

@@ -23,10 +23,12 @@ export function showFigures(news) {
   show("phase", `${phase}${news.end_reason ? ` (${news.end_reason.replaceAll("_", " ")})` : ""}`);
   document.body.dataset.phase = news.phase;
   // The checks have a place of their own.
-  const lines = news.message.split("\n").slice(waiting ? -1 : 0).filter((line) => line !== phase.toLowerCase());
+  const notices = news.notices.slice(waiting ? -1 : 0).filter(([, text]) => text !== phase.toLowerCase());
+  const isUrgent = ([level]) => level !== "ok" && news.phase !== "landed"; // by then there is nothing left to do
+  const lines = notices.map((notice) => (isUrgent(notice) ? notice.join(": ") : notice[1]));
   const isWriting = news.is_writing;
   show("message", isWriting ? "Writing the results; keep the power on." : lines.map(sentence).join("\n"));
-  byId("message").classList.toggle("urgent", isWriting || lines.some((line) => /^(warning|error):/.test(line)));
+  byId("message").classList.toggle("urgent", isWriting || notices.some(isUrgent));
   if (isSilent(news)) warn(news.silent_s === null ? "No word from the aircraft yet." : `No word from the aircraft for ${amount(news.silent_s, 0, "s")}.`, true);
   else warn(isOver(news) ? "" : news.faults.join("; "), false);
   show("note", news.note ?? "");
@@ -48,12 +50,12 @@ export function showFigures(news) {
   if (waiting) showChecks(news);
 }
 
-// [level, text] pairs, worst first.
+// Each is [level, text, whether it stays in sight when it passes], worst first.
 export function checksOf(news) {
   const levels = (news.radio ?? []).map(([channel, level]) => `${amount(level, 1, "dB")} on channel ${channel}`).join(", ");
   const radio = !levels ? ["wait", "waiting for a reading from the radio"]
     : news.is_simulated ? ["warning", `the radio is simulated; it reads ${levels}`] : ["ok", `the radio reads ${levels}`];
-  const checks = [radio, ...news.checks];
+  const checks = [[...radio, true], ...news.checks];
   if (news.waiting_for) checks.push(["wait", `waiting for ${news.waiting_for}`]);
   if (news.start === "pilot") checks.push(["wait", "the survey starts when the pilot takes off and selects Offboard"]);
   return Object.keys(MARKS).flatMap((level) => checks.filter((check) => check[0] === level));
@@ -62,7 +64,7 @@ export function checksOf(news) {
 function showChecks(news) {
   const checks = checksOf(news), line = ([level, text]) =>
     Object.assign(element("li", Object.assign(element("b", MARKS[level]), { ariaLabel: level }), sentence(text)), { className: level });
-  const inSight = ([level, text]) => level !== "ok" || text.startsWith("the radio");
+  const inSight = ([level, , stays]) => level !== "ok" || stays;
   const passed = checks.filter((check) => !inSight(check));
   byId("checks").replaceChildren(...checks.filter(inSight).map(line));
   byId("passed").hidden = !passed.length;

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.core.flight import findings_in
 from spectrum_survey.drawing.colours import palette
 from spectrum_survey.nodes.viewers.layout import to_counts
 from spectrum_survey.nodes.viewers.scene import LiveScene, Picture
@@ -26,7 +27,9 @@ def figures(scene: LiveScene, silent_s: float) -> dict[str, Any]:
         "message": status.message,
         "airborne": status.airborne,
         "faults": list(scene.faults.values()),
-        "checks": [line.partition(": ")[::2] for line in status.checks.splitlines()],
+        "checks": status.findings or findings_in(status.checks),
+        "notices": status.notices or findings_in(status.message),
+        "order_cause": status.order_cause,
         "waiting_for": status.waiting_for,
         "start": status.start,
         "passive": bool(layout and layout.passive),
