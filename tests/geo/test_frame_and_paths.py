@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import Transformer
+from pyproj import Proj, Transformer
 
 from spectrum_survey.geo import paths
 from spectrum_survey.geo.frame import LocalFrame
@@ -21,6 +21,27 @@ def test_the_frame_agrees_with_earth_centred_east_north_up(lat, lon, x_m, y_m):
     )
     at_lat, at_lon = LocalFrame(lat, lon).to_geo(x_m, y_m)
     assert enu.transform(at_lon, at_lat, 0)[:2] == pytest.approx((x_m, y_m), abs=0.005)
+
+
+@given(st.floats(-89, 89), LON, st.floats(-100_000, 100_000), st.floats(-100_000, 100_000))
+def test_the_frame_is_the_projection_that_its_crs_names(lat, lon, x_m, y_m):
+    frame = LocalFrame(round(lat, 12), round(lon, 12))
+    x_m, y_m = (x_m, y_m) if math.hypot(x_m, y_m) > 0.01 else (0.0, 0.0)  # PROJ takes what is nearer for the origin
+    projection = Proj(frame.crs)
+    at_lon, at_lat = projection(x_m, y_m, inverse=True)
+    assert frame.to_local(at_lat, at_lon) == pytest.approx((x_m, y_m), abs=5e-6)
+    assert projection(*frame.to_geo(x_m, y_m)[::-1]) == pytest.approx((x_m, y_m), abs=5e-6)
+    assert abs(frame.to_geo(x_m, y_m)[1]) <= 180
+    assert np.ravel(frame.to_local([at_lat], [at_lon])) == pytest.approx(frame.to_local(at_lat, at_lon), abs=1e-8)
+
+
+def test_the_frame_keeps_its_origin_and_answers_places_that_are_none():
+    frame = LocalFrame(47.397742, 8.545594)
+    assert frame.to_geo(0, 0) == (frame.lat, frame.lon) and frame.to_local(frame.lat, frame.lon) == (0, 0)
+    assert np.isinf([frame.to_local(91.0, 8.0), frame.to_local(47.0, math.inf), frame.to_geo(1e300, 0.0)]).all()
+    assert np.isnan([frame.to_local(math.nan, 8.0), frame.to_geo(0.0, math.nan)]).all()
+    assert math.hypot(*frame.to_local(-frame.lat, frame.lon - 180)) == pytest.approx(20_004_000, rel=0.01)
+    assert frame.to_local(np.empty((0, 3)), np.empty((0, 3)))[0].shape == (0, 3)
 
 
 @given(LAT, LON, OFFSET, OFFSET)
