@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval2d, polyvander2d
 
 from spectrum_survey.core.arrays import Floats
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo.frame import LocalFrame
+from spectrum_survey.geo.shared_arrays import Arrays, is_sharing, shared
 from spectrum_survey.geo.terrain import Terrain
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north, in local metres
@@ -26,30 +28,52 @@ MAX_CELL_M = 250.0
 _SIDE_NODES = 1500
 _NODES_PER_CELL = 4
 _STRIP_CELLS = 8_000_000
+_NODES_AT_A_TIME = 20_000
 _LATTICE = 33  # the projection is exact at this many points a side, and linear between them
 _ON_EARTH_M = (-450.0, 8900.0)  # anything else is a code for no data
+# A plain copy places its cells by a polynomial, which must be this close to the projection.
+_COPY_DEGREE, _COPY_TOLERANCE_M = 6, 1e-5
+_COPY_MARGIN_M = 5000.0  # round the file, within which that holds
+_COPY_CELLS = (2 * _SIDE_NODES + 5) ** 2  # the most that `crop_terrain` writes
 _METRES_PER = {r"m|met(er|re)s?": 1.0, r"(us ?-?(survey )?|international )?(ft|foot|feet)( ?_?us)?|ftus": 0.3048}
 
 
 @dataclass(frozen=True, eq=False)
+class _Model:
+    """An open file, or a plain copy of one."""
+
+    shape: tuple[int, int]
+    cells_at: Callable[[LocalFrame, Floats, Floats], Floats]  # fractional (column, row); a cell's centre is at a half
+    elevations_m: Callable[[slice, slice], Any]  # of these rows and columns; NaN where it has none
+
+
+@dataclass(frozen=True, eq=False)
 class _Window:
-    """Cells of a file in its own coordinate system, in metres; NaN where it has none."""
+    """Blocks of a model's cells."""
 
     elevation_m: Floats
-    transform: Any  # from (column, row) to the file's coordinates
-    crs: Any
+    left: int
+    top: int
+    block: int
+    lattice: Floats  # (column, row) among the blocks, at points spread evenly over the bounds
 
 
 def read_terrain(
     path: Path, frame: LocalFrame, bounds_m: Bounds, home_m: tuple[float, float], unit: str | None = None
 ) -> Terrain:
     """The ground within the bounds, above that at `home_m`. It may have gaps; `explain_gap` tells why."""
-    status = path.stat()
-    ground = _resampled(path, (status.st_mtime_ns, status.st_size), frame, tuple(map(round, bounds_m)), unit)
-    datum_m = float(ground.height_m(home_m)[0])
-    if math.isnan(datum_m):
-        raise explain_gap(path, frame, home_m, "the take-off point")
-    return ground.rebased(datum_m)
+    status, bounds_m = path.stat(), tuple(map(round, bounds_m))  # type: ignore[assignment]
+    return _terrain(path, (status.st_mtime_ns, status.st_size), frame, bounds_m, (home_m[0], home_m[1]), unit)
+
+
+def share_model(path: Path, unit: str | None) -> Arrays:
+    """Leave a plain copy among the shared arrays, from which other processes lay a site without GDAL and PROJ.
+
+    It is empty if the file is large or has others beside it, or if no polynomial fits its projection.
+    """
+    if not is_sharing() or path.stat().st_size > 4 * _COPY_CELLS:
+        return ()
+    return shared(partial(_plain_copy, path, unit), "model", path, str(path), unit)
 
 
 def explain_gap(path: Path, frame: LocalFrame, point_m: Any, what: str, margin_m: float = 0.0) -> InputError:
@@ -69,65 +93,152 @@ def crop_terrain(path: Path, frame: LocalFrame, bounds_m: Bounds, unit: str | No
     """Write the part within the bounds as a GeoTIFF in metres that needs no other file."""
     import rasterio
 
-    window = _window(path, frame, bounds_m, unit, 2 * _SIDE_NODES)
+    with _opened(path) as file:
+        window = _window(_model_of(file, unit, path), path, frame, bounds_m, 2 * _SIDE_NODES)
+        moved = rasterio.Affine.translation(window.left, window.top) * rasterio.Affine.scale(window.block)
+        crs, transform = file.crs, file.transform * moved
     ny, nx = window.elevation_m.shape
     layout = {"width": nx, "height": ny, "count": 1, "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
-    with rasterio.open(out, "w", driver="GTiff", crs=window.crs, transform=window.transform, **layout) as file:
+    with rasterio.open(out, "w", driver="GTiff", crs=crs, transform=transform, **layout) as file:
         file.write(window.elevation_m.astype("float32"), 1)
         file.units = ("metre",)
 
 
-@lru_cache(maxsize=2)
-def _resampled(path: Path, version: tuple[int, int], frame: LocalFrame, bounds_m: Bounds, unit: str | None) -> Terrain:
-    from scipy.ndimage import map_coordinates
+@lru_cache(maxsize=1)
+def _terrain(
+    path: Path, version: object, frame: LocalFrame, bounds_m: Bounds, home_m: tuple[float, float], unit: str | None
+) -> Terrain:
+    if model := _copied_model(path, unit, frame, bounds_m):
+        window = _window(model, path, frame, bounds_m, _SIDE_NODES)
+    else:
+        with _opened(path) as file:
+            window = _window(_model_of(file, unit, path), path, frame, bounds_m, _SIDE_NODES)
 
-    window = _window(path, frame, bounds_m, unit, _SIDE_NODES)
+    def compute() -> Arrays:
+        ground = _resampled(window, bounds_m)
+        datum_m = float(ground.height_m(home_m)[0])
+        if math.isnan(datum_m):
+            raise explain_gap(path, frame, home_m, "the take-off point")
+        for heights_m in (ground.heights_m, ground.peaks_m):
+            np.subtract(heights_m, datum_m, out=heights_m)  # type: ignore[arg-type]
+        figures_m = np.array([ground.x0_m, ground.y0_m, ground.step_m, ground.cell_m, datum_m])
+        return ground.heights_m, ground.peaks_m, figures_m
+
+    heights_m, peaks_m, figures_m = shared(compute, "ground", window.elevation_m, window.lattice, bounds_m, home_m)
+    x0_m, y0_m, step_m, cell_m, datum_m = figures_m.tolist()
+    return Terrain(heights_m, x0_m, y0_m, step_m, cell_m, datum_m, peaks_m)
+
+
+def _resampled(window: _Window, bounds_m: Bounds) -> Terrain:
     west, south, east, north = bounds_m
-    x_m, y_m = np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(south, north, _LATTICE))
-    cells = _cells_at(window.crs, window.transform, window.elevation_m.shape[1], frame, x_m, y_m, path)
-    sides_m = _cell_sides_m(cells, bounds_m)
+    sides_m = _cell_sides_m(window.lattice, bounds_m)
     step_m = float(f"{max(min(sides_m) / _NODES_PER_CELL, max(east - west, north - south) / _SIDE_NODES):.2g}")
     # On multiples of the step, so that every process has the same nodes whatever its bounds.
     x_m, y_m = (step_m * np.arange(math.ceil(a / step_m), b // step_m + 1) for a, b in ((west, east), (south, north)))
-    at = np.meshgrid((y_m - south) / (north - south), (x_m - west) / (east - west), indexing="ij")
-    column, row = (map_coordinates(each, np.multiply(at, _LATTICE - 1), order=1, mode="nearest") for each in cells)
-    ground_m = map_coordinates(window.elevation_m, [row - 0.5, column - 0.5], order=1, cval=np.nan)
-    # The nodes nearest to a cell's centre take its own height, so that interpolation cannot shave a summit.
-    own_m = map_coordinates(window.elevation_m, [row - 0.5, column - 0.5], order=0, cval=np.nan)
-    central = np.hypot(row % 1 - 0.5, column % 1 - 0.5) <= 0.75 * step_m / min(sides_m)
-    peaks_m = np.where(central, np.maximum(ground_m, own_m), ground_m)
+    along, up = (np.clip(at * (_LATTICE - 1), 0, _LATTICE - 1) for at in _shares(x_m, y_m, bounds_m))
+    ground_m, peaks_m = np.empty((len(y_m), len(x_m))), np.empty((len(y_m), len(x_m)))
+    for rows in np.array_split(np.arange(len(y_m)), 1 + ground_m.size // _NODES_AT_A_TIME):
+        column, row = (_bilinear(each, up[rows, None], along) for each in window.lattice)
+        ground_m[rows] = between_m = _bilinear(window.elevation_m, row - 0.5, column - 0.5)
+        # The nodes nearest to a cell's centre take its own height, so that interpolation cannot shave a summit.
+        own = (
+            np.clip(at, 0, size - 1).astype(int)
+            for at, size in zip((row, column), window.elevation_m.shape, strict=True)
+        )
+        central = np.hypot(row % 1 - 0.5, column % 1 - 0.5) <= 0.75 * step_m / min(sides_m)
+        peaks_m[rows] = np.where(central, np.maximum(between_m, window.elevation_m[tuple(own)]), between_m)
     return Terrain(ground_m, float(x_m[0]), float(y_m[0]), step_m, max(*sides_m, step_m), 0.0, peaks_m)
 
 
-def _window(path: Path, frame: LocalFrame, bounds_m: Bounds, unit: str | None, side: int) -> _Window:
-    """Cells finer than `side` to the bounds are merged, each block into its highest."""
-    from rasterio import Affine
-
+def _shares(x_m: Floats, y_m: Floats, bounds_m: Bounds) -> tuple[Floats, Floats]:
     west, south, east, north = bounds_m
-    x_m, y_m = np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(south, north, _LATTICE))
+    return (x_m - west) / (east - west), (y_m - south) / (north - south)
+
+
+def _bilinear(values: Floats, row: Floats, column: Floats) -> Floats:
+    """NaN outside the values. SciPy's would cost every node 11 MB."""
+    last_row, last_column = values.shape[0] - 1, values.shape[1] - 1
+    top, left = np.clip(row, 0, last_row).astype(int), np.clip(column, 0, last_column).astype(int)
+    down, along = row - top, column - left
+    bottom, right = np.minimum(top + 1, last_row), np.minimum(left + 1, last_column)
+    upper, lower = ((1 - along) * values[each, left] + along * values[each, right] for each in (top, bottom))
+    inside = (row >= 0) & (row <= last_row) & (column >= 0) & (column <= last_column)
+    return np.where(inside, (1 - down) * upper + down * lower, np.nan)
+
+
+def _lattice_m(bounds_m: Bounds) -> tuple[Floats, ...]:
+    west, south, east, north = bounds_m
+    return tuple(np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(south, north, _LATTICE)))
+
+
+def _window(model: _Model, path: Path, frame: LocalFrame, bounds_m: Bounds, side: int) -> _Window:
+    """Cells finer than `side` to the bounds are merged, each block into its highest."""
+    west, south, east, north = bounds_m
+    columns, rows = cells = model.cells_at(frame, *_lattice_m(bounds_m))
+    left, right = max(math.floor(columns.min()) - 2, 0), min(math.ceil(columns.max()) + 2, model.shape[1])
+    top, bottom = max(math.floor(rows.min()) - 2, 0), min(math.ceil(rows.max()) + 2, model.shape[0])
+    if left >= right or top >= bottom:
+        raise explain_gap(path, frame, ((west + east) / 2, (south + north) / 2), "the site")
+    if (cell_m := max(_cell_sides_m(cells, bounds_m))) > MAX_CELL_M:
+        raise InputError(f"has cells of {cell_m:,.0f} m, over the limit of {MAX_CELL_M:g} m", path)
+    if (right - left) * (bottom - top) > MAX_WINDOW_CELLS:
+        raise InputError(f"has over the limit of {MAX_WINDOW_CELLS:,} cells round the site; resample it", path)
+    block = math.ceil(max(np.ptp(columns), np.ptp(rows)) / side)
+    strip = block * max(_STRIP_CELLS // (block * (right - left)), 1)
+    strips = [
+        _highest_of_blocks(model.elevations_m(slice(at, min(at + strip, bottom)), slice(left, right)), block)
+        for at in range(top, bottom, strip)
+    ]
+    elevation_m = _without_false_zeros(np.vstack(strips).astype(float), path)
+    return _Window(elevation_m, left, top, block, np.array([columns - left, rows - top]) / block)
+
+
+def _model_of(file: Any, unit: str | None, path: Path) -> _Model:
+    cells_at = partial(_cells_at, file.crs, file.transform, file.width, path=path)
+    return _Model(file.shape, cells_at, partial(_elevations_m, file, _metres_per_value(file, unit, path)))
+
+
+def _plain_copy(path: Path, unit: str | None) -> Arrays:
+    """The latitude and longitude of the file's middle with the reach from there, the polynomials, and the cells."""
+    from rasterio.warp import transform
+
     with _opened(path) as file:
-        metres_per = _metres_per_value(file, unit, path)
-        columns, rows = cells = _cells_at(file.crs, file.transform, file.width, frame, x_m, y_m, path)
-        left, right = max(math.floor(columns.min()) - 2, 0), min(math.ceil(columns.max()) + 2, file.width)
-        top, bottom = max(math.floor(rows.min()) - 2, 0), min(math.ceil(rows.max()) + 2, file.height)
-        if left >= right or top >= bottom:
-            raise explain_gap(path, frame, ((west + east) / 2, (south + north) / 2), "the site")
-        if (cell_m := max(_cell_sides_m(cells, bounds_m))) > MAX_CELL_M:
-            raise InputError(f"has cells of {cell_m:,.0f} m, over the limit of {MAX_CELL_M:g} m", path)
-        if (right - left) * (bottom - top) > MAX_WINDOW_CELLS:
-            raise InputError(f"has over the limit of {MAX_WINDOW_CELLS:,} cells round the site; resample it", path)
-        block = math.ceil(max(np.ptp(columns), np.ptp(rows)) / side)
-        strip = block * max(_STRIP_CELLS // (block * (right - left)), 1)
-        strips = [
-            _highest_of_blocks(_elevations_m(file, (at, min(at + strip, bottom)), (left, right), metres_per), block)
-            for at in range(top, bottom, strip)
-        ]
-        transform = file.transform * Affine.translation(left, top) * Affine.scale(block)
-        return _Window(_without_false_zeros(np.vstack(strips).astype(float), path), transform, file.crs)
+        model, (height, width) = _model_of(file, unit, path), file.shape
+        if len(file.files) > 1 or height * width > _COPY_CELLS:
+            return ()
+        try:
+            lon, lat = transform(file.crs, "EPSG:4326", *(file.transform * np.outer([width, height], [0.5, 0.0])))
+            middle = LocalFrame(lat[0], lon[0])
+            reach_m = math.hypot(*middle.to_local(lat[1], lon[1])) + _COPY_MARGIN_M
+            x, y = (each.ravel() for each in _lattice_m((-1, -1, 1, 1)))
+            cells = model.cells_at(middle, reach_m * x, reach_m * y).T
+            terms = polyvander2d(x, y, (_COPY_DEGREE, _COPY_DEGREE))
+            weights = np.linalg.lstsq(terms, cells, rcond=None)[0]
+        except Exception:  # GDAL's errors have no public class; the file itself is read instead
+            return ()
+        if not np.abs(terms @ weights - cells).max() * 2 * reach_m / np.ptp(cells, axis=0).max() < _COPY_TOLERANCE_M:
+            return ()
+        cells_m = model.elevations_m(slice(0, height), slice(0, width))
+    return np.array([middle.lat, middle.lon, reach_m]), weights.reshape(_COPY_DEGREE + 1, -1, 2), cells_m
 
 
-def _elevations_m(file: Any, rows: tuple[int, int], columns: tuple[int, int], metres_per: float) -> Any:
-    values = file.read(1, window=(rows, columns), masked=True, out_dtype="float32").filled(np.nan)
+def _copied_model(path: Path, unit: str | None, frame: LocalFrame, bounds_m: Bounds) -> _Model | None:
+    """None without a plain copy that reaches as far as the bounds."""
+    if not (copy := share_model(path, unit)):
+        return None
+    (lat, lon, reach_m), weights, cells_m = copy[0].tolist(), *copy[1:]
+
+    def scaled(frame: LocalFrame, x_m: Floats, y_m: Floats) -> Floats:
+        return np.divide(LocalFrame(lat, lon).to_local(*frame.to_geo(x_m, y_m)), reach_m)
+
+    if not np.abs(scaled(frame, *_lattice_m(bounds_m))).max() <= 1:
+        return None
+    return _Model(cells_m.shape, lambda *points: polyval2d(*scaled(*points), weights), lambda *part: cells_m[part])
+
+
+def _elevations_m(file: Any, metres_per: float, rows: slice, columns: slice) -> Any:
+    window = (rows.start, rows.stop), (columns.start, columns.stop)
+    values = file.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         values = (values * np.float32(file.scales[0]) + np.float32(file.offsets[0])) * np.float32(metres_per)
     values[(values < _ON_EARTH_M[0]) | (values > _ON_EARTH_M[1])] = np.nan

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.shared_arrays import shared
 
 _RECTANGLES = 8  # whose union covers a disc
 
@@ -45,7 +46,8 @@ class Terrain:
     def highest_within_m(self, points_m: ArrayLike, reach: int) -> Floats:
         """The highest ground within so many nodes of the node that is nearest to each point."""
         if reach not in self._highest_m:
-            self._highest_m[reach] = _dilated(self.heights_m if self.peaks_m is None else self.peaks_m, reach)
+            tops_m = self.heights_m if self.peaks_m is None else self.peaks_m
+            (self._highest_m[reach],) = shared(lambda: (_dilated(tops_m, reach),), "dilated", tops_m, reach)
         row, column, inside = self._nodes(points_m)
         return np.where(inside, self._highest_m[reach][np.rint(row).astype(int), np.rint(column).astype(int)], np.nan)
 
@@ -61,8 +63,10 @@ class Terrain:
         """The same ground, with heights counted from another elevation."""
         if (rise_m := self.datum_m - datum_m) == 0:
             return self
-        peaks_m = None if self.peaks_m is None else self.peaks_m + rise_m
-        return replace(self, heights_m=self.heights_m + rise_m, datum_m=datum_m, peaks_m=peaks_m)
+        given_m = [each for each in (self.heights_m, self.peaks_m) if each is not None]
+        raised_m = shared(lambda: tuple(each + rise_m for each in given_m), "raised", *given_m, rise_m)
+        peaks_m = None if self.peaks_m is None else raised_m[1]
+        return replace(self, heights_m=raised_m[0], datum_m=datum_m, peaks_m=peaks_m)
 
     def _nodes(self, points_m: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """Fractional row and column, zero for points outside; and which are inside."""
@@ -74,13 +78,21 @@ class Terrain:
 
 
 def _dilated(heights_m: Floats, reach: int) -> Floats:
-    """The maximum over a disc, as that over a few rectangles, each of which costs the same at any size."""
-    from scipy.ndimage import maximum_filter
-
-    walls_m = np.where(np.isnan(heights_m), np.inf, heights_m)
-    highest_m, covered = walls_m, -1
+    """The maximum over a disc, as that over a few rectangles. It is NaN if any of them is unknown or outside."""
+    highest_m, covered = heights_m.copy(), -1
     for rows in np.unique(np.ceil(reach * np.sin(np.linspace(0, np.pi / 2, _RECTANGLES + 1)) - 1e-9)).astype(int):
         columns = math.isqrt(reach**2 - (covered + 1) ** 2)  # the disc's width in the first row not yet covered
-        size = 2 * rows + 1, 2 * columns + 1
-        highest_m, covered = np.maximum(highest_m, maximum_filter(walls_m, size, mode="constant", cval=np.inf)), rows
-    return np.where(np.isinf(highest_m), np.nan, highest_m)
+        np.maximum(highest_m, _running_maximum(_running_maximum(heights_m, rows).T, columns).T, out=highest_m)
+        covered = rows
+    return highest_m
+
+
+def _running_maximum(values: Floats, reach: int) -> Floats:
+    """Over so many rows to either side, in a window that doubles at each step."""
+    highest, width, size = np.full_like(values, np.nan), 1, 2 * reach + 1
+    if size <= len(values):
+        while width < size:
+            shift = min(width, size - width)
+            values, width = np.maximum(values[:-shift], values[shift:]), width + shift
+        highest[reach : reach + len(values)] = values
+    return highest

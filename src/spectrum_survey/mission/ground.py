@@ -19,6 +19,7 @@ from spectrum_survey.geo.terrain import Terrain
 from spectrum_survey.mission.schema import Mission
 
 AROUND_M = 400.0  # for a transit round zones, and a pilot's excursion
+_NODES_AT_A_TIME = 20_000
 
 
 def surroundings_m(area: BaseGeometry, home_m: tuple[float, float], margin_m: float) -> Bounds:
@@ -52,9 +53,11 @@ def check_cover(mission: Mission, frame: LocalFrame | None, airspace: Airspace, 
     if terrain is None or frame is None or mission.terrain is None:
         return
     ny, nx = terrain.heights_m.shape
-    x_m, y_m = np.meshgrid(terrain.x0_m + terrain.step_m * np.arange(nx), terrain.y0_m + terrain.step_m * np.arange(ny))
-    nodes_m = np.column_stack([x_m.ravel(), y_m.ravel()])
-    unknown_m = nodes_m[np.isnan(terrain.highest_m(nodes_m, mission.clearance_m))]
+    x_m, gaps = terrain.x0_m + terrain.step_m * np.arange(nx), []
+    for rows in np.array_split(np.arange(ny), 1 + nx * ny // _NODES_AT_A_TIME):
+        nodes_m = np.stack(np.meshgrid(x_m, terrain.y0_m + terrain.step_m * rows), axis=-1).reshape(-1, 2)
+        gaps.append(nodes_m[np.isnan(terrain.highest_m(nodes_m, mission.clearance_m))])
+    unknown_m = np.vstack(gaps)
     flown = {"the way to the area": as_shape(airspace.transit_m), "the area": airspace.area - airspace.zones}
     for what, shape in flown.items():
         near = shape.buffer(terrain.step_m)
