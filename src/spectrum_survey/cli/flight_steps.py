@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spectrum_survey.cli.console import complain, say
 from spectrum_survey.core.errors import InputError, SetupError
+from spectrum_survey.supervision.apart import apart
 from spectrum_survey.supervision.namespace_lock import claimed
 from spectrum_survey.supervision.node_table import NO_LINK, SIM_LINK
 
@@ -30,6 +32,16 @@ def mission_to_fly(
     return mission, inspect_mission(mission)
 
 
+def mission_aboard(*arguments: Any, **flags: bool) -> tuple[Mission, Site]:
+    """`mission_to_fly` for a process that stays through the flight, and needs neither the methods nor the terrain."""
+
+    def inspected() -> tuple[Mission, Site]:
+        mission, site = mission_to_fly(*arguments, **flags)
+        return mission, replace(site, terrain=None)
+
+    return apart(inspected)
+
+
 def hold_run(
     stack: ExitStack, namespace: str, mission: Mission, site: Site, out: Path, *, resume: bool, force: bool
 ) -> list[int]:
@@ -39,9 +51,9 @@ def hold_run(
 
     claim = stack.enter_context(claimed(namespace))
     if resume:
-        resume_run(mission, site, out)
+        apart(resume_run, mission, site, out)
     else:
-        begin_run(mission, site, out, force)
+        apart(begin_run, mission, site, out, force)
     return [claim, stack.enter_context(locked(out))]
 
 

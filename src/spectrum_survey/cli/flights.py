@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from spectrum_survey.cli.console import EXIT_ENDED_EARLY, ProgressLine, complain, describe_end, say
-from spectrum_survey.cli.flight_steps import budget_is_left, hold_run, mission_to_fly, read_summary
+from spectrum_survey.cli.flight_steps import budget_is_left, hold_run, mission_aboard, read_summary
 from spectrum_survey.core.errors import InputError, SetupError
-from spectrum_survey.mission import Mission, Site, load_mission
+from spectrum_survey.mission import Mission, Site, lay_site, load_mission
 from spectrum_survey.mission.factories import budget_m_of
 from spectrum_survey.nodes.ros.supervisor import TICK_S, SupervisedRun, supervise
 from spectrum_survey.nodes.viewers.live_page import LivePage
 from spectrum_survey.nodes.viewers.page.orders import AFRESH, AGAIN, PageContext
 from spectrum_survey.runs.journal import read_progress
+from spectrum_survey.supervision.apart import apart
 from spectrum_survey.supervision.built_in_drone import built_in_drone
 from spectrum_survey.supervision.node_table import SIM_LINK, nodes_for
 from spectrum_survey.supervision.run_series import Run, RunSeries, is_unfinished
@@ -47,12 +48,12 @@ class Flights:
             if self.series is not None:
                 if self._next_flight == AFRESH:
                     self.series.close(run.folder)
-                self.series.write_results(run.folder)
+                apart(self.series.write_results, run.folder)
             if self._next_flight is None or self._stops.count:
                 raise outcome
-            run = self.series.next(load_mission(self.source)) if self.series else Run(run.folder, resume=True)
+            run = apart(self.series.next, apart(load_mission, self.source)) if self.series else Run(run.folder, True)
             flags = {"resume": run.resume, "passive": self.passive, "force": False}
-            mission, site = mission_to_fly(self.source, run.folder, self.link, False, self.speedup, **flags)
+            mission, site = mission_aboard(self.source, run.folder, self.link, False, self.speedup, **flags)
             self._next_flight, force = None, False
 
     def _see_through(self, run: Run, mission: Mission, site: Site, held: list[int]) -> BaseException:
@@ -61,15 +62,15 @@ class Flights:
         if series is not None:
             say(f"The run folder is {folder}")
             if not run.resume:
-                series.note(folder, load_mission(self.source))
+                series.note(folder, apart(load_mission, self.source))
         afresh = (AFRESH,) if series is not None else ()
         if page is not None:
             note = f"Carrying on with {folder.name}, after {read_progress(folder).distance_m:,.0f} m." * run.resume
             page.show(PageContext(folder, run.earlier, note, afresh * run.resume))
         try:
-            if not run.resume or budget_is_left(mission, site, folder):
+            if not run.resume or apart(budget_is_left, mission, site, folder):
                 self._run_nodes(mission, site, folder, held)
-            summary = read_summary(folder)
+            summary = apart(read_summary, folder)
         except (InputError, SetupError) as error:
             # At boot nobody reads the terminal, so the page has to tell the cause.
             if series is not None and self._next_flight is None and self._waits:
@@ -78,7 +79,7 @@ class Flights:
             return error
         describe_end(summary, folder)
         if self._waits:
-            can_go_on = is_unfinished(mission, folder)
+            can_go_on = apart(is_unfinished, mission, folder)
             self._wait(_verdict(summary, folder, can_go_on), afresh + (AGAIN,) * can_go_on)
         return SystemExit(0 if summary["complete"] else EXIT_ENDED_EARLY)
 
@@ -90,7 +91,8 @@ class Flights:
             if url == SIM_LINK:
                 url = stack.enter_context(built_in_drone(site, mission.seed, self.speedup, folder, mission))
             parameters = {"run_dir": str(folder.resolve()), "link": url, "arm": self.arm, "passive": mission.passive}
-            show = ProgressLine(float("inf") if mission.passive else budget_m_of(mission, site)).show
+            budget_m = float("inf") if mission.passive else apart(lambda: budget_m_of(mission, lay_site(mission)))
+            show = ProgressLine(budget_m).show
             nodes, told = nodes_for(mission.passive, self.link), (self._stops, self._hears_request)
             supervise(SupervisedRun(nodes, folder, parameters, self.namespace, held, say, show, *told))
 

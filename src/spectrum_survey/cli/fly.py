@@ -15,11 +15,13 @@ from spectrum_survey.cli.console import complain, say
 from spectrum_survey.cli.flight_steps import (
     budget_is_left,
     hold_run,
+    mission_aboard,
     mission_to_fly,
     read_summary,
     refuse_contradictions,
 )
 from spectrum_survey.core.errors import InputError
+from spectrum_survey.supervision.apart import apart
 from spectrum_survey.supervision.environment import OPT_IN, require_ros
 from spectrum_survey.supervision.namespace_lock import checked_namespace
 
@@ -75,7 +77,7 @@ def command(
     with ExitStack() as stack:
         series, run = _stand_by(stack, mission_file, out) if standby else (None, Run(out, resume))
         flags = {"resume": run.resume, "passive": passive, "force": force}
-        mission, site = mission_to_fly(mission_file, run.folder, link, arm, speedup, **flags)
+        mission, site = mission_aboard(mission_file, run.folder, link, arm, speedup, **flags)
         require_ros()
         from spectrum_survey.cli.flights import Flights
         from spectrum_survey.nodes.viewers.live_page import LivePage
@@ -95,14 +97,14 @@ def _stand_by(stack: ExitStack, mission_file: Path, root: Path) -> tuple[RunSeri
     from spectrum_survey.runs.folder import RUN, locked, usable
     from spectrum_survey.supervision.run_series import RunSeries
 
-    mission = load_mission(mission_file)
+    mission = apart(load_mission, mission_file)
     with usable(root):
         root.mkdir(parents=True, exist_ok=True)
     if (root / RUN).exists():
         raise InputError("is a run; with --standby, --out is the folder that holds the runs", root)
     stack.enter_context(locked(root))
     series = RunSeries(root, complain)
-    return series, series.next(mission)
+    return series, apart(series.next, mission)
 
 
 def new_folder(stem: str) -> Path:

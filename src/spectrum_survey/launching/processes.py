@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from launch.actions import RegisterEventHandler
@@ -17,6 +18,7 @@ from launch_ros.actions import Node
 
 from spectrum_survey.launching.arguments import Arguments
 from spectrum_survey.supervision.environment import OPT_IN, confine_discovery
+from spectrum_survey.supervision.memory import shared_ground
 from spectrum_survey.supervision.namespace_lock import checked_namespace
 
 # launch would kill a node ten seconds after Ctrl-C, with the aircraft still on its way home.
@@ -43,6 +45,9 @@ class Processes:
         context.register_event_handler(OnShutdown(on_shutdown=lambda *_: self.stop(*self._running)))
         atexit.register(self._see_out)
         _survive_signals()
+
+    def share_ground(self, run: Path) -> None:
+        self._environment |= self.held.enter_context(shared_ground(run))
 
     def node(self, name: str, parameters: dict[str, Any], on_exit: OnExit) -> list[Any]:
         """Run by this Python rather than from lib/, which a pip install does not have."""

@@ -17,6 +17,7 @@ from spectrum_survey.launching.px4 import SIMULATORS, Px4, find_px4
 from spectrum_survey.launching.supervisor import LaunchSupervisor
 from spectrum_survey.launching.viewers import Viewers
 from spectrum_survey.mission import Mission, Site
+from spectrum_survey.supervision.apart import apart
 from spectrum_survey.supervision.built_in_drone import built_in_drone
 from spectrum_survey.supervision.node_table import NODES, RECORDER, SIM_LINK, NodeSpec, nodes_for
 
@@ -63,12 +64,13 @@ def _survey(arguments: Arguments, vehicle: Vehicle | None) -> list[Any]:
         raise InputError("must be given", place="mission" if source is None else "out")
     if resume and any(node.name == RECORDER for node in offloaded):
         raise InputError("needs the recorder aboard, where the bridge reads the budget spent", place="resume")
-    mission, site = mission_to_fly(source, out, link, arm, 1.0, resume=resume, passive=passive, force=force)
+    mission, site = apart(mission_to_fly, source, out, link, arm, 1.0, resume=resume, passive=passive, force=force)
     held, claim = processes.held, processes.namespace + ("" if vehicle else " on the ground")
     hold_run(held, claim, mission, site, out, resume=resume, force=force)
-    if resume and not budget_is_left(mission, site, out):
+    if resume and not apart(budget_is_left, mission, site, out):
         held.close()
         return []
+    processes.share_ground(out)
     parameters = {"run_dir": str(out.resolve()), "arm": arm, "passive": mission.passive}
     if vehicle is not None:
         parameters["link"] = held.enter_context(vehicle(mission, site, out))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,15 @@ from spectrum_survey.supervision.signals import tie_to_parent
 class Child:
     """Starts with the stop signals blocked: a node unblocks them once it can handle them, the drone never does."""
 
-    def __init__(self, module: str, arguments: Sequence[str], log: Path, held: Sequence[int], orphaned: int) -> None:
+    def __init__(
+        self,
+        module: str,
+        arguments: Sequence[str],
+        log: Path,
+        held: Sequence[int],
+        orphaned: int,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         """`held` are locks for the child to inherit, and `orphaned` the signal it gets if this process dies."""
         self.log = log
         with contextlib.ExitStack() as stack:
@@ -28,6 +37,7 @@ class Child:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
+                env={**os.environ, **(environment or {})},
                 pass_fds=held,
                 preexec_fn=partial(tie_to_parent, orphaned),
             )

@@ -23,6 +23,7 @@ import numpy as np
 
 from spectrum_survey.core.errors import InputError, SetupError
 from spectrum_survey.core.flight import FlightStatus, Level, Phase
+from spectrum_survey.geo.shared_arrays import keep_private
 from spectrum_survey.mission import lay_site, load_mission
 from spectrum_survey.mission.factories import budget_of, flight_config, make_sensor
 from spectrum_survey.nodes.bridge.memory import MemoryFile
@@ -150,6 +151,7 @@ def _make_loop(
 def main() -> None:
     """Started by the node, with the pipe as its standard input and its settings as JSON."""
     pipe = Pipe(socket.socket(fileno=0))
+    keep_private()  # the ground that is flown over must not depend on a disk
     with contextlib.ExitStack() as stack:
         try:
             loop = _make_loop(pipe, stack, *json.loads(sys.argv[1]))

@@ -13,12 +13,12 @@ from typing import Any
 
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.core.flight import FlightStatus
-from spectrum_survey.nodes.bridge.memory import MemoryFile
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import TopicNode, ros_session
 from spectrum_survey.nodes.ros.messages import OK, Health, flight_of, shown_health_of
 from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child, helper_ticks, wants_processor
+from spectrum_survey.supervision.memory import shared_ground
 from spectrum_survey.supervision.node_table import BRIDGE, NodeSpec
 from spectrum_survey.supervision.restart_policy import Driver, RestartPolicy
 from spectrum_survey.supervision.signals import StopRequests
@@ -73,8 +73,10 @@ class Supervisor(Driver):
 
     def has_stored_home(self) -> bool:
         try:
+            from spectrum_survey.nodes.bridge.memory import MemoryFile  # it brings all of MAVLink with it
+
             return MemoryFile(self.folder).read().home is not None
-        except (InputError, OSError):
+        except (InputError, OSError, ImportError):
             return True
 
 
@@ -95,7 +97,7 @@ def supervise(flight: SupervisedRun) -> None:
     """Returns once every node has gone; raises if the survey never started."""
     supervisor, stops_seen = ChildSupervisor(flight), 0
     policy = supervisor.policy
-    with ros_session([]) as executor:
+    with shared_ground(flight.folder) as supervisor.environment, ros_session([]) as executor:
         supervisor.listen(executor, flight.namespace)
         flight.stops.listen()
         try:
@@ -122,6 +124,7 @@ class ChildSupervisor(Supervisor):
         super().__init__(run.nodes, run.parameters, run.folder)
         self.children: dict[str, Child] = {}
         self._run, self._std_db = run, math.nan
+        self.environment: dict[str, str] = {}  # for the nodes, on top of this process's own
         self._said: dict[str, str] = {}
         (run.folder / NODE_LOGS).mkdir(exist_ok=True)
 
@@ -130,7 +133,8 @@ class ChildSupervisor(Supervisor):
         for key, value in parameters.items():
             arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
         log = self.folder / NODE_LOGS / f"{name}.log"
-        self.children[name] = Child(f"spectrum_survey.nodes.{name}", arguments, log, self._run.held, signal.SIGTERM)
+        module = f"spectrum_survey.nodes.{name}"
+        self.children[name] = Child(module, arguments, log, self._run.held, signal.SIGTERM, self.environment)
 
     def send(self, name: str, number: int) -> None:
         self.children[name].process.send_signal(number)

@@ -9,6 +9,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Generic, TypeVar
 
+from spectrum_survey.supervision.memory import release_freed
+
 T = TypeVar("T")
 HUNG_S = 60.0
 
@@ -48,3 +50,4 @@ class Worker(Generic[T]):
             job.set_exception(error)
         with suppress(Exception):  # the node may have ended meanwhile, and its guard condition with it
             self._on_finished()
+        release_freed()
