@@ -5,9 +5,11 @@ from __future__ import annotations
 import ctypes
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
@@ -22,6 +24,17 @@ class StopRequests:
 
     def _note(self, *_: object) -> None:
         self.count += 1
+
+
+@contextmanager
+def adopting_orphans() -> Iterator[None]:
+    """Meanwhile the children of a child that ends become this process's own. Raises OSError where they cannot."""
+    if _PRCTL is None or _PRCTL(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1)):
+        raise OSError("this system lets no process adopt another")
+    try:
+        yield
+    finally:
+        _PRCTL(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(0))
 
 
 def tie_to_parent(orphaned: int) -> None:

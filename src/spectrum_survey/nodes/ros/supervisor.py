@@ -20,10 +20,13 @@ from spectrum_survey.runs.folder import NODE_LOGS
 from spectrum_survey.supervision.child import Child, helper_ticks, wants_processor
 from spectrum_survey.supervision.memory import shared_ground
 from spectrum_survey.supervision.node_table import BRIDGE, NodeSpec
+from spectrum_survey.supervision.nursery import WaitingChild, waiting_children
 from spectrum_survey.supervision.restart_policy import Driver, RestartPolicy
 from spectrum_survey.supervision.signals import StopRequests
 
 TICK_S = 0.1
+_NODES = "spectrum_survey.nodes"
+_METHODS_NEED = ("scipy.spatial", "scipy.ndimage")  # nearly every estimator and planner
 _MOST_SPINS, _IDLE_SPINS = 300, 3
 
 
@@ -101,7 +104,7 @@ def supervise(flight: SupervisedRun) -> None:
         supervisor.listen(executor, flight.namespace)
         flight.stops.listen()
         try:
-            policy.begin()
+            supervisor.begin()
             while policy.running and not policy.failure:
                 executor.spin_once(timeout_sec=TICK_S)
                 if flight.stops.count > stops_seen:
@@ -125,16 +128,33 @@ class ChildSupervisor(Supervisor):
         self.children: dict[str, Child] = {}
         self._run, self._std_db = run, math.nan
         self.environment: dict[str, str] = {}  # for the nodes, on top of this process's own
+        self._waiting: dict[str, WaitingChild] = {}
         self._said: dict[str, str] = {}
         (run.folder / NODE_LOGS).mkdir(exist_ok=True)
 
+    def begin(self) -> None:
+        run = self._run
+        modules = [f"{_NODES}.{node.name}" for node in run.nodes]
+        room = len(" ".join(self._arguments(run.parameters)).encode(errors="replace")) + max(map(len, modules))
+        with waiting_children(modules, _METHODS_NEED, run.held, self.environment, room) as self._waiting:
+            self.policy.begin()
+
     def spawn(self, name: str, parameters: dict[str, Any]) -> None:
+        module, arguments, log = (
+            f"{_NODES}.{name}",
+            self._arguments(parameters),
+            self.folder / NODE_LOGS / f"{name}.log",
+        )
+        if module in self._waiting:
+            self.children[name] = self._waiting.pop(module).start(arguments, log, signal.SIGTERM)
+        else:
+            self.children[name] = Child(module, arguments, log, self._run.held, signal.SIGTERM, self.environment)
+
+    def _arguments(self, parameters: dict[str, Any]) -> list[str]:
         arguments = ["--ros-args", "--disable-external-lib-logs", "-r", f"__ns:=/{self._run.namespace.strip('/')}"]
         for key, value in parameters.items():
             arguments += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
-        log = self.folder / NODE_LOGS / f"{name}.log"
-        module = f"spectrum_survey.nodes.{name}"
-        self.children[name] = Child(module, arguments, log, self._run.held, signal.SIGTERM, self.environment)
+        return arguments
 
     def send(self, name: str, number: int) -> None:
         self.children[name].process.send_signal(number)
