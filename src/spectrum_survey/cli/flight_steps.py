@@ -32,7 +32,7 @@ def mission_to_fly(
     return mission, inspect_mission(mission)
 
 
-def mission_aboard(*arguments: Any, **flags: bool) -> tuple[Mission, Site]:
+def mission_aboard(*arguments: Any, **flags: Any) -> tuple[Mission, Site]:
     """`mission_to_fly` for a process that stays through the flight, and needs neither the methods nor the terrain."""
 
     def inspected() -> tuple[Mission, Site]:

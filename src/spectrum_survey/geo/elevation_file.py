@@ -233,7 +233,12 @@ def _copied_model(path: Path, unit: str | None, frame: LocalFrame, bounds_m: Bou
 
     if not np.abs(scaled(frame, *_lattice_m(bounds_m))).max() <= 1:
         return None
-    return _Model(cells_m.shape, lambda *points: polyval2d(*scaled(*points), weights), lambda *part: cells_m[part])
+
+    def cells_at(frame: LocalFrame, x_m: Floats, y_m: Floats) -> Any:
+        east, north = scaled(frame, x_m, y_m)
+        return polyval2d(east, north, weights)
+
+    return _Model(cells_m.shape, cells_at, lambda rows, columns: cells_m[rows, columns])
 
 
 def _elevations_m(file: Any, metres_per: float, rows: slice, columns: slice) -> Any:

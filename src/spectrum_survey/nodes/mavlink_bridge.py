@@ -56,11 +56,11 @@ _HUNG_S, _STARTING_S = 10.0, 90.0
 
 class BridgeNode(MissionNode):
     def __init__(self) -> None:
-        super().__init__("mavlink_bridge")
+        super().__init__("mavlink_bridge", parts=None)  # the loop reads the mission
         url, arm = self.parameter("link", ""), self.parameter("arm", False)
         if not url:
             raise InputError("no link; add --ros-args -p link:=udpin:127.0.0.1:14540", place=self.role)
-        self._pipe, self._loop = _start_loop([str(self.mission.source), str(self.run_dir or ""), url, arm])
+        self._pipe, self._loop = _start_loop([str(self.mission_file), str(self.run_dir or ""), url, arm])
         self._fixes, self._home = self.publisher(topics.FIX.with_history()), self.publisher(topics.HOME)
         self._battery, self._flight = self.publisher(topics.BATTERY), self.publisher(topics.FLIGHT)
         self._route = self.publisher(topics.ROUTE)

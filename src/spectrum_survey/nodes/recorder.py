@@ -17,7 +17,6 @@ from spectrum_survey.nodes.ros.messages import ERROR, Health, health_of, seconds
 from spectrum_survey.nodes.ros.survey_node import InFlightNode
 from spectrum_survey.runs.folder import MISSION, RUN, SUMMARY
 from spectrum_survey.runs.journal import Journal, read_track
-from spectrum_survey.runs.journal_file import TRACK
 from spectrum_survey.runs.mission_snapshot import anchored, begin_run, save_mission
 
 PROGRESS_EVERY_S = 1.0
@@ -36,9 +35,6 @@ class RecorderNode(InFlightNode):
         if not (self._folder / RUN).exists():
             mission = load_mission(self.mission.source or "")
             begin_run(mission, lay_site(mission), self._folder, force=False)
-        if not (self._folder / TRACK).exists():  # a restarted recorder has no time for this
-            # The first whole load imports for seconds, which at take-off would hide the first changes of phase.
-            load_mission(self._folder / MISSION)
         self._journal: Journal | None = None
         self._poses: deque[tuple[float, tuple[float, float, float]]] = deque()  # waiting to learn their phase
         self._track_s = -math.inf
@@ -51,7 +47,7 @@ class RecorderNode(InFlightNode):
     def on_site(self, site: Site, home: Any) -> None:
         # Until the frame is on disk, nothing recorded in it could be resumed.
         if self.mission.origin is None or math.dist(self.mission.home_m, site.home_m) > 0.01:
-            save_mission(anchored(load_mission(self._folder / MISSION), site), self._folder)
+            save_mission(anchored(load_mission(self._folder / MISSION, only=()), site), self._folder)
         self._journal = journal = Journal(self._folder, site.frame, site.ground)
         track = read_track(self._folder)
         if len(track.time_s):

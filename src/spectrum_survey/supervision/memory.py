@@ -15,6 +15,12 @@ from spectrum_survey.geo.shared_arrays import FOLDER
 from spectrum_survey.runs.folder import MISSION
 from spectrum_survey.supervision.apart import apart
 
+# Large arrays go back to the system when they are freed, and are not rounded up to huge pages.
+_THRIFT = {
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(4 << 20),
+    "NUMPY_MADVISE_HUGEPAGE": "0",
+}
 _TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
@@ -26,13 +32,13 @@ def release_freed() -> None:
 
 @contextmanager
 def shared_ground(run: Path) -> Iterator[dict[str, str]]:
-    """The environment in which this run's nodes share their terrain, and need not import GDAL to read it.
+    """The environment in which this run's nodes stay small: they share their terrain, and need no GDAL to read it.
 
     The arrays are in a temporary folder: they are of no use after the flight, and the run may be on a removable disk.
     Without room for them, each node reads the elevation model by itself.
     """
     with ExitStack() as stack:
-        environment = {}
+        environment = {name: os.environ.get(name, value) for name, value in _THRIFT.items()}
         with suppress(OSError, InputError, SetupError):
             folder = tempfile.TemporaryDirectory(prefix="spectrum-survey-ground-", ignore_cleanup_errors=True)
             environment[FOLDER] = stack.enter_context(folder)

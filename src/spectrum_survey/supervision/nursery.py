@@ -1,7 +1,7 @@
 """Starts a flight's nodes as copies of one process, so that they hold one set of imported modules between them.
 
-The nursery imports, forks and ends. It has started no thread and no ROS context, so each copy is a node as it stands
-just before `main`, and becomes a child of the supervisor like any other. A restart never comes this way.
+The nursery imports libraries, forks and ends. It has no thread and nothing of rclpy. Each copy becomes a child of the
+supervisor like any other, and runs its module as `python -m` would. A restart never comes this way.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import ctypes
 import gc
 import json
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -52,7 +53,7 @@ class _Adopted:
 
 
 class WaitingChild(Child):
-    """A copy that has imported its module, and does nothing until `start`."""
+    """A copy that does nothing until `start`."""
 
     def __init__(self, pid: int, orders: int) -> None:
         self.process, self._orders = _Adopted(pid), orders  # type: ignore[assignment]
@@ -70,7 +71,7 @@ def waiting_children(
 ) -> Iterator[dict[str, WaitingChild]]:
     """One for each module, or none if anything goes wrong. Take out those that are started; the rest are ended.
 
-    `libraries` are imported too, and `room` is the length of the longest command line.
+    `libraries` are what they share, and `room` is the length of the longest command line.
     """
     waiting: dict[str, WaitingChild] = {}
     with ExitStack() as stack:
@@ -116,9 +117,9 @@ def _become(module: str, orders: int) -> None:
         _redirect(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 1, 2)
     with suppress(OSError, IndexError):
         _show_as([sys.executable, "-m", module, *arguments])
-    sys.argv = [str(sys.modules[module].__file__), *arguments]
+    sys.argv = [module, *arguments]
     gc.enable()
-    sys.modules[module].main()
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
 
 
 def _redirect(path: str, flags: int, *streams: int) -> None:
@@ -141,7 +142,7 @@ def main() -> None:
     # A collection writes to every object that it looks at, which would give each copy its own pages after all.
     gc.disable()
     ends, libraries = json.load(sys.stdin)
-    for module in (*ends, *libraries):
+    for module in libraries:
         import_module(module)
     if len(os.listdir("/proc/self/task")) > 1:
         sys.exit("a library has started a thread, which a copy would lack")

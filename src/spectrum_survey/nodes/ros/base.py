@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
@@ -19,13 +19,15 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from spectrum_survey.core.errors import InputError, SetupError
-from spectrum_survey.mission import load_mission
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.messages import Health, health_message
 from spectrum_survey.nodes.ros.retrying_publisher import RetryingPublisher, is_middleware_error
 from spectrum_survey.runs.folder import MISSION
 from spectrum_survey.supervision.environment import confine_discovery
 from spectrum_survey.supervision.signals import STOP_SIGNALS
+
+if TYPE_CHECKING:
+    from spectrum_survey.mission import Mission
 
 HEARTBEAT_S = 0.5
 PUBLICATION_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
@@ -82,7 +84,8 @@ class TopicNode(Node):
 class MissionNode(TopicNode):
     """Parameters: `mission`, and `run_dir`, whose own copy of the mission wins since it holds the survey's frame."""
 
-    def __init__(self, name: str, parts: tuple[str, ...] = ()) -> None:
+    def __init__(self, name: str, parts: tuple[str, ...] | None = ()) -> None:
+        """`parts` of the mission are imported and checked. With None the node only names the file to others."""
         super().__init__(name)
         self.role = name  # the name in diagnostics, even if the node is renamed
         self.done = False
@@ -93,7 +96,11 @@ class MissionNode(TopicNode):
             given = self.run_dir / MISSION
         if not given:
             raise InputError("no mission; add --ros-args -p mission:=FILE", place=name)
-        self.mission = load_mission(given, only=parts)
+        self.mission_file = Path(given)
+        if parts is not None:
+            from spectrum_survey.mission import load_mission
+
+            self.mission: Mission = load_mission(given, only=parts)
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self.create_timer(HEARTBEAT_S, self.beat)
 

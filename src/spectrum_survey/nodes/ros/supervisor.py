@@ -26,7 +26,12 @@ from spectrum_survey.supervision.signals import StopRequests
 
 TICK_S = 0.1
 _NODES = "spectrum_survey.nodes"
-_METHODS_NEED = ("scipy.spatial", "scipy.ndimage")  # nearly every estimator and planner
+# What two nodes or more import. rclpy cannot be among it, since its tracing library starts threads.
+SHARED_IMPORTS = (
+    *("concurrent.futures.thread", "inspect", "numpy.ma", "scipy.ndimage", "scipy.spatial"),
+    *("nav_msgs.msg", "rcl_interfaces.msg", "rcl_interfaces.srv"),
+    *(f"spectrum_survey.{name}" for name in ("nodes.ros.clouds", "runs.mission_snapshot", "supervision.memory")),
+)
 _MOST_SPINS, _IDLE_SPINS = 300, 3
 
 
@@ -136,7 +141,7 @@ class ChildSupervisor(Supervisor):
         run = self._run
         modules = [f"{_NODES}.{node.name}" for node in run.nodes]
         room = len(" ".join(self._arguments(run.parameters)).encode(errors="replace")) + max(map(len, modules))
-        with waiting_children(modules, _METHODS_NEED, run.held, self.environment, room) as self._waiting:
+        with waiting_children(modules, SHARED_IMPORTS, run.held, self.environment, room) as self._waiting:
             self.policy.begin()
 
     def spawn(self, name: str, parameters: dict[str, Any]) -> None:

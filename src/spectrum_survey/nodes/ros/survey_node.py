@@ -12,13 +12,13 @@ import numpy as np
 
 from spectrum_survey.core.flight import FlightStatus, Phase
 from spectrum_survey.core.measurements import Measurements
-from spectrum_survey.geo.frame import LocalFrame
 from spectrum_survey.mission import Site, lay_site
 from spectrum_survey.nodes.ros import topics
 from spectrum_survey.nodes.ros.base import MissionNode
 from spectrum_survey.nodes.ros.clouds import measurements_of
 from spectrum_survey.nodes.ros.messages import checked_home, flight_of
 from spectrum_survey.runs.journal import CatchUp, read_measurements
+from spectrum_survey.supervision.memory import release_freed
 
 BRIDGE_SILENT_S = 5.0
 FOREIGN_CLOCK_S = 86_400.0
@@ -33,7 +33,6 @@ class InFlightNode(MissionNode):
         super().__init__(name, parts)
         # Laying the site once now gets the slow imports and file reading done on the ground.
         self.expected_site = lay_site(self.mission)
-        LocalFrame(0.0, 0.0).to_geo(0.0, 0.0)
         self.site: Site | None = None
         self.flight = FlightStatus()
         self._flight_wall_s = -math.inf
@@ -75,8 +74,9 @@ class InFlightNode(MissionNode):
 
     def _on_home(self, home: Any) -> None:
         if self.site is None:
-            self.site = lay_site(self.mission, (home.latitude, home.longitude))
+            self.site = self.expected_site = lay_site(self.mission, (home.latitude, home.longitude))
             self.on_site(self.site, home)
+            release_freed()
 
     def _on_flight(self, status: FlightStatus) -> None:
         self.flight, self._flight_wall_s = status, time.monotonic()
