@@ -79,7 +79,7 @@ def _write(path: Path, arrays: Arrays) -> None:
     header = json.dumps([(each.dtype.str, each.shape) for each in arrays]).encode().ljust(_HEADER_BYTES)
     try:
         with partial.open("wb") as file:
-            for part in (header, *(np.ascontiguousarray(each).data for each in arrays)):
+            for part in (memoryview(header), *(np.ascontiguousarray(each).data for each in arrays)):
                 digest.update(part)
                 file.write(part)
             file.write(digest.digest())
