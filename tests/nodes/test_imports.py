@@ -11,6 +11,7 @@ from spectrum_survey.geo.shared_arrays import FOLDER
 from spectrum_survey.mission import lay_site, parse_mission
 from spectrum_survey.runs.mission_snapshot import begin_run
 from spectrum_survey.supervision.memory import shared_ground
+from spectrum_survey.supervision.node_table import FIX_WATCHER, NODES
 from spectrum_survey.supervision.nursery import waiting_children
 from terrains import ORIGIN, write_dem
 
@@ -48,9 +49,10 @@ def test_the_bridges_node_and_fly_leave_mavlink_to_the_flight_loop():
     assert not imported(["cli.fly", "cli.flights"]) & {*HEAVY, "pymavlink"}
 
 
-def test_what_the_nodes_share_starts_no_thread():
+def test_every_node_can_begin_as_a_copy():
     pytest.importorskip("rclpy", reason="needs ROS 2, or the 'ros' extra")
     from spectrum_survey.nodes.ros.supervisor import SHARED_IMPORTS
 
-    with waiting_children(["unused"], SHARED_IMPORTS, [], {"OPENBLAS_NUM_THREADS": "1"}, 0) as waiting:
-        assert list(waiting) == ["unused"]
+    modules = [f"spectrum_survey.nodes.{node.name}" for node in (*NODES, FIX_WATCHER)]
+    with waiting_children(modules, SHARED_IMPORTS, [], {"OPENBLAS_NUM_THREADS": "1"}, 0) as waiting:
+        assert list(waiting) == modules

@@ -21,8 +21,6 @@ def main():
     if sys.argv[1] == "fail":
         sys.exit("error: no radio")
     print("got", signal.sigwait({signal.SIGTERM, signal.SIGINT}).name)
-if __name__ == "__main__":
-    main()
 """
 SUPERVISOR = """
 import os, pathlib, signal, time

@@ -17,8 +17,9 @@ from spectrum_survey.supervision.apart import apart
 
 # Large arrays go back to the system when they are freed, and are not rounded up to huge pages.
 _THRIFT = {
-    "MALLOC_MMAP_THRESHOLD_": str(1 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(4 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 19),
+    "MALLOC_TRIM_THRESHOLD_": str(2 << 20),
+    "MALLOC_ARENA_MAX": "2",
     "NUMPY_MADVISE_HUGEPAGE": "0",
 }
 _TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None

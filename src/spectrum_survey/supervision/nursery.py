@@ -1,7 +1,7 @@
 """Starts a flight's nodes as copies of one process, so that they hold one set of imported modules between them.
 
-The nursery imports libraries, forks and ends. It has no thread and nothing of rclpy. Each copy becomes a child of the
-supervisor like any other, and runs its module as `python -m` would. A restart never comes this way.
+The nursery imports, forks and ends. It has made no ROS context, so each copy is a node as it stands just before
+`main`, and becomes a child of the supervisor like any other. A restart never comes this way.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import ctypes
 import gc
 import json
 import os
-import runpy
+import re
 import signal
 import subprocess
 import sys
@@ -25,6 +25,7 @@ from spectrum_survey.supervision.signals import adopting_orphans, tie_to_parent
 
 _MODULE = "spectrum_survey.supervision.nursery"
 _IMPORTING_S = 90.0
+_TRACER_THREADS, _SIGSET_BYTES = 2, 128
 _ARGUMENTS_FIELD = 45  # of /proc/self/stat after the name: where the command line begins, and in the next where it ends
 
 
@@ -53,7 +54,7 @@ class _Adopted:
 
 
 class WaitingChild(Child):
-    """A copy that does nothing until `start`."""
+    """A copy that has imported its module, and does nothing until `start`."""
 
     def __init__(self, pid: int, orders: int) -> None:
         self.process, self._orders = _Adopted(pid), orders  # type: ignore[assignment]
@@ -71,7 +72,7 @@ def waiting_children(
 ) -> Iterator[dict[str, WaitingChild]]:
     """One for each module, or none if anything goes wrong. Take out those that are started; the rest are ended.
 
-    `libraries` are what they share, and `room` is the length of the longest command line.
+    `libraries` are imported too, and `room` is the length of the longest command line.
     """
     waiting: dict[str, WaitingChild] = {}
     with ExitStack() as stack:
@@ -119,7 +120,7 @@ def _become(module: str, orders: int) -> None:
         _show_as([sys.executable, "-m", module, *arguments])
     sys.argv = [module, *arguments]
     gc.enable()
-    runpy.run_module(module, run_name="__main__", alter_sys=True)
+    sys.modules[module].main()
 
 
 def _redirect(path: str, flags: int, *streams: int) -> None:
@@ -138,19 +139,41 @@ def _show_as(command: Sequence[str]) -> None:
         ctypes.memmove(start, line.ljust(end - start, b"\0"), end - start)
 
 
+def _tracers() -> list[ctypes.CDLL]:
+    """LTTng, which comes with rclpy after Humble and starts threads as it is loaded."""
+    paths = re.findall(r"/.*/liblttng-ust(?:-[0-9a-f]{8})?\.so\S*", Path("/proc/self/maps").read_text())
+    return list(map(ctypes.CDLL, sorted(set(paths))))
+
+
+def _fork(tracers: Sequence[ctypes.CDLL]) -> int:
+    """With the calls that LTTng's own liblttng-ust-fork makes, which give the copy threads of its own."""
+    masks = [(tracer, ctypes.create_string_buffer(_SIGSET_BYTES)) for tracer in tracers]
+
+    def call(hook: str) -> None:
+        for tracer, mask in masks:
+            (getattr(tracer, f"lttng_ust_{hook}", None) or getattr(tracer, f"ust_{hook}"))(mask)  # since 2.13, before
+
+    call("before_fork")
+    pid = os.fork()
+    masks.reverse()
+    call("after_fork_parent" if pid else "after_fork_child")
+    return pid
+
+
 def main() -> None:
     # A collection writes to every object that it looks at, which would give each copy its own pages after all.
     gc.disable()
     ends, libraries = json.load(sys.stdin)
-    for module in libraries:
+    for module in (*ends, *libraries):
         import_module(module)
-    if len(os.listdir("/proc/self/task")) > 1:
+    tracers = _tracers()
+    if len(os.listdir("/proc/self/task")) > 1 + _TRACER_THREADS * len(tracers):
         sys.exit("a library has started a thread, which a copy would lack")
     gc.freeze()
     pids = {}
     for module in list(ends):
         orders = ends.pop(module)
-        if (pid := os.fork()) == 0:
+        if (pid := _fork(tracers)) == 0:
             for other in ends.values():
                 os.close(other)
             return _become(module, orders)

@@ -26,12 +26,7 @@ from spectrum_survey.supervision.signals import StopRequests
 
 TICK_S = 0.1
 _NODES = "spectrum_survey.nodes"
-# What two nodes or more import. rclpy cannot be among it, since its tracing library starts threads.
-SHARED_IMPORTS = (
-    *("concurrent.futures.thread", "inspect", "numpy.ma", "scipy.ndimage", "scipy.spatial"),
-    *("nav_msgs.msg", "rcl_interfaces.msg", "rcl_interfaces.srv"),
-    *(f"spectrum_survey.{name}" for name in ("nodes.ros.clouds", "runs.mission_snapshot", "supervision.memory")),
-)
+SHARED_IMPORTS = ("scipy.ndimage", "scipy.spatial")  # which nearly every estimator and planner will import
 _MOST_SPINS, _IDLE_SPINS = 300, 3
 
 
