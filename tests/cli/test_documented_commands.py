@@ -100,7 +100,7 @@ def test_the_rehearsed_fault_is_survived(clone):
             process.terminate()
     assert result.returncode == 0, result.stdout + result.stderr
     assert summary(clone / "runs/fault")["complete"]
-    assert "hold" in {row["phase"] for row in rows(clone / "runs/fault/track.csv")}
+    assert "holding" in result.stdout + result.stderr
 
 
 def prose(page):

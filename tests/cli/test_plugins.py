@@ -9,7 +9,7 @@ from missions import columns, rows, run, write_mission
 
 def test_the_estimator_in_the_manual_plugs_in_through_an_entry_point(tmp_path):
     manual = (Path(__file__).parents[2] / "docs/reference/python.md").read_text()
-    (tmp_path / "my_package.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.S)[-1])
+    (tmp_path / "my_package.py").write_text(re.search(r"```python\n([^`]*class Average.*?)```", manual, re.S)[1])
     info = tmp_path / "my_package-1.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my_package\nVersion: 1\n")
