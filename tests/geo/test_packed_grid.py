@@ -11,7 +11,7 @@ from scipy import ndimage
 from shapely.geometry import LineString, box
 
 from missions import rows, write_mission
-from spectrum_survey.api import simulate
+from spectrum_survey.api import open_run, simulate
 from spectrum_survey.core.errors import InputError
 from spectrum_survey.geo import grid as grids
 from spectrum_survey.geo.grid import Grid, PackedGrid
@@ -74,3 +74,8 @@ def test_a_diagonal_strip_is_surveyed_and_written_whole(tmp_path):
     assert read_db[:-1] == pytest.approx([float(cell["mean_db"]) for cell in flown], abs=1e-3)
     assert read_db[-1] == raster.nodata and (out / "map.tif").stat().st_size < 2e6
     assert json.loads((out / "holes.geojson").read_text())["features"]
+    (cell,) = [cell for cell in cells if (cell["x_m"], cell["y_m"]) == ("100.000", "100.000")]
+    for each in (result, open_run(out)):
+        row, column = np.argmin(np.abs(each.y_m - 100)), np.argmin(np.abs(each.x_m - 100))
+        assert each.mean_db[0, 0, row, column] == pytest.approx(float(cell["mean_db"]), abs=1e-3)
+        assert each.mean_db.shape == each.truth_db.shape == each.known.shape == (1, 1, 2217, 2201)

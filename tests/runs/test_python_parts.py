@@ -74,6 +74,7 @@ def test_classes_with_keys_fly_and_their_folder_says_what_it_cannot_redo(tmp_pat
     assert set(result.measurements.column("sinr_db")) == {7}
     assert result.mean_db == pytest.approx(result.measurements.rss_db[z_m >= 13].mean() + 2)
 
+    assert "The radio was simulated" in (tmp_path / "report.html").read_text()
     opened = api.open_run(tmp_path)
     assert opened.mean_db == pytest.approx(result.mean_db, abs=1e-3)
     assert opened.truth_db is None and opened.summary["warnings"] == []

@@ -48,8 +48,9 @@ def open_run(folder: Path | str) -> SurveyResult:
     result = SurveyResult(results, summary, readings, notes, find_truth=partial(_truth_db, folder.resolve(), results))
     if table.find("agl_m"):
         x_m, y_m, z_m, agl_m = (table.numbers(name, blanks=True) for name in ("x_m", "y_m", "z_m", "agl_m"))
-        result.ground_m = np.full(results.estimate.grid.mask.shape, np.nan)
-        result.ground_m[results.estimate.grid.nearest(np.column_stack([x_m, y_m, agl_m]))[1:]] = z_m - agl_m
+        grid, ground_m = results.estimate.grid, np.full(results.estimate.grid.mask.shape, np.nan)
+        ground_m[grid.nearest(np.column_stack([x_m, y_m, agl_m]))[1:]] = z_m - agl_m
+        result.ground_m = grid.unpacked(ground_m)
     return result
 
 

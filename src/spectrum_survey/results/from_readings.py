@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import shapely
 
 from spectrum_survey.core.errors import InputError
@@ -15,12 +14,10 @@ from spectrum_survey.core.measurements import Measurements
 from spectrum_survey.estimation.emitters import LocateOptions, locate
 from spectrum_survey.estimation.mapper import Mapper
 from spectrum_survey.logs.layout import MAX_REACH_M, MapLayout, reach_m
-from spectrum_survey.mission import Mission, Site
+from spectrum_survey.mission import Mission
 from spectrum_survey.results.contents import Emitter, Results
 from spectrum_survey.results.time_slots import time_slots
 from spectrum_survey.runs.journal import Progress, Track
-from spectrum_survey.simulation.radio.sensor import SimulatedOptions
-from spectrum_survey.simulation.radio.worlds import make_world, true_map_db
 
 _BATCH = 20_000
 
@@ -84,15 +81,3 @@ def survey_reach_m(layout: MapLayout, distance_m: float) -> float:
     hull = shapely.MultiPoint(layout.layers.measurements.position_m[:, :2]).convex_hull
     lane_m = hull.area * len(layout.grid.z_m) / distance_m if distance_m else 0.0
     return max(reach_m(layout), min(lane_m, MAX_REACH_M))
-
-
-def with_truth(results: Results, mission: Mission, site: Site) -> Results:
-    """The results with the world that they were measured in, if that was simulated."""
-    if mission.sensor.name != "simulated":
-        return results
-    options = SimulatedOptions(**mission.sensor.keys)
-    world = make_world(options.world, site.airspace.area.bounds, mission.seed, site.ground)
-    if world.channels != results.estimate.channels:
-        return results
-    time_s = float(np.nanmax(results.measurements.time_s, initial=0.0))
-    return replace(results, truth_db=true_map_db(world, results.estimate.grid, time_s) + options.offset_db)

@@ -41,14 +41,10 @@ class SurveyResult:
         estimate, grid = results.estimate, results.estimate.grid
         self._shown, self._frame = Shown(results, summary), results.frame
         self.summary, self.settings, self.notes = summary, results.settings, list(notes or summary.get("notes", ()))
-        self.mean_db, self.std_db, self.channels = estimate.mean_db, estimate.std_db, estimate.channels
+        self._estimate, self.channels = estimate, estimate.channels
         self.x_m, self.y_m, self.z_m, self.cell_m = grid.x_m, grid.y_m, np.array(grid.z_m), grid.cell_m
         self.measurements, self.predictions, self.slots = measurements, predictions, results.slots
         self._truth_db, self._find_truth = results.truth_db, find_truth
-        self.ground_m: Floats | None = None
-        if results.terrain is not None:
-            self.ground_m = np.full(grid.mask.shape, np.nan)
-            self.ground_m[grid.mask] = results.terrain.height_m(grid.places_m)
         self.emitters = []
         for each in results.strongest_emitters():
             lat, lon = self.to_geo(each.x_m, each.y_m)
@@ -56,15 +52,36 @@ class SurveyResult:
 
     def __repr__(self) -> str:
         counts = f"{len(self.measurements):,} measurements, {len(self.emitters)} emitters"
-        return f"<SurveyResult: a map of shape {self.mean_db.shape}, {counts}>"
+        shape = len(self.channels), len(self.z_m), len(self.y_m), len(self.x_m)
+        return f"<SurveyResult: a map of shape {shape}, {counts}>"
 
     def to_geo(self, x_m: Any, y_m: Any) -> tuple[Any, Any]:
         """(lat, lon), NaN if nothing ties the map to the Earth."""
         return self._frame.to_geo(x_m, y_m) if self._frame else (x_m * np.nan, y_m * np.nan)
 
+    # Arrays are laid out only when asked for: over the bounds of a long diagonal strip they are large.
+
+    @cached_property
+    def mean_db(self) -> Floats:
+        return self._estimate.grid.unpacked(self._estimate.mean_db)
+
+    @cached_property
+    def std_db(self) -> Floats:
+        return self._estimate.grid.unpacked(self._estimate.std_db)
+
     @cached_property
     def truth_db(self) -> Floats | None:
-        return self._find_truth() if self._find_truth else self._truth_db
+        truth_db = self._find_truth() if self._find_truth else self._truth_db
+        return None if truth_db is None else self._estimate.grid.unpacked(truth_db)
+
+    @cached_property
+    def ground_m(self) -> Floats | None:
+        grid, terrain = self._estimate.grid, self._shown.results.terrain
+        if terrain is None:
+            return None
+        ground_m = np.full(grid.mask.shape, np.nan)
+        ground_m[grid.mask] = terrain.height_m(grid.places_m)
+        return grid.unpacked(ground_m)
 
     @cached_property
     def lat(self) -> Floats:
@@ -77,14 +94,14 @@ class SurveyResult:
     @property
     def known(self) -> Bools:
         """Shaped like the map: false where pictures are blank, far from the channel's readings."""
-        return np.isfinite(self._shown.estimate.mean_db)
+        return np.isfinite(self._estimate.grid.unpacked(self._shown.estimate.mean_db))
 
     def plot(self, channel: str | None = None, layer: int = 0) -> Figure:
         """The level and its uncertainty, by default of the channel with the most readings."""
         from matplotlib.colors import ListedColormap
         from matplotlib.figure import Figure
 
-        shown, name = self._shown, self.channels[self._shown.sheets()[0][0]] if channel is None else str(channel)
+        shown, name = self._shown.drawn, self.channels[self._shown.sheets()[0][0]] if channel is None else str(channel)
         if name not in self.channels:
             raise InputError(f"unknown channel '{name}'; {suggest(name, self.channels)}")
         index, (west, east, south, north) = self.channels.index(name), shown.view_m

@@ -11,7 +11,7 @@ from spectrum_survey.core.errors import InputError
 from spectrum_survey.files.table import Table
 from spectrum_survey.geo.estimate import MapEstimate
 from spectrum_survey.geo.frame import LocalFrame
-from spectrum_survey.geo.grid import Grid
+from spectrum_survey.geo.grid import MAX_CELLS, Grid, PackedGrid
 from spectrum_survey.runs.cells import cell_text
 
 
@@ -34,8 +34,12 @@ def maps_in(table: Table, max_values: float = math.inf) -> list[tuple[float, Map
     shape = [round(np.ptp(each) / cell_m) + 1 for each in (y_m, x_m)]
     if (count := math.prod(shape) * len(np.unique(z_m)) * len(channels) * len(times_s)) > max_values:
         raise InputError(f"as a grid it has {count:,} values, over the limit of {max_values:,}", table.path)
-    mask = np.zeros(shape, dtype=bool)
-    grid = Grid(x_m.min(), y_m.min(), cell_m, tuple(dict.fromkeys(z_m.tolist())), mask, mask.copy())
+    layers_m, mask = tuple(dict.fromkeys(z_m.tolist())), np.zeros(shape, dtype=bool)
+    grid = Grid(x_m.min(), y_m.min(), cell_m, layers_m, mask, np.zeros(shape, dtype=bool))
+    if math.isinf(max_values) and mask.size * len(layers_m) > MAX_CELLS:
+        rows, columns = np.unique(grid.nearest(np.column_stack([x_m, y_m, z_m]))[1:], axis=1)
+        mask = np.zeros((1, len(rows)), dtype=bool)
+        grid = PackedGrid(grid.x0_m, grid.y0_m, cell_m, layers_m, mask, mask.copy(), rows=rows, columns=columns)
     layer, row, column = grid.nearest(np.column_stack([x_m, y_m, z_m]))
     mask[row, column] = True
     absent = np.ones(grid.shape, dtype=bool)

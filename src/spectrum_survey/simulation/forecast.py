@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,6 +25,7 @@ from spectrum_survey.mission.schema import Part
 from spectrum_survey.planning.base import Planner
 from spectrum_survey.planning.routes import spaced
 from spectrum_survey.planning.stop import MAX_FLIGHTS, SPENT_M, TARGET_FLIGHTS
+from spectrum_survey.sensors import SENSORS
 from spectrum_survey.simulation.ideal_flight import IdealFlight
 from spectrum_survey.simulation.radio.sensor import SimulatedOptions
 from spectrum_survey.simulation.survey import thinned
@@ -145,11 +147,11 @@ def expected_std_db(model: FieldModel, grid: Grid, taken_m: Floats) -> Floats:
 
 def _field_model(mission: Mission, site: Site) -> FieldModel:
     """That of an estimator that is told its statistics; else the simulated world's; else its own first guess."""
-    if mission.sensor.name == "simulated" and "shadowing_db" not in mission.estimator.keys:
-        radio = SimulatedOptions(**mission.sensor.keys)
-        if (world := radio.world).model == "gudmundson" and world.shadowing_db > 0:
-            fading_db = math.hypot(world.fading_db, radio.noise_db)
-            return FieldModel(world.shadowing_db, world.correlation_m, fading_db, world.correlation_m)
+    radio: Any = mission.sensor.kind(SENSORS).Options(**mission.sensor.keys)
+    is_known = isinstance(radio, SimulatedOptions) and "shadowing_db" not in mission.estimator.keys
+    if is_known and (world := radio.world).model == "gudmundson" and world.shadowing_db > 0:
+        fading_db = math.hypot(world.fading_db, radio.noise_db)
+        return FieldModel(world.shadowing_db, world.correlation_m, fading_db, world.correlation_m)
     return make_mapper(mission, thinned(site.grid, _CELLS), site).estimate().model or _USUAL_FIELD
 
 

@@ -16,6 +16,7 @@ from spectrum_survey.results.exports.display_layers import Shown
 from spectrum_survey.results.report.coverage import holes_section, interval_words, served_section
 from spectrum_survey.results.report.emitters import emitters_section
 from spectrum_survey.results.report.learning import learning_curve
+from spectrum_survey.sensors import SENSORS
 
 _MAX_ROWS = 200
 _MUCH_UNKNOWN = 0.05
@@ -47,7 +48,9 @@ def subtitle(shown: Shown) -> str:
 def alerts(shown: Shown) -> Markup:
     """What a reader must know before trusting the map."""
     summary, found = shown.summary, []
-    if shown.results.settings.get("sensor", {}).get("name") == "simulated":
+    sensor = shown.results.settings.get("sensor")
+    # A class from Python is taken by `simulate` alone.
+    if sensor and ("python_class" in sensor or SENSORS.get(sensor["name"]).is_simulated):
         found.append("The radio was simulated: this map does not show the real world.")
     if not summary.get("complete", True):
         reason = str(summary.get("end_reason", ""))
