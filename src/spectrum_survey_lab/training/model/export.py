@@ -18,7 +18,7 @@ from spectrum_survey.estimation.neural.inputs import CHANNELS
 from spectrum_survey_lab.training.model.networks import Network
 from spectrum_survey_lab.training.model.networks_v1 import NetworkV1
 
-TRAINING_KEY = "spectrum_survey_lab.training"
+TRAINING_KEY = "spectrum_survey.training"  # stored in models, so it does not follow the package
 OPSET = 17  # onnxruntime 1.13 and later
 _FOREIGN = "holds another network than this version trains"
 
