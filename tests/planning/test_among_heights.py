@@ -107,6 +107,13 @@ def test_any_leg_and_any_way_home_clears_every_roof(blocks, start, end):
         assert all(least_gap_m(path_m, outline, top + 3) >= 3 for outline, top in outlines)
 
 
+@pytest.mark.parametrize("edge_m", [-5, -0.5, -0.49, -0.47, -0.3, 0, 0.3, 20])
+def test_there_is_no_way_to_fly_home_from_home(edge_m):
+    corners_m = [[edge_m, -50], [150, -50], [150, 120], [edge_m, 120]]
+    airspace = lay_site(parse_mission(SITE | {"area": {"polygon_m": corners_m}})).airspace
+    assert airspace.way_home_m(np.array([0.0, 0, 20])).tolist() == [[0, 0, 20]]
+
+
 def test_a_path_is_judged_at_its_own_heights():
     airspace = lay_site(parse_mission(SITE)).airspace
     over_m = np.array([[50.0, 30, 40], [115, 30, 40]])

@@ -44,6 +44,12 @@ def test_a_pinned_scenario_breaks_no_rule(file):
     assert result.readings > 10 or is_beside_a_zone(scenario.mission)
 
 
+def test_an_unannounced_step_of_the_estimate_beyond_the_clearance_ends_the_flight_but_cannot_be_undone():
+    scenario = read_scenario(Path(__file__).with_name("pinned") / "limits" / "step_beyond_the_clearance.yaml")
+    result = rules.fly(scenario)
+    assert (result.end, result.end_reason, result.broken) == ("landed", "position_lost", ["entered a mast's keep-out"])
+
+
 def test_the_pinned_scenarios_cover_each_release_the_planners_that_search_and_return():
     pinned = list(map(read_scenario, PINNED))
     assert {each.setup.version for each in pinned} == set(RELEASES)

@@ -136,6 +136,8 @@ class Airspace:
 
     def route_home(self, start_m: ArrayLike) -> Floats:
         start = _flat(start_m)
+        if math.dist(start, self.home_m) <= TOLERANCE_M:  # or it would go by the entry, and never count as arrived
+            return without_repeats(np.vstack([start, self.home_m]))
         on_transit = self._split_transit(start)
         if on_transit is not None:
             return without_repeats(np.vstack([start, on_transit[0][::-1]]))
