@@ -50,6 +50,17 @@ def test_an_unannounced_step_of_the_estimate_beyond_the_clearance_ends_the_fligh
     assert (result.end, result.end_reason, result.broken) == ("landed", "position_lost", ["entered a mast's keep-out"])
 
 
+def test_a_short_tour_that_falls_short_of_its_forecast_errs_on_the_safe_side():
+    result = rules.fly(read_scenario(Path(__file__).with_name("pinned") / "limits" / "short_tour_in_three_layers.yaml"))
+    assert set(result.broken) <= {"missed the forecast"} and result.spare_pct > 0
+    assert result.forecast_m < 1.2 * result.distance_m
+
+
+def test_a_return_on_the_ground_leaves_no_start_to_cancel():
+    result = rules.fly(read_scenario(Path(__file__).with_name("pinned") / "grounded" / "return_then_pause.yaml"))
+    assert (result.end, result.orders[-1], result.broken) == ("stayed on the ground", ("return", True), [])
+
+
 def test_the_pinned_scenarios_cover_each_release_the_planners_that_search_and_return():
     pinned = list(map(read_scenario, PINNED))
     assert {each.setup.version for each in pinned} == set(RELEASES)

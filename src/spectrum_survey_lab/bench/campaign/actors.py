@@ -185,6 +185,8 @@ class Operator:
         if accepted and name == "start":
             self.restarts += self._is_cancelled
             self._started_s, self._is_cancelled, self._sent = autopilot.time_s, False, len(self._run.sent)
+        if accepted and name in ("return", "land"):  # which leave no start to take back
+            self._started_s = None
         # Once the motors turn it is a pause like any other, unless the bridge has not heard of them yet.
         is_flight = autopilot.armed and (self._run.bridge is None or self._run.bridge.phase is not Phase.WAITING)
         if name != "pause" or not was_asked or is_flight or self._started_s is None:
