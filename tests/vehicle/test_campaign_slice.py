@@ -50,10 +50,11 @@ def test_an_unannounced_step_of_the_estimate_beyond_the_clearance_ends_the_fligh
     assert (result.end, result.end_reason, result.broken) == ("landed", "position_lost", ["entered a mast's keep-out"])
 
 
-def test_a_short_tour_that_falls_short_of_its_forecast_errs_on_the_safe_side():
-    result = rules.fly(read_scenario(Path(__file__).with_name("pinned") / "limits" / "short_tour_in_three_layers.yaml"))
+@pytest.mark.parametrize(("name", "ratio"), [("short_tour_in_three_layers", 1.2), ("turned_back_behind_a_zone", 2.1)])
+def test_a_short_tour_that_falls_short_of_its_forecast_errs_on_the_safe_side(name, ratio):
+    result = rules.fly(read_scenario(Path(__file__).with_name("pinned") / "limits" / f"{name}.yaml"))
     assert set(result.broken) <= {"missed the forecast"} and result.spare_pct > 0
-    assert result.forecast_m < 1.2 * result.distance_m
+    assert result.forecast_m < ratio * result.distance_m
 
 
 def test_a_return_on_the_ground_leaves_no_start_to_cancel():
