@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrum_survey.core.arrays import Floats
+from spectrum_survey.geo.flight_cost import ACCELERATION_MPS2
 from spectrum_survey.geo.paths import along_m, length_m, points_at, section
 from spectrum_survey.planning.battery import Battery
 from spectrum_survey.planning.informative.belief import Belief
 
-ACCELERATION_MPS2 = 2.0
 CLIMB_MPS = 1.5
 _SAMPLES = 6  # of the ground under each leg
 
